@@ -1,0 +1,161 @@
+"""The grid of the paper's system model. Powers are in p.u., angles in radians.
+
+A `Grid` holds every row of its file. `Grid.energised` is the part that is solved.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hybridopf.grid.costs import Costs
+from hybridopf.grid.settings import Settings, check_settings
+from hybridopf.grid.table import Bools, Complexes, Floats, Ints, Table, column
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Buses(Table):
+    number: Ints = column(0)  # the user's name for the bus
+    is_reference: Bools = column(False)
+    holds_voltage: Bools = column(False)  # a PV bus in a power flow
+    load: Complexes = column(0j)
+    shunt: Complexes = column(0j)  # ỹ
+    v_min: Floats = column(0.9)
+    v_max: Floats = column(1.1)
+    base_kv: Floats = column(0.0)  # 0: unknown
+    vm: Floats = column(1.0)  # the stored operating point
+    va: Floats = column(0.0)
+    x: Floats = column(np.nan)  # map coordinates
+    y: Floats = column(np.nan)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Generators(Table):
+    bus: Ints = column(0)
+    p_min: Floats = column(0.0)
+    p_max: Floats = column(np.inf)
+    q_min: Floats = column(-np.inf)
+    q_max: Floats = column(np.inf)
+    cost: Costs = column(Costs.zero)
+    q_cost: Costs = column(Costs.zero)
+    q_over_p: Floats = column(np.nan)  # a dispatchable load's fixed ratio; NaN: Q is free
+    # Where p1 ≠ p2, Q also stays between the lines through (p1, q1_min), (p2, q2_min) and
+    # (p1, q1_max), (p2, q2_max).
+    p1: Floats = column(0.0)
+    p2: Floats = column(0.0)
+    q1_min: Floats = column(0.0)
+    q1_max: Floats = column(0.0)
+    q2_min: Floats = column(0.0)
+    q2_max: Floats = column(0.0)
+    p: Floats = column(0.0)  # the stored operating point
+    q: Floats = column(0.0)
+    v_set: Floats = column(1.0)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AcBranches(Table):
+    """The paper's branch: at each end an ideal transformer, then a shunt, then the series part."""
+
+    from_bus: Ints = column(0)
+    to_bus: Ints = column(0)
+    z: Complexes = column(0j)  # z̄ = 1/ȳ
+    shunt_from: Complexes = column(0j)  # ŷ
+    shunt_to: Complexes = column(0j)  # y̌
+    ratio_from: Complexes = column(1 + 0j)  # ρ̂: inner voltage over bus voltage, MATPOWER's 1/T
+    ratio_to: Complexes = column(1 + 0j)  # ρ̌
+    is_transformer: Bools = column(False)
+    rating: Floats = column(np.inf)  # S̄; the setting `flow_limit` says how it is applied
+    current_max_from: Floats = column(np.inf)  # true current limits, which always apply
+    current_max_to: Floats = column(np.inf)
+    drop_min: Floats = column(-np.inf)  # ν = |V_to| / |V_from| − 1
+    drop_max: Floats = column(np.inf)
+    angle_min: Floats = column(-np.inf)  # δ = θ_to − θ_from
+    angle_max: Floats = column(np.inf)
+
+    @property
+    def ratio(self) -> Complexes:
+        return self.ratio_from.conj() * self.ratio_to  # ρ = ρ̂* ρ̌
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DcBranches(Table):
+    """One-way branches. A two-way link is two of them, and the first holds its converters."""
+
+    from_bus: Ints = column(0)
+    to_bus: Ints = column(0)
+    loss_factor: Floats = column(0.0)  # η; what arrives is (1 − η)·p − static_loss
+    static_loss: Floats = column(0.0)
+    p_min: Floats = column(0.0)  # on the power sent, never below 0
+    p_max: Floats = column(np.inf)
+    q_min_from: Floats = column(0.0)  # into the AC bus
+    q_max_from: Floats = column(0.0)
+    q_min_to: Floats = column(0.0)
+    q_max_to: Floats = column(0.0)
+    cost: Costs = column(Costs.zero)
+    # The row of the AC branch that this one replaces, which stays in its table, out of service.
+    ac_row: Ints = column(0)  # 0: built as DC
+    p: Floats = column(0.0)  # the stored operating point
+    q_from: Floats = column(0.0)
+    q_to: Floats = column(0.0)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Grid:
+    """A whole problem: the tables and the settings stated for them."""
+
+    name: str
+    base_mva: float
+    buses: Buses
+    generators: Generators
+    ac: AcBranches
+    dc: DcBranches
+    stated: Mapping[str, Any] = field(default_factory=dict)  # fields of `Settings`
+    notes: tuple[str, ...] = ()  # what the user should hear once about how the case was read
+    extra: Mapping[str, Any] = field(default_factory=dict)  # kept for writers, like `Table.extra`
+
+    def __post_init__(self) -> None:
+        check_settings(self.stated)
+
+    def with_settings(self, **stated: Any) -> "Grid":
+        """The grid with these settings stated. None leaves a setting as it is."""
+        given = {name: value for name, value in stated.items() if value is not None}
+        return replace(self, stated={**self.stated, **given})
+
+    @cached_property
+    def has_costs(self) -> bool:
+        units, links = self.generators, self.dc
+        priced_units = (units.cost.varies | units.q_cost.varies) & units.in_service
+        return bool(priced_units.any() or (links.cost.varies & links.in_service).any())
+
+    @cached_property
+    def settings(self) -> Settings:
+        """The settings in force. With no costs to minimise, a MW of losses counts as 1 $/h."""
+        costless = not self.has_costs or self.stated.get("cost_weight") == 0
+        defaults: dict[str, Any] = {"loss_weight": 1.0} if costless else {}
+        return Settings(**(defaults | dict(self.stated)))
+
+    def energised(self) -> "Grid":
+        """The grid without the rows that are out of service or stand at a bus that is."""
+        live = self.buses.in_service
+        place = np.cumsum(live) - 1
+        units = self.generators.take(self.generators.in_service & live[self.generators.bus])
+
+        def connected(branches: Any) -> Any:
+            kept = branches.take(
+                branches.in_service & live[branches.from_bus] & live[branches.to_bus]
+            )
+            return replace(kept, from_bus=place[kept.from_bus], to_bus=place[kept.to_bus])
+
+        return replace(
+            self,
+            buses=self.buses.take(live),
+            generators=replace(units, bus=place[units.bus]),
+            ac=connected(self.ac),
+            dc=connected(self.dc),
+        )
+
+    def label(self, from_bus: int | np.integer, to_bus: int | np.integer) -> str:
+        """A pair of buses as users write it, such as "3-4"."""
+        return f"{self.buses.number[from_bus]}-{self.buses.number[to_bus]}"

@@ -1,0 +1,76 @@
+"""A table as a frozen dataclass of equally long NumPy columns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Ints = NDArray[np.intp]
+Bools = NDArray[np.bool_]
+Texts = NDArray[np.object_]
+
+
+def column(default: Any) -> Any:
+    """Declare a column. `Table.of` fills it with `default`, whose type is the column's."""
+    return field(metadata={"default": default})
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Table:
+    """The columns that every table has."""
+
+    row: Ints = column(0)  # 1-based place in the file's table; it survives `take`
+    name: Texts = column("")
+    in_service: Bools = column(True)
+    # Columns that the model does not use, kept so that a writer can give them back.
+    extra: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, size: int, **given: Any) -> Self:
+        """Build a table of `size` rows. Scalars are repeated; a missing column gets its default."""
+        given.setdefault("row", np.arange(1, size + 1))
+        for spec in fields(cls):
+            if "default" not in spec.metadata:
+                continue
+            default = spec.metadata["default"]
+            if callable(default):
+                given.setdefault(spec.name, default(size))
+                continue
+            dtype = object if isinstance(default, str) else type(default)
+            values = np.asarray(given.get(spec.name, default), dtype)
+            given[spec.name] = np.broadcast_to(values, size).copy()
+        return cls(**given)
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    def take(self, rows: Ints | Bools) -> Self:
+        """The table of the chosen rows."""
+        columns = {name: values[rows] for name, values in self._columns().items()}
+        extra = {name: values[rows] for name, values in self.extra.items()}
+        return replace(self, **columns, extra=extra)
+
+    def append(self, other: Self) -> Self:
+        """This table with `other` below it. An extra column that one lacks is blank there."""
+        columns = {
+            name: np.concatenate([values, getattr(other, name)])
+            if isinstance(values, np.ndarray)
+            else values.append(getattr(other, name))
+            for name, values in self._columns().items()
+        }
+        extra = {
+            name: np.concatenate([t.extra.get(name, _blank(like, len(t))) for t in (self, other)])
+            for name, like in {**self.extra, **other.extra}.items()
+        }
+        return replace(self, **columns, extra=extra)
+
+    def _columns(self) -> dict[str, Any]:
+        return {spec.name: getattr(self, spec.name) for spec in fields(self) if spec.metadata}
+
+
+def _blank(like: NDArray[Any], size: int) -> NDArray[Any]:
+    return np.full(size, "" if like.dtype == object else 0, like.dtype)

@@ -1,0 +1,1 @@
+"""Grid to Solution: relaxations, solvers, repair, recovery, audit and diagnosis."""

@@ -1,0 +1,1 @@
+"""Results as tables, CSV, JSON and figures, in engineering units."""
