@@ -1,0 +1,109 @@
+"""Bytes in and out: the size limit, text encodings and atomic writes."""
+
+import codecs
+import contextlib
+import os
+import re
+import stat
+
+from hybridopf.errors import InputError
+
+MAX_FILE_BYTES = 256 * 2**20  # ten times the largest public case
+
+# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_DESCRIPTOR = re.compile(r"/dev/(?:(stdout)|(stderr)|fd/(\d{1,9}))")
+
+
+def read_bytes(path: str | os.PathLike[str]) -> bytes:
+    """The content of a file, or of a pipe that has a path."""
+    try:
+        with open(path, "rb") as file:
+            check_size(os.fstat(file.fileno()).st_size, path)
+            data = file.read(MAX_FILE_BYTES + 1)
+    except IsADirectoryError:
+        raise InputError(f"{path} is a folder. Name a file.") from None
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {_reason(error)}. Check the path.") from None
+    check_size(len(data), path)
+    return data
+
+
+def check_size(size: int, origin: object) -> None:
+    if size > MAX_FILE_BYTES:
+        raise InputError(
+            f"{origin} is larger than the limit of {MAX_FILE_BYTES >> 20} MiB. "
+            "Check that it is the file you meant."
+        )
+
+
+def decode(data: bytes) -> str:
+    """The text of a file, however it was saved, with every line ended by a line feed."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    head = data[:512]
+    if encoding is None and 4 * head.count(0) > len(head):
+        encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    if encoding:
+        text = data.decode(encoding, errors="replace")
+    else:
+        data = data.removeprefix(codecs.BOM_UTF8)
+        try:
+            text = data.decode()
+        except UnicodeDecodeError:
+            # Legacy code pages agree on ASCII, so a wrong guess can only garble names.
+            text = data.decode("cp1252", errors="replace")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").rstrip("\x1a")  # DOS ended its files with Ctrl-Z
+
+
+def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
+    """Write a file so that a failure leaves the old one whole."""
+    try:
+        if stream := _DESCRIPTOR.fullmatch(os.fspath(path)):
+            # Opening it again by name would empty a file that the shell is appending to.
+            descriptor = 1 if stream[1] else 2 if stream[2] else int(stream[3])
+            with open(descriptor, "wb", closefd=False) as file:
+                file.write(data)
+        elif os.fspath(path).endswith(os.sep) or (
+            os.path.exists(path) and not os.path.isfile(path)
+        ):
+            with open(path, "wb") as file:  # a device or a pipe cannot be replaced
+                file.write(data)
+        else:
+            _replace(os.path.realpath(path), data)
+    except BrokenPipeError:
+        raise  # the reader has gone, which is no fault of the input
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"cannot write {path}: {_reason(error)}. Name a file in a folder that you can write to."
+        ) from None
+
+
+def _replace(target: str, data: bytes) -> None:
+    exists = os.path.exists(target)
+    if exists and not os.access(target, os.W_OK):
+        raise PermissionError(0, "the file is read-only")
+    draft = os.path.join(os.path.dirname(target), f".hybridopf-{os.urandom(6).hex()}.tmp")
+    try:
+        with open(draft, "xb") as file:
+            if exists:
+                os.chmod(draft, stat.S_IMODE(os.stat(target).st_mode))
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(draft, target)
+    finally:
+        with contextlib.suppress(OSError):
+            os.unlink(draft)
+
+
+def _reason(error: Exception) -> str:
+    return str(getattr(error, "strerror", None) or error).lower()

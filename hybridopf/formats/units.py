@@ -1,0 +1,164 @@
+"""Between `Sheets`, in a person's units and bus numbers, and `Grid`, in per unit and places."""
+
+from collections import defaultdict
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hybridopf.formats.checks import checked, places
+from hybridopf.formats.sheets import (
+    BUS_KEYS,
+    COLUMNS,
+    Sheet,
+    Sheets,
+    all_printable,
+    completed,
+    printable,
+    size_of,
+)
+from hybridopf.grid.costs import Costs
+from hybridopf.grid.model import AcBranches, Buses, DcBranches, Generators, Grid
+from hybridopf.grid.table import Table
+
+_TABLES: dict[str, tuple[str, type[Table]]] = {
+    "buses": ("buses", Buses),
+    "generators": ("generators", Generators),
+    "ac_branches": ("ac", AcBranches),
+    "dc_branches": ("dc", DcBranches),
+}
+
+
+def grid_from_sheets(case: Sheets) -> Grid:
+    """Check a case and build its grid."""
+    case = checked(case)
+    buses = case.tables["buses"]
+    buses["holds_voltage"] |= buses["reference"]
+    _mark_transformers(case.tables["ac_branches"], buses)
+    _split_two_way_links(case)
+    tables: dict[str, Any] = {
+        attribute: kind.of(size_of(case.tables[table]), **_per_unit(table, case))
+        for table, (attribute, kind) in _TABLES.items()
+    }
+    return Grid(
+        name=printable(case.name),
+        base_mva=float(case.base_mva),
+        **tables,
+        stated=case.stated,
+        notes=tuple(printable(note) for note in dict.fromkeys(case.notes)),
+        extra={"matpower_fields": case.other_fields} if case.other_fields else {},
+    )
+
+
+def sheets_from_grid(grid: Grid) -> Sheets:
+    """Every column of a grid, as a file states it."""
+    tables = {table: _in_file_units(table, grid) for table in COLUMNS}
+    # Rows are numbered afresh in a file, and the grid may be a part of the one that was read.
+    links = tables["dc_branches"]
+    links["ac_row"] = places(grid.ac.row.astype(float), links["ac_row"]) + 1.0
+    other_fields = dict(grid.extra.get("matpower_fields", {}))
+    return Sheets(printable(grid.name), grid.base_mva, tables, dict(grid.stated), [], other_fields)
+
+
+def rescaled(costs: Costs, factor: float) -> Costs:
+    """The same curves, of a power whose unit is `factor` of the present ones."""
+    points = costs.points / [factor, 1]
+    return Costs(costs.quadratic * factor**2, costs.linear * factor, costs.constant, points)
+
+
+def _unit(key: str, base_mva: float) -> float:
+    """How many of the key's units make one of the model's."""
+    units = {"mw": base_mva, "mvar": base_mva, "mva": base_mva, "deg": 180 / np.pi, "percent": 100}
+    return units.get(key.rpartition("_")[2], 1.0)
+
+
+def _keys_by_attribute(table: str) -> dict[str, list[str]]:
+    keys = defaultdict(list)
+    for key, column in COLUMNS[table].items():
+        keys[column.attribute].append(key)
+    return keys
+
+
+def _per_unit(table: str, case: Sheets) -> dict[str, Any]:
+    sheet, groups = case.tables[table], _keys_by_attribute(table)
+    given: dict[str, Any] = {
+        "extra": {
+            key: sheet[key]
+            for key in groups.pop("")
+            if (sheet[key] != COLUMNS[table][key].default).any()
+        }
+    }
+    for attribute, keys in groups.items():
+        values = sheet[keys[0]]
+        if isinstance(values, Costs):
+            values = rescaled(values, case.base_mva)
+        elif table != "buses" and keys[0] in BUS_KEYS[table]:
+            values = places(case.tables["buses"]["bus"], values)
+        elif values.dtype == float:
+            values, *second = (sheet[key] / _unit(key, case.base_mva) for key in keys)
+            if attribute.startswith("ratio"):
+                values = np.exp(-1j * second[0]) / values
+            elif second:
+                values = values + 1j * second[0]
+        given[attribute] = values
+    return given
+
+
+def _in_file_units(table: str, grid: Grid) -> Sheet:
+    rows, groups = getattr(grid, _TABLES[table][0]), _keys_by_attribute(table)
+    sheet = {key: rows.extra[key] for key in groups.pop("") if key in rows.extra}
+    for attribute, keys in groups.items():
+        values = getattr(rows, attribute)
+        if isinstance(values, Costs):
+            sheet[keys[0]] = rescaled(values, 1 / grid.base_mva)
+        elif table != "buses" and keys[0] in BUS_KEYS[table]:
+            sheet[keys[0]] = grid.buses.number[values]
+        elif values.dtype.kind in "fc":
+            is_ratio = attribute.startswith("ratio")
+            parts = (1 / abs(values), -np.angle(values)) if is_ratio else (values.real, values.imag)
+            for key, part in zip(keys, parts, strict=False):
+                sheet[key] = part * _unit(key, grid.base_mva) + 0.0  # no negative zeros
+        else:
+            sheet[keys[0]] = values
+    return {
+        key: all_printable(values) if isinstance(COLUMNS[table][key].default, str) else values
+        for key, values in completed(table, sheet).items()
+    }
+
+
+def _mark_transformers(ac: Sheet, buses: Sheet) -> None:
+    kv_from, kv_to = (buses["base_kv"][places(buses["bus"], ac[end])] for end in ("from", "to"))
+    ac["transformer"] |= (kv_from != kv_to) & (kv_from > 0) & (kv_to > 0)
+    ac["transformer"] |= (ac["tap"] != 1) | (ac["tap_to"] != 1)
+    ac["transformer"] |= (ac["shift_deg"] != 0) | (ac["shift_to_deg"] != 0)
+
+
+def _split_two_way_links(case: Sheets) -> None:
+    """Follow each DC line that may carry power backwards with a branch for that direction."""
+    links = case.tables["dc_branches"]
+    two_way = np.flatnonzero(links["p_min_mw"] < 0)
+    if not len(two_way):
+        return
+    back = {key: links[key][two_way] for key in ("name", "in_service", "loss_percent", "ac_row")}
+    back |= {"from": links["to"][two_way], "to": links["from"][two_way]}
+    back["cost"] = _mirrored(links["cost"][two_way])
+    for key, opposite in (("p_min_mw", "p_max_mw"), ("p_max_mw", "p_min_mw"), ("p_mw", "p_mw")):
+        back[key] = np.maximum(-links[opposite][two_way], 0)
+    for key in ("p_min_mw", "p_max_mw", "p_mw"):
+        links[key][two_way] = np.maximum(links[key][two_way], 0)
+    order = np.argsort(np.r_[np.arange(size_of(links)), two_way], kind="stable")
+    for key, values in completed("dc_branches", back).items():
+        is_cost = isinstance(values, Costs)
+        links[key] = (links[key].append(values) if is_cost else np.r_[links[key], values])[order]
+    case.notes.append(
+        f"Two-way DC lines ({len(two_way)}, with a minimum below 0) are each read as two one-way "
+        "branches that lose power in both directions. MATPOWER's formula gains power in reverse."
+    )
+
+
+def _mirrored(costs: Costs) -> Costs:
+    """c(−x) − c(0): what the reverse direction adds to the cost of a signed flow."""
+    at_rest = costs.at(np.zeros(len(costs.linear)))
+    points = costs.points * [-1, 1] - at_rest[:, None, None] * [0, 1]
+    points = np.take_along_axis(points, np.argsort(points[:, :, :1], axis=1), axis=1)
+    return replace(costs, linear=-costs.linear, constant=0 * at_rest, points=points)
