@@ -13,10 +13,11 @@ from hybridopf.formats.sheets import (
     Sheets,
     all_printable,
     completed,
+    places,
     size_of,
 )
 from hybridopf.grid.costs import Costs
-from hybridopf.grid.table import Bools, Floats, Ints
+from hybridopf.grid.table import Bools
 
 LARGEST = 1e30  # beyond this a limit is none, and any other number is a mistake
 # Costs are published rounded, so the slopes of a straight curve dip a little.
@@ -71,15 +72,6 @@ def checked(case: Sheets) -> Sheets:
         raise InputError("every bus is out of service. Put at least one in service.")
     _check_physics(buses, tables["ac_branches"], tables["dc_branches"])
     return replace(case, tables={name: rows.sheet for name, rows in tables.items()}, notes=notes)
-
-
-def places(numbers: Floats, wanted: Floats) -> Ints:
-    """Where each wanted number stands among the numbers, or -1."""
-    if not len(numbers):
-        return np.full(len(wanted), -1)
-    order = np.argsort(numbers, kind="stable")
-    found = order[np.searchsorted(numbers[order], wanted).clip(max=len(numbers) - 1)]
-    return np.where(numbers[found] == wanted, found, -1)
 
 
 def _check_values(rows: _Rows) -> None:

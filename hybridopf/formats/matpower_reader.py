@@ -1,26 +1,30 @@
 """The meaning of a MATPOWER struct, whether it came from `.m`, `.mat`, JSON or Python."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from hybridopf.errors import InputError
 from hybridopf.formats import matpower_tables as mp
-from hybridopf.formats.checks import places
-from hybridopf.formats.sheets import INF, NAN, Sheet, Sheets, completed, shown, size_of
+from hybridopf.formats.matpower_extension import unfold
+from hybridopf.formats.matpower_fields import other_fields, refuse_unmodelled
+from hybridopf.formats.sheets import INF, NAN, Sheet, Sheets, completed, places, shown, size_of
 from hybridopf.grid.costs import Costs
 from hybridopf.grid.table import Bools, Floats
 
-Struct = Mapping[str, Any]
+
+def sheets_from_struct(mpc: mp.Struct, name: str) -> Sheets:
+    refuse_unmodelled(mpc)
+    case = _standard_sheets(mpc, name)
+    for field, (table, key) in mp.TEXT_FIELDS.items():
+        if field in mpc:
+            _read_texts(mpc[field], field, case.tables[table], key, case.notes)
+    unfold(case, mpc)
+    case.other_fields = other_fields(mpc, case.notes)
+    return case
 
 
-def sheets_from_struct(mpc: Struct, name: str) -> Sheets:
-    """Read a case. Its values are 2-D arrays of floats or objects, strings and structs."""
-    return standard_sheets(mpc, name)
-
-
-def standard_sheets(mpc: Struct, name: str) -> Sheets:
+def _standard_sheets(mpc: mp.Struct, name: str) -> Sheets:
     """What MATPOWER itself would see in the struct."""
     for field in ("bus", "baseMVA", "gen", "branch"):
         if field not in mpc:
@@ -28,38 +32,32 @@ def standard_sheets(mpc: Struct, name: str) -> Sheets:
                 f"there is no mpc.{field}. A MATPOWER case needs baseMVA and the tables bus, gen "
                 "and branch."
             )
-    base = numbers(mpc, "baseMVA")
+    base = mp.numbers(mpc, "baseMVA")
     if base.size != 1:
         raise InputError("mpc.baseMVA must be one number, such as 100.")
     raw = {table: _columns(mpc, *layout) for table, layout in mp.LAYOUT.items()}
     case = Sheets(name, base.item(), {})
-    _read_buses(raw["buses"])
+    if _is_version_1(mpc):
+        _drop_version_2_columns(raw, mp.numbers(mpc, "branch").shape[1], case.notes)
+    read_buses(raw["buses"])
     _read_generators(raw["generators"], case.notes)
-    _read_branches(raw["ac_branches"])
+    read_branches(raw["ac_branches"])
     links = raw["dc_branches"]
     links |= {"in_service": links["STATUS"] > 0, "loss_percent": 100 * links["LOSS1"]}
     for table, field in mp.COST_FIELDS.items():
-        _read_costs(numbers(mpc, field), field, raw[table], raw["buses"], case.notes)
+        _read_costs(mp.numbers(mpc, field), field, raw[table], raw["buses"], case.notes)
     case.tables = {table: completed(table, sheet) for table, sheet in raw.items()}
     return case
-
-
-def numbers(mpc: Struct, field: str) -> Floats:
-    """A field that must hold numbers. One that is absent is empty."""
-    value = mpc.get(field, np.empty((0, 0)))
-    if not isinstance(value, np.ndarray) or (value.dtype == object and value.size):
-        raise InputError(f"mpc.{field} must hold numbers in rows of equal length. Correct it.")
-    return value.astype(float, copy=False)
 
 
 def _refuse_rows(faulty: Bools, field: str, cause: str, values: Floats) -> None:
     if faulty.any():
         row = int(np.argmax(faulty))
-        raise InputError(f"mpc.{field} row {row + 1}: {cause.format(f'{values[row]:g}')}")
+        raise InputError(f"{field} row {row + 1}: {cause.format(f'{values[row]:g}')}")
 
 
-def _columns(mpc: Struct, field: str, fewest: int, layout: str) -> Sheet:
-    table, keys = numbers(mpc, field), layout.split()
+def _columns(mpc: mp.Struct, field: str, fewest: int, layout: str) -> Sheet:
+    table, keys = mp.numbers(mpc, field), layout.split()
     if table.size and table.shape[1] < fewest:
         raise InputError(
             f"mpc.{field} has {table.shape[1]} columns, but MATPOWER's format has at least "
@@ -76,7 +74,7 @@ def _columns(mpc: Struct, field: str, fewest: int, layout: str) -> Sheet:
     return sheet
 
 
-def _read_buses(buses: Sheet) -> None:
+def read_buses(buses: Sheet) -> None:
     kind = buses["TYPE"]
     known = np.isin(kind, (mp.PQ, mp.PV, mp.REFERENCE, mp.ISOLATED))
     _refuse_rows(~known, "bus", "the bus type is {}. Use 1, 2, 3 or 4.", kind)
@@ -85,21 +83,54 @@ def _read_buses(buses: Sheet) -> None:
     buses["holds_voltage"] = (kind == mp.PV) | (kind == mp.REFERENCE)
 
 
+def _is_version_1(mpc: mp.Struct) -> bool:
+    if "version" not in mpc:
+        return mp.numbers(mpc, "gen").shape[1] < 21  # MATPOWER's own guess
+    version = mpc["version"]
+    if isinstance(version, np.ndarray) and version.size == 1 and version.dtype == float:
+        version = f"{version.item():g}"
+    if not isinstance(version, str) or version not in ("1", "2"):
+        raise InputError(f"mpc.version is {shown(version)}. Only versions '1' and '2' are read.")
+    return version == "1"
+
+
+def _drop_version_2_columns(raw: dict[str, Sheet], branch_width: int, notes: list[str]) -> None:
+    """In version 1, results stand where the capability lines and angle limits came later."""
+    _, width, layout = mp.LAYOUT["generators"]
+    for key in layout.split()[width:]:
+        raw["generators"][key][:] = 0
+    ac = raw["ac_branches"]
+    if branch_width == 13 and (abs(np.r_[ac["ANGMIN"], ac["ANGMAX"]]) % mp.FREE_ANGLE).any():
+        notes.append(
+            "As in MATPOWER, the angle limits play no part in a version 1 case. "
+            "To apply them, add mpc.version = '2'."
+        )
+    ac["ANGMIN"][:], ac["ANGMAX"][:] = -mp.FREE_ANGLE, mp.FREE_ANGLE
+
+
+def _read_texts(cells: Any, field: str, sheet: Sheet, key: str, notes: list[str]) -> None:
+    texts = cells[:, 0] if isinstance(cells, np.ndarray) and cells.size else [cells]
+    if isinstance(cells, np.ndarray) and len(cells) == 1 and size_of(sheet) > 1:
+        texts = cells[0]
+    if len(texts) == size_of(sheet) and set(map(type, texts)) <= {str}:
+        sheet[key] = np.array(texts, object)
+    else:
+        notes.append(f"mpc.{field} is left out: it does not hold one text for each row.")
+
+
 def _read_generators(units: Sheet, notes: list[str]) -> None:
     units["in_service"] = units["STATUS"] > 0
-    p_min, q_min, q_max = units["p_min_mw"], units["q_min_mvar"], units["q_max_mvar"]
-    is_load = (p_min < 0) & (units["p_max_mw"] == 0)
-    ratio = (q_min + q_max) / p_min
-    is_fixed = is_load & ((q_min == 0) != (q_max == 0)) & np.isfinite(ratio)
-    units["q_over_p"] = np.where(is_fixed, ratio, NAN)
-    if (is_free := is_load & ~is_fixed & (q_min != q_max) & units["in_service"]).any():
+    units["q_over_p"] = mp.load_ratio(units)
+    is_free = (units["p_min_mw"] < 0) & (units["p_max_mw"] == 0) & np.isnan(units["q_over_p"])
+    is_free &= (units["q_min_mvar"] != units["q_max_mvar"]) & units["in_service"]
+    if is_free.any():
         notes.append(
             f"Dispatchable loads whose Q limits state no power factor ({is_free.sum()}, first in "
             f"generator row {np.argmax(is_free) + 1}) may take any Q within those limits."
         )
 
 
-def _read_branches(ac: Sheet) -> None:
+def read_branches(ac: Sheet) -> None:
     rating, low, high = ac["RATE_A"], ac["ANGMIN"], ac["ANGMAX"]
     both_zero = (low == 0) & (high == 0)
     ac |= {

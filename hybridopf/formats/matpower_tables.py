@@ -1,5 +1,17 @@
 """The layout of MATPOWER's tables."""
 
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from hybridopf.errors import InputError
+from hybridopf.formats.sheets import NAN, Sheet
+from hybridopf.grid.table import Floats
+
+# Its values are the evaluator's: 2-D arrays, text and structs. None is what has no such form.
+Struct = Mapping[str, Any]
+
 # For each sheet: MATPOWER's field, the fewest columns it may have, and a key for each column.
 # A key in capitals has no column in the sheet and is translated by the reader and the writer.
 # The columns after these hold the results of an earlier run.
@@ -45,3 +57,19 @@ PIECEWISE, POLYNOMIAL = 1, 2
 MODEL, STARTUP, SHUTDOWN, NCOST, COST = range(5)
 UNLIMITED_RATING = 1e10
 FREE_ANGLE = 360.0
+
+
+def numbers(mpc: Struct, field: str) -> Floats:
+    """A field that must hold numbers. One that is absent is empty."""
+    value = mpc.get(field, np.empty((0, 0)))
+    if not isinstance(value, np.ndarray) or (value.dtype == object and value.size):
+        raise InputError(f"mpc.{field} must hold numbers in rows of equal length. Correct it.")
+    return value.astype(float, copy=False)
+
+
+def load_ratio(units: Sheet) -> Floats:
+    """Q/P of each dispatchable load, which its one nonzero Q limit states. NaN for the rest."""
+    p_min, q_min, q_max = units["p_min_mw"], units["q_min_mvar"], units["q_max_mvar"]
+    ratio = (q_min + q_max) / p_min
+    is_fixed = (p_min < 0) & (units["p_max_mw"] == 0) & ((q_min == 0) != (q_max == 0))
+    return np.where(is_fixed & np.isfinite(ratio) & np.isfinite(p_min), ratio, NAN)

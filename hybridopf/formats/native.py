@@ -14,6 +14,8 @@ from hybridopf.formats.sheets import (
     Column,
     Sheet,
     Sheets,
+    check_cost_size,
+    check_version,
     differs,
     shown,
     size_of,
@@ -23,22 +25,11 @@ from hybridopf.grid.costs import Costs
 from hybridopf.grid.settings import Settings
 
 SCHEMA, VERSION = "hybridopf-case", 1
-MAX_COST_NUMBERS = 20_000_000
 
 TOP_KEYS = ("$schema", "schema", "version", "name", "base_mva", "settings", "matpower_fields")
 REQUIRED = BUS_KEYS | {"ac_branches": ("from", "to", "r_pu", "x_pu")}
 _TERMS = ("quadratic", "linear", "constant")
 _WANTED = {bool: "true or false", str: "text", dict: "an object", list: "a list"}
-
-
-def check_version(version: Any, newest: int) -> None:
-    if type(version) not in (int, float) or not version >= 1 or version % 1:
-        raise InputError(f"the format version is {shown(version)}. Give {newest}.")
-    if version > newest:
-        raise InputError(
-            f"the case has format version {version:g}, but this release reads up to version "
-            f"{newest}. Upgrade hybridopf."
-        )
 
 
 def sheets_from_document(document: dict[str, Any], name: str) -> Sheets:
@@ -51,12 +42,17 @@ def sheets_from_document(document: dict[str, Any], name: str) -> Sheets:
     _check_keys(document, [*TOP_KEYS, *COLUMNS], "the case", required=("base_mva", "buses"))
     stated = _typed(document.get("settings", {}), dict, "settings")
     _check_keys(stated, Settings.__dataclass_fields__, "settings")
+    other_fields = _typed(document.get("matpower_fields", {}), dict, "matpower_fields")
+    if other_fields:
+        from hybridopf.formats.matpower_fields import checked_literals
+
+        other_fields = checked_literals(other_fields)
     return Sheets(
         _typed(document.get("name", name), str, "name"),
         _typed(document["base_mva"], float, "base_mva"),
         {table: _sheet(table, _typed(document.get(table, []), list, table)) for table in COLUMNS},
         {key: value for key, value in stated.items() if value is not None},
-        other_fields=_other_fields(document.get("matpower_fields", {})),
+        other_fields=other_fields,
     )
 
 
@@ -88,10 +84,6 @@ def _check_keys(
     for key in required:
         if key not in entry:
             raise InputError(f"{where} lacks the key {key!r}. Add it.")
-
-
-def _other_fields(fields: Any) -> dict[str, str]:
-    return {}
 
 
 def _sheet(table: str, rows: list[Any]) -> Sheet:
@@ -136,12 +128,6 @@ def _costs(entries: list[Any], table: str, key: str) -> Costs:
     for row, curve in curves.items():
         points[row, : len(curve)] = np.nan_to_num(np.reshape(curve, (-1, 2)), nan=np.inf)
     return Costs(terms[:, 0], terms[:, 1], terms[:, 2], points)
-
-
-def check_cost_size(rows: int, width: int) -> None:
-    """One long curve widens the table of all."""
-    if rows * width > MAX_COST_NUMBERS:
-        raise InputError(f"a cost curve has {width} numbers, too many for {rows} rows. Shorten it.")
 
 
 def _tidy(value: float) -> float | None:

@@ -12,6 +12,7 @@ from hybridopf.errors import InputError
 from hybridopf.formats.files import check_size, decode, read_bytes
 from hybridopf.formats.matpower_reader import sheets_from_struct
 from hybridopf.formats.sheets import Sheets, printable, suggestion
+from hybridopf.formats.structs import struct_from_mapping, struct_from_script, struct_from_variables
 from hybridopf.formats.units import grid_from_sheets
 from hybridopf.grid.model import Grid
 
@@ -19,6 +20,13 @@ _BUNDLED = {
     "pjm5": "The paper's AC grid: the PJM 5-bus system, with two loops",
     "pjm5_hybrid": "Its hybrid form of case study 1: DC on 3-4, and one way on 5-4",
     "pjm5_study2": "The hybrid form under the heavier loads of case study 2",
+}
+_FORMATS = "Give a MATPOWER case (.m, .mat), or JSON of hybridopf, PowerModels or pandapower."
+_NO_CASES = {
+    b"PK\x03\x04": f"a zip archive or a spreadsheet. {_FORMATS}",
+    b"\x1f\x8b": "a compressed file. Unpack it first.",
+    b"\x80": "a pickle, which could run code when loaded. Save the network with to_json.",
+    b"version https://git-lfs": "a Git LFS pointer. Fetch the file itself with git lfs pull.",
 }
 
 
@@ -52,7 +60,18 @@ def parse_case(data: bytes, origin: str) -> Grid:
 
 def grid_from_object(obj: Any) -> Grid:
     """Read a pandapower network or a PYPOWER/MATPOWER dictionary, and leave it as it is."""
-    raise InputError("objects cannot be read yet.")
+    if not isinstance(obj, Mapping):
+        raise InputError(
+            f"a {type(obj).__name__} is no case. Give a path, a pandapower network or a PYPOWER "
+            "dictionary."
+        )
+    if "sn_mva" in obj and "baseMVA" not in obj:
+        from hybridopf.formats.pandapower_reader import sheets_from_network
+
+        with _reading("the pandapower network"):
+            return grid_from_sheets(sheets_from_network(obj, "network", is_document=False))
+    with _reading("the case dictionary"):
+        return grid_from_sheets(sheets_from_struct(struct_from_mapping(obj), "case"))
 
 
 @contextmanager
@@ -75,21 +94,42 @@ def _neighbours(path: str) -> list[str]:
 
 
 def _sheets(data: bytes, name: str) -> Sheets:
-    import json
-    import re
+    if data.startswith((b"MATLAB 5.0", b"MATLAB 7.3", b"\x89HDF", b"# Created by Octave")):
+        from hybridopf.formats.mat_file import mat_variables
 
+        return sheets_from_struct(struct_from_variables(mat_variables(data)), name)
+    for mark, what in _NO_CASES.items():
+        if data.startswith(mark):
+            raise InputError(f"this is {what}")
     text = decode(data)
-    if text.lstrip().startswith("{"):
+    start = text[:4096].lstrip()
+    if not text or text.isspace():
+        raise InputError(f"it is empty. {_FORMATS}")
+    if "\0" in start:
+        raise InputError(f"this is a binary file of another program. {_FORMATS}")
+    if start.startswith("<"):
+        raise InputError("this is a web page or XML. Download the raw case file instead.")
+    if start.startswith("{"):
+        from hybridopf.formats.json_text import parse_json
+
+        return _sheets_from_json(parse_json(text), name)
+    if "=" not in text:
+        raise InputError(f"this is not a case. {_FORMATS}")
+    return sheets_from_struct(struct_from_script(text), name)
+
+
+def _sheets_from_json(document: dict[str, Any], name: str) -> Sheets:
+    bus = document.get("bus")
+    if "_module" in document or (isinstance(bus, dict) and "_module" in bus):
+        from hybridopf.formats.pandapower_reader import sheets_from_network
+
+        return sheets_from_network(document, name, is_document=True)
+    if isinstance(bus, dict) or "nw" in document:
+        from hybridopf.formats.powermodels import sheets_from_powermodels
+
+        return sheets_from_powermodels(document, name)
+    if document.keys() & {"schema", "buses", "base_mva"}:
         from hybridopf.formats.native import sheets_from_document
 
-        return sheets_from_document(json.loads(text), name)
-    text = re.sub("%.*", "", text)
-    if re.search(r"^\s*(mpc\.\w+\(|if )", text, re.M):
-        raise InputError("only literal tables can be read.")
-    mpc = {
-        field: np.loadtxt(body.replace(";", "\n").replace(",", " ").splitlines(), ndmin=2)
-        for field, body in re.findall(r"mpc\.(\w+)\s*=\s*\[([^\]]*)\]", text)
-    }
-    for base in re.findall(r"mpc\.baseMVA\s*=\s*([\d.]+)\s*;", text):
-        mpc["baseMVA"] = np.array([[float(base)]])
-    return sheets_from_struct(mpc, name)
+        return sheets_from_document(document, name)
+    return sheets_from_struct(struct_from_mapping(document), name)

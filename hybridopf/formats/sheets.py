@@ -10,8 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hybridopf.errors import InputError
 from hybridopf.grid.costs import Costs
+from hybridopf.grid.table import Bools, Floats, Ints
 
+MAX_COST_NUMBERS = 20_000_000
 INF, NAN = np.inf, np.nan
 Sheet = dict[str, Any]  # key → array, or `Costs` of a power in MW
 
@@ -150,6 +153,7 @@ class Sheets:
     notes: list[str] = field(default_factory=list)
     # Fields of a MATPOWER case that the model does not use, each as a MATLAB literal.
     other_fields: dict[str, str] = field(default_factory=dict)
+    aliases: dict[int, int] = field(default_factory=dict)  # a merged bus → the one it is part of
 
 
 def size_of(sheet: Sheet) -> int:
@@ -197,3 +201,59 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     spelling = {name.lower(): name for name in known}
     near = get_close_matches(word[:200].lower(), spelling, n=1)
     return f" Did you mean {spelling[near[0]]!r}?" if near else ""
+
+
+def places(numbers: Floats, wanted: Floats) -> Ints:
+    """Where each wanted number stands among the numbers, or -1."""
+    if not len(numbers):
+        return np.full(len(wanted), -1)
+    order = np.argsort(numbers, kind="stable")
+    found = order[np.searchsorted(numbers[order], wanted).clip(max=len(numbers) - 1)]
+    return np.where(numbers[found] == wanted, found, -1)
+
+
+def check_version(version: Any, newest: int) -> None:
+    if type(version) not in (int, float) or not version >= 1 or version % 1:
+        raise InputError(f"the format version is {shown(version)}. Give {newest}.")
+    if version > newest:
+        raise InputError(
+            f"the case has format version {version:g}, but this release reads up to version "
+            f"{newest}. Upgrade hybridopf."
+        )
+
+
+def check_cost_size(rows: int, width: int) -> None:
+    """One long curve widens the table of all."""
+    if rows * width > MAX_COST_NUMBERS:
+        raise InputError(f"a cost curve has {width} numbers, too many for {rows} rows. Shorten it.")
+
+
+def move_ratio(ac: Sheet, tap: Any, shift_deg: Any) -> None:
+    """Move an ideal transformer from the to end through the branch to the from end."""
+    ac["tap"], ac["shift_deg"] = ac["tap"] / tap, ac["shift_deg"] - shift_deg
+    for key in ("r_pu", "x_pu"):
+        ac[key] = ac[key] * tap**2
+    for key in ("g_from_pu", "b_from_pu", "g_to_pu", "b_to_pu"):
+        ac[key] = ac[key] / tap**2
+
+
+def evident_transformers(ac: Sheet, buses: Sheet) -> Bools:
+    """Branches with a ratio, or with different voltages at their ends."""
+    kv_from, kv_to = (buses["base_kv"][places(buses["bus"], ac[end])] for end in ("from", "to"))
+    has_tap = differs(ac["tap"], 1) | differs(ac["tap_to"], 1)
+    has_shift = (ac["shift_deg"] != 0) | (ac["shift_to_deg"] != 0)
+    return has_tap | has_shift | ((kv_from != kv_to) & (kv_from > 0) & (kv_to > 0))
+
+
+def terminal_voltages(case: Sheets, units_first: bool = False) -> Sheet:
+    """The voltage that each DC terminal holds in a power flow, one for each bus."""
+    buses, units, links = (case.tables[name] for name in ("buses", "generators", "dc_branches"))
+    ends = places(buses["bus"], np.r_[links["from"], links["to"]])
+    stated = np.r_[links["v_set_from_pu"], links["v_set_to_pu"]]
+    voltage = buses["vm_pu"].copy()
+    voltage[ends[stated > 0]] = stated[stated > 0]
+    running = np.flatnonzero(units["in_service"])[::-1]  # the first unit at a bus decides
+    place = places(buses["bus"], units["bus"][running])
+    voltage[place] = units["v_set_pu"][running]
+    held = voltage[ends] if units_first else np.where(stated > 0, stated, voltage[ends])
+    return dict(zip(("v_set_from_pu", "v_set_to_pu"), np.split(held, 2), strict=True))

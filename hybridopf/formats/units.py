@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hybridopf.formats.checks import checked, places
+from hybridopf.formats.checks import checked
 from hybridopf.formats.sheets import (
     BUS_KEYS,
     COLUMNS,
@@ -14,6 +14,8 @@ from hybridopf.formats.sheets import (
     Sheets,
     all_printable,
     completed,
+    evident_transformers,
+    places,
     printable,
     size_of,
 )
@@ -32,21 +34,24 @@ _TABLES: dict[str, tuple[str, type[Table]]] = {
 def grid_from_sheets(case: Sheets) -> Grid:
     """Check a case and build its grid."""
     case = checked(case)
-    buses = case.tables["buses"]
+    buses, ac = case.tables["buses"], case.tables["ac_branches"]
     buses["holds_voltage"] |= buses["reference"]
-    _mark_transformers(case.tables["ac_branches"], buses)
+    for key in ("reference", "holds_voltage"):
+        buses[key] &= buses["in_service"]
+    ac["transformer"] |= evident_transformers(ac, buses)
     _split_two_way_links(case)
     tables: dict[str, Any] = {
         attribute: kind.of(size_of(case.tables[table]), **_per_unit(table, case))
         for table, (attribute, kind) in _TABLES.items()
     }
+    extra = {"matpower_fields": case.other_fields, "bus_aliases": case.aliases}
     return Grid(
         name=printable(case.name),
         base_mva=float(case.base_mva),
         **tables,
         stated=case.stated,
         notes=tuple(printable(note) for note in dict.fromkeys(case.notes)),
-        extra={"matpower_fields": case.other_fields} if case.other_fields else {},
+        extra={key: value for key, value in extra.items() if value},
     )
 
 
@@ -64,6 +69,13 @@ def rescaled(costs: Costs, factor: float) -> Costs:
     """The same curves, of a power whose unit is `factor` of the present ones."""
     points = costs.points / [factor, 1]
     return Costs(costs.quadratic * factor**2, costs.linear * factor, costs.constant, points)
+
+
+def negated(costs: Costs) -> Costs:
+    """The same curves, of the opposite power."""
+    points = costs.points * [-1, 1]
+    points = np.take_along_axis(points, np.argsort(points[:, :, :1], axis=1), axis=1)
+    return replace(costs, linear=-costs.linear, points=points)
 
 
 def _unit(key: str, base_mva: float) -> float:
@@ -126,13 +138,6 @@ def _in_file_units(table: str, grid: Grid) -> Sheet:
     }
 
 
-def _mark_transformers(ac: Sheet, buses: Sheet) -> None:
-    kv_from, kv_to = (buses["base_kv"][places(buses["bus"], ac[end])] for end in ("from", "to"))
-    ac["transformer"] |= (kv_from != kv_to) & (kv_from > 0) & (kv_to > 0)
-    ac["transformer"] |= (ac["tap"] != 1) | (ac["tap_to"] != 1)
-    ac["transformer"] |= (ac["shift_deg"] != 0) | (ac["shift_to_deg"] != 0)
-
-
 def _split_two_way_links(case: Sheets) -> None:
     """Follow each DC line that may carry power backwards with a branch for that direction."""
     links = case.tables["dc_branches"]
@@ -141,7 +146,11 @@ def _split_two_way_links(case: Sheets) -> None:
         return
     back = {key: links[key][two_way] for key in ("name", "in_service", "loss_percent", "ac_row")}
     back |= {"from": links["to"][two_way], "to": links["from"][two_way]}
-    back["cost"] = _mirrored(links["cost"][two_way])
+    # The cost is of a signed flow, and the first branch already pays its value at rest.
+    costs = negated(links["cost"][two_way])
+    at_rest = costs.at(np.zeros(len(two_way)))
+    points = costs.points - at_rest[:, None, None] * [0, 1]
+    back["cost"] = replace(costs, constant=np.zeros(len(two_way)), points=points)
     for key, opposite in (("p_min_mw", "p_max_mw"), ("p_max_mw", "p_min_mw"), ("p_mw", "p_mw")):
         back[key] = np.maximum(-links[opposite][two_way], 0)
     for key in ("p_min_mw", "p_max_mw", "p_mw"):
@@ -150,15 +159,8 @@ def _split_two_way_links(case: Sheets) -> None:
     for key, values in completed("dc_branches", back).items():
         is_cost = isinstance(values, Costs)
         links[key] = (links[key].append(values) if is_cost else np.r_[links[key], values])[order]
-    case.notes.append(
-        f"Two-way DC lines ({len(two_way)}, with a minimum below 0) are each read as two one-way "
-        "branches that lose power in both directions. MATPOWER's formula gains power in reverse."
-    )
-
-
-def _mirrored(costs: Costs) -> Costs:
-    """c(−x) − c(0): what the reverse direction adds to the cost of a signed flow."""
-    at_rest = costs.at(np.zeros(len(costs.linear)))
-    points = costs.points * [-1, 1] - at_rest[:, None, None] * [0, 1]
-    points = np.take_along_axis(points, np.argsort(points[:, :, :1], axis=1), axis=1)
-    return replace(costs, linear=-costs.linear, constant=0 * at_rest, points=points)
+    if lossy := np.count_nonzero(back["loss_percent"] * back["in_service"]):
+        case.notes.append(
+            f"Two-way DC lines ({lossy}) are each read as two one-way branches, which lose power "
+            "in both directions. MATPOWER's formula would gain power in reverse."
+        )

@@ -1,6 +1,7 @@
 """Choose a format and write a grid in it."""
 
 import os
+from pathlib import Path
 
 import numpy as np
 
@@ -26,6 +27,10 @@ def case_kind(path: str | os.PathLike[str]) -> str:
 
 def case_bytes(grid: Grid, kind: str) -> bytes:
     """The grid as the content of a file."""
+    return _case_bytes(grid, kind, grid.name)
+
+
+def _case_bytes(grid: Grid, kind: str, file_stem: str) -> bytes:
     if kind not in CASE_KINDS:
         raise InputError(f"there is no case format {kind!r}. Use one of: {', '.join(CASE_KINDS)}.")
     with np.errstate(all="ignore"):
@@ -33,7 +38,7 @@ def case_bytes(grid: Grid, kind: str) -> bytes:
         if kind == "matpower":
             from hybridopf.formats.matpower_writer import script_bytes
 
-            return script_bytes(case)
+            return script_bytes(case, function_name=file_stem)
         if kind == "pandapower":
             from hybridopf.formats.pandapower_writer import network_bytes
 
@@ -45,4 +50,4 @@ def case_bytes(grid: Grid, kind: str) -> bytes:
 
 def write_case(grid: Grid, path: str | os.PathLike[str], kind: str | None = None) -> None:
     """Write the grid in this format, or else in the one that the suffix names."""
-    write_atomically(path, case_bytes(grid, kind or case_kind(path)))
+    write_atomically(path, _case_bytes(grid, kind or case_kind(path), Path(path).stem))
