@@ -74,16 +74,19 @@ def _member(key: str, value: Any) -> Any:
             frame = pd.DataFrame(table).rename(index=int)
         else:
             _check_rows(table)
-            frame = pd.DataFrame(table["data"], table["index"], table["columns"])
+            index = table["index"] or pd.Index([], dtype=int)
+            frame = pd.DataFrame(table["data"], index, table["columns"])
     except (ValueError, TypeError, KeyError):
         if key in _OBJECT_TABLES or key.startswith(("_", "res_")):
             return ()
         raise InputError(f"the table {shown(key)} is damaged. Save the network again.") from None
     kinds = value.get("dtype")
     for column, kind in kinds.items() if isinstance(kinds, dict) else ():
-        if column in frame and str(kind).startswith(("float", "int", "uint")):
-            frame[column] = pd.to_numeric(frame[column])
-        if column in frame and not len(frame) and kind in ("bool", "float64"):
+        if column not in frame:
+            continue
+        if str(kind).startswith("float"):
+            frame[column] = frame[column].astype(float)
+        elif not len(frame) and kind in ("bool", "int64", "uint32"):
             frame[column] = frame[column].astype(kind)
     return frame
 

@@ -149,11 +149,13 @@ def _check_known(table: str, wanted: Any, target: str, index: Any) -> None:
 def _passive_model(net: Any) -> tuple[dict[str, Any], dict[str, Any]]:
     """pandapower's tables for the network without its sources, with every row still in them."""
     from pandapower.auxiliary import _init_runopp_options, pandapowerNet
+    from pandapower.create import create_ext_grid
     from pandapower.pd2ppc import _pd2ppc
 
     passive = pandapowerNet(net)
     for table in ("gen", "ext_grid", "sgen", "storage", "dcline", "poly_cost", "pwl_cost"):
-        passive[table] = net[table].iloc[:0]
+        passive[table] = net[table].iloc[:0].copy()
+    create_ext_grid(passive, net.bus.in_service.idxmax())  # pandapower insists on a slack
     fixed = net.load[~flags(net.load, "controllable", False)]
     passive.load = fixed.drop(columns="controllable", errors="ignore")
     _init_runopp_options(

@@ -107,7 +107,7 @@ def _is_on(member: Any) -> bool:
 
 def _buses(bus: _Components, load: _Components, shunt: _Components) -> Sheet:
     has_numbers = all("bus_i" in member for member in bus.members)
-    sheet = {
+    sheet: Sheet = {
         "bus": bus.number("bus_i" if has_numbers else "index"),
         "name": bus.text("name"),
         "TYPE": bus.number("bus_type"),

@@ -157,7 +157,7 @@ class Sheets:
 
 
 def size_of(sheet: Sheet) -> int:
-    return len(sheet.get("bus", sheet.get("from", ())))
+    return len(sheet["bus"] if "bus" in sheet else sheet.get("from", ()))
 
 
 def completed(table: str, sheet: Sheet) -> Sheet:
