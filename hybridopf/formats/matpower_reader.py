@@ -20,6 +20,7 @@ def sheets_from_struct(mpc: mp.Struct, name: str) -> Sheets:
         if field in mpc:
             _read_texts(mpc[field], field, case.tables[table], key, case.notes)
     unfold(case, mpc)
+    _note_free_loads(case.tables["generators"], case.notes)
     case.other_fields = other_fields(mpc, case.notes)
     return case
 
@@ -40,7 +41,8 @@ def _standard_sheets(mpc: mp.Struct, name: str) -> Sheets:
     if _is_version_1(mpc):
         _drop_version_2_columns(raw, mp.numbers(mpc, "branch").shape[1], case.notes)
     read_buses(raw["buses"])
-    _read_generators(raw["generators"], case.notes)
+    units = raw["generators"]
+    units |= {"in_service": units["STATUS"] > 0, "q_over_p": mp.load_ratio(units)}
     read_branches(raw["ac_branches"])
     links = raw["dc_branches"]
     links |= {"in_service": links["STATUS"] > 0, "loss_percent": 100 * links["LOSS1"]}
@@ -118,9 +120,7 @@ def _read_texts(cells: Any, field: str, sheet: Sheet, key: str, notes: list[str]
         notes.append(f"mpc.{field} is left out: it does not hold one text for each row.")
 
 
-def _read_generators(units: Sheet, notes: list[str]) -> None:
-    units["in_service"] = units["STATUS"] > 0
-    units["q_over_p"] = mp.load_ratio(units)
+def _note_free_loads(units: Sheet, notes: list[str]) -> None:
     is_free = (units["p_min_mw"] < 0) & (units["p_max_mw"] == 0) & np.isnan(units["q_over_p"])
     is_free &= (units["q_min_mvar"] != units["q_max_mvar"]) & units["in_service"]
     if is_free.any():

@@ -14,7 +14,12 @@ from hybridopf.grid.table import Bools, Floats, Texts
 # What pandapower has no column for goes in columns with this prefix, which it carries along.
 VERSION, PREFIX = 1, "hybridopf_"
 BRANCH_EXTRAS = ("angle_min_deg", "angle_max_deg", "drop_min_percent", "drop_max_percent")
-UNIT_EXTRAS = ("q_over_p", "p1_mw", "p2_mw", *(f"q{k}_{end}_mvar" for k in (1, 2) for end in ("min", "max")))
+UNIT_EXTRAS = (
+    "q_over_p",
+    "p1_mw",
+    "p2_mw",
+    *(f"q{k}_{end}_mvar" for k in (1, 2) for end in ("min", "max")),
+)
 LINK_EXTRAS = ("p_min_mw", "ac_row")
 COST_COLUMNS = {
     "p": ("cp2_eur_per_mw2", "cp1_eur_per_mw", "cp0_eur"),

@@ -11,8 +11,9 @@ from hybridopf.formats.sheets import printable
 _PLAIN_NUMBERS = re.compile(r"(?:[-+0-9.eE \t\n;,]++|%[^\n]*+|\b(?:Inf|inf|NaN|nan)\b)*+\]")
 _COMMENT = re.compile(r"%[^\n]*")
 _STRAY_COMMA = re.compile(r",[ \t]*+,")
-_TEXT_ROW = re.compile(r"\s*+'((?:[^'\n]++|'')*+)'[ \t]*+[;\n]")
-_TEXT_COLUMN = re.compile(rf"(?:{_TEXT_ROW.pattern})++(?=\s*+\}})\s*+\}}")
+_TEXT = r"(?:[^'\n]++|'')*+"
+_TEXT_ROW = re.compile(rf"'({_TEXT})'")
+_TEXT_COLUMN = re.compile(rf"(?>(?:\s*+'{_TEXT}'[ \t]*+[;\n]){{1,1000000}})\s*+\}}")
 _CHUNK = 1 << 20  # characters; pieces this small keep the memory near that of the numbers
 
 

@@ -205,7 +205,9 @@ def assigned(matrix: Array, indices: list[Any], new: Array, budget: Budget, reus
             "Make the sizes match."
         )
     budget.keep(new, copies=count if new.size == 1 else 1)
-    kind = np.result_type(matrix, new) if matrix.size else new.dtype
+    kind = matrix.dtype if matrix.size else new.dtype
+    if kind.kind == "b" and not np.isin(new, (0, 1)).all():
+        raise InputError("a number is put into a matrix of true and false. Apply double() first.")
     if not reuse or shape != matrix.shape or kind != matrix.dtype:
         budget.reserve(*shape)
         larger = np.full(shape, "" if is_cell(new) else 0, kind)
