@@ -17,6 +17,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Each byte that is not UTF-8, as Windows-1252 has it. Files that several editors saved mix both.
+_WESTERN = dict(enumerate(bytes(range(128, 256)).decode("cp1252", errors="replace"), 0xDC80))
 _DESCRIPTOR = re.compile(r"/dev/(?:(stdout)|(stderr)|fd/(\d{1,9}))")
 
 
@@ -46,6 +48,12 @@ def check_size(size: int, origin: object) -> None:
 
 def decode(data: bytes) -> str:
     """The text of a file, however it was saved, with every line ended by a line feed."""
+    return decode_or_guess(data)[0]
+
+
+def decode_or_guess(data: bytes) -> tuple[str, bool]:
+    """The text, and whether its code page had to be guessed."""
+    is_guess = False
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     head = data[:512]
     if encoding is None and 4 * head.count(0) > len(head):
@@ -58,10 +66,10 @@ def decode(data: bytes) -> str:
             text = data.decode()
         except UnicodeDecodeError:
             # Legacy code pages agree on ASCII, so a wrong guess can only garble names.
-            text = data.decode("cp1252", errors="replace")
+            text, is_guess = data.decode(errors="surrogateescape").translate(_WESTERN), True
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.lstrip("\ufeff").rstrip("\x1a")  # DOS ended its files with Ctrl-Z
+    return text.lstrip("\ufeff").rstrip("\x1a"), is_guess  # DOS ended its files with Ctrl-Z
 
 
 def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:

@@ -13,7 +13,7 @@ def parse_json(text: str) -> Any:
     except json.JSONDecodeError as error:
         raise InputError(
             f"line {error.lineno}, column {error.colno}: this is not valid JSON ({error.msg}). "
-            "Correct it there, and check that the file is complete."
+            "Correct it there, and check that the file is complete and saved as UTF-8."
         ) from None
     except RecursionError:
         raise InputError("the JSON is nested deeper than any case. Check the file.") from None

@@ -121,7 +121,7 @@ class _Reader:
         if kind == _CHAR:
             return self.text(next(parts), shape[0])
         if kind == _CELL:
-            cells = (self.array(part, depth)[1] for part in parts)
+            cells = [self.array(part, depth)[1] for part in parts]
             return np.fromiter(cells, object).reshape(shape, order="F")
         if kind != _STRUCT or shape != [1, 1]:
             return None

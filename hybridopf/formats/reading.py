@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hybridopf.errors import InputError
-from hybridopf.formats.files import check_size, decode, read_bytes
+from hybridopf.formats.files import check_size, decode_or_guess, read_bytes
 from hybridopf.formats.matpower_reader import sheets_from_struct
 from hybridopf.formats.sheets import Sheets, printable, suggestion
 from hybridopf.formats.structs import struct_from_mapping, struct_from_script, struct_from_variables
@@ -101,7 +101,18 @@ def _sheets(data: bytes, name: str) -> Sheets:
     for mark, what in _NO_CASES.items():
         if data.startswith(mark):
             raise InputError(f"this is {what}")
-    text = decode(data)
+    text, is_guess = decode_or_guess(data)
+    case = _sheets_from_text(text, name)
+    names = (name for sheet in case.tables.values() for name in sheet.get("name", ()))
+    if is_guess and not "".join(names).isascii():
+        case.notes.append(
+            "The file is not UTF-8, so its names were read as Windows-1252. "
+            "If they look wrong, save it as UTF-8."
+        )
+    return case
+
+
+def _sheets_from_text(text: str, name: str) -> Sheets:
     start = text[:4096].lstrip()
     if not text or text.isspace():
         raise InputError(f"it is empty. {_FORMATS}")
@@ -113,6 +124,8 @@ def _sheets(data: bytes, name: str) -> Sheets:
         from hybridopf.formats.json_text import parse_json
 
         return _sheets_from_json(parse_json(text), name)
+    if "=" not in text and '":' in text:
+        raise InputError("a JSON case must begin with {. Remove what stands before it.")
     if "=" not in text:
         raise InputError(f"this is not a case. {_FORMATS}")
     return sheets_from_struct(struct_from_script(text), name)

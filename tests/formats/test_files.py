@@ -28,6 +28,12 @@ def test_comments_in_any_code_page(encoding):
     assert_same_grid(parse_case(text.encode(encoding), "-"), triangle())
 
 
+def test_a_guessed_code_page_is_told_and_spares_the_rest():
+    grid = parse_case(f"{TRIANGLE}mpc.bus_name = {{'Süd'; 'a'; '".encode() + b"N\xeemes'};", "-")
+    assert grid.buses.name.tolist() == ["Süd", "a", "Nîmes"]
+    assert "save it as UTF-8" in grid.notes[0]
+
+
 @pytest.mark.parametrize(
     ("data", "message"),
     [

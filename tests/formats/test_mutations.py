@@ -14,6 +14,7 @@ from tests.formats.test_matpower import mat_bytes, named_struct
 from tests.formats.test_powermodels import document
 
 pytestmark = pytest.mark.filterwarnings("error")
+KINDS = ["code", "matpower", "mat", "json", "struct", "powermodels", "pandapower"]
 _TOKEN = re.compile(r"\s+|[\w.]+|.", re.DOTALL)
 _ODD_TOKENS = ["NaN", "Inf", "-1", "0", "1e308", "1e-320", "[]", "{}", "''", ":", "'", "end", "\0"]
 _ODD_VALUES = [
@@ -60,6 +61,14 @@ def mutated_bytes(data, rng):
     return bytes(data[: rng.choice([None, None, None, rng.randrange(len(data))])])
 
 
+def mutated_network(network, rng):
+    """Each table is JSON text inside the JSON."""
+    tables = network["_object"]
+    name = rng.choice(["bus", "line", "trafo", "load", "shunt", "sgen", "dcline", "pwl_cost"])
+    content = json.dumps(mutated_value(json.loads(tables[name]["_object"]), rng))
+    return network | {"_object": tables | {name: tables[name] | {"_object": content}}}
+
+
 def mutants(kind, rng):
     """Damaged files of one kind, without end."""
     grid, mpc = random_grid(3), named_struct()[0]
@@ -69,6 +78,8 @@ def mutants(kind, rng):
         "struct": json.loads(json.dumps(mpc, default=lambda table: table.tolist())),
         "powermodels": document(),
     }
+    if kind == "pandapower":
+        network = json.loads(case_bytes(grid, kind))
     programs = [program for program in PROGRAMS if "while" not in program]
     while True:
         if kind == "code":
@@ -76,6 +87,8 @@ def mutants(kind, rng):
             yield f"{TRIANGLE}{SETUP}{code}\nmpc.kept = x;".encode()
         elif kind == "matpower":
             yield mutated_text(written, rng).encode()
+        elif kind == "pandapower":
+            yield json.dumps(mutated_network(network, rng)).encode()
         elif kind == "mat":
             yield mutated_bytes(saved, rng)
         else:
@@ -93,7 +106,10 @@ def is_read(data):
     return True
 
 
-@pytest.mark.parametrize("kind", ["code", "matpower", "mat", "json", "struct", "powermodels"])
+@pytest.mark.parametrize("kind", KINDS)
 def test_mutants_are_read_or_refused(kind):
     damaged = mutants(kind, random.Random(1))
-    assert {is_read(next(damaged)) for _ in range(150)} == {True, False}
+    assert {is_read(next(damaged)) for _ in range(12 if kind == "pandapower" else 150)} == {
+        True,
+        False,
+    }

@@ -61,7 +61,8 @@ def test_matpower_builds_the_same_admittances_from_a_written_case(tmp_path):
         write_case(grid, tmp_path / f"written{k}.m")
     octave(
         "for k = 0:7, name = sprintf('written%d', k); mpc = ext2int(loadcase(name));"
-        "Y = full(makeYbus(mpc.baseMVA, mpc.bus, mpc.branch)); save('-v6', [name '.mat'], 'Y'); end",
+        "Y = full(makeYbus(mpc.baseMVA, mpc.bus, mpc.branch)); "
+        "save('-v6', [name '.mat'], 'Y'); end",
         tmp_path,
     )
     for k, grid in enumerate(grids):

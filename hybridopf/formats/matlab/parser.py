@@ -12,7 +12,7 @@ from hybridopf.formats.matlab.literals import read_numbers, read_texts
 from hybridopf.formats.matlab.values import MAX_DEPTH, scalar
 from hybridopf.formats.sheets import shown
 
-MAX_NODES = 1_000_000
+MAX_NODES = 300_000  # a row of plain numbers is one
 
 
 class Node(NamedTuple):
@@ -189,6 +189,8 @@ class Parser:
         self.match(_BLANK)
         at, sign = self.at, self.text[self.at : self.at + 1]
         if sign in ("+", "-", "~", "!"):
+            if sign in "+-" and sign in (self.text[at - 1], self.text[at + 1 : at + 2]):
+                raise self.unexpected()  # MATLAB and Octave disagree on -- and ++
             self.at += 1
             with self.nested(self.in_matrix):
                 return self.node("sign", at, sign, self.unary(is_exponent))

@@ -51,7 +51,8 @@ class Budget:
                 self.step()
                 self.keep(member, copies, depth + 1)
         elif is_cell(value):
-            self.reserve(copies, sum(8 + math.prod(shape_of(item)) for item in value.flat))
+            sizes = (len(item) if type(item) is str else item.size for item in value.flat)
+            self.reserve(copies, 8 * value.size + sum(sizes))
         else:
             self.reserve(copies, *shape_of(value))
         return value
@@ -112,11 +113,14 @@ def joined(parts: list[Any], axis: int, budget: Budget) -> Any:
     """The parts side by side (axis 1) or one below the other (axis 0)."""
     if len(parts) == 1:
         return parts[0]
+    has_text = any(isinstance(part, str) for part in parts)
     parts = [budget.keep(part) for part in parts if shape_of(part) != (0, 0)]
     if parts and axis == 1 and all(isinstance(part, str) for part in parts):
         return "".join(parts)
     if any(map(is_cell, parts)) or all(isinstance(part, str) for part in parts):
         parts = [part if is_cell(part) else boxed(part) for part in parts]
+    elif has_text:
+        raise InputError("text and numbers stand in one matrix. Put text in a cell array { }.")
     parts = [array(part) for part in parts]
     parts = [part for part in parts if part.size] or parts[:1]
     if not parts:
@@ -204,6 +208,8 @@ def assigned(matrix: Array, indices: list[Any], new: Array, budget: Budget, reus
             f"a {dimensions(new.shape)} matrix is assigned to {dimensions(block)} places. "
             "Make the sizes match."
         )
+    if not count:
+        return matrix if reuse else budget.keep(matrix).copy()
     budget.keep(new, copies=count if new.size == 1 else 1)
     kind = matrix.dtype if matrix.size else new.dtype
     if kind.kind == "b" and not np.isin(new, (0, 1)).all():
