@@ -44,6 +44,10 @@ def grid_from_sheets(case: Sheets) -> Grid:
         attribute: kind.of(size_of(case.tables[table]), **_per_unit(table, case))
         for table, (attribute, kind) in _TABLES.items()
     }
+    links = tables["dc"]
+    for end, place in (("from", links.from_bus), ("to", links.to_bus)):
+        if f"v_set_{end}_pu" in links.extra:
+            links.extra[f"vm_{end}_as_read"] = buses["vm_pu"][place]
     extra = {"matpower_fields": case.other_fields, "bus_aliases": case.aliases}
     return Grid(
         name=printable(case.name),
@@ -61,6 +65,10 @@ def sheets_from_grid(grid: Grid) -> Sheets:
     # Rows are numbered afresh in a file, and the grid may be a part of the one that was read.
     links = tables["dc_branches"]
     links["ac_row"] = places(grid.ac.row.astype(float), links["ac_row"]) + 1.0
+    # The set points of DC terminals belong to the operating point that was read with them.
+    for end, place in (("from", grid.dc.from_bus), ("to", grid.dc.to_bus)):
+        vm = grid.buses.vm[place]
+        links[f"v_set_{end}_pu"][vm != grid.dc.extra.get(f"vm_{end}_as_read", vm)] = 0
     other_fields = dict(grid.extra.get("matpower_fields", {}))
     return Sheets(printable(grid.name), grid.base_mva, tables, dict(grid.stated), [], other_fields)
 

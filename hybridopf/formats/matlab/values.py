@@ -208,7 +208,7 @@ def assigned(matrix: Array, indices: list[Any], new: Array, budget: Budget, reus
             f"a {dimensions(new.shape)} matrix is assigned to {dimensions(block)} places. "
             "Make the sizes match."
         )
-    if not count:
+    if not new.size:
         return matrix if reuse else budget.keep(matrix).copy()
     budget.keep(new, copies=count if new.size == 1 else 1)
     kind = matrix.dtype if matrix.size else new.dtype
