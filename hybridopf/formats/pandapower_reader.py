@@ -30,7 +30,7 @@ from hybridopf.formats.sheets import (
     shown,
     size_of,
 )
-from hybridopf.grid.table import Floats, Ints
+from hybridopf.grid.table import Bools, Floats, Ints
 
 MAX_BUS_INDEX = 10_000_000  # pandapower makes arrays this long
 _FREE_VOLTAGE = (0.0, 2.0)  # pandapower's range for a bus without limits
@@ -45,6 +45,12 @@ _UNMODELLED_COLUMNS = {
     "sgen": ["reactive_capability_curve"],
     "trafo": ["tap_dependent_impedance"],
     "trafo3w": ["tap_dependent_impedance"],
+}
+# What pandapower's converter writes for RATE_A = 0. Its older releases counted in kVA.
+_UNRATED = {
+    "line": ("max_i_ka", (99999.0,)),
+    "trafo": ("sn_mva", (99999.0, 99.999)),
+    "impedance": ("sn_mva", (99999.0,)),
 }
 _AT_BUSES = ("load", "sgen", "gen", "ext_grid", "storage", "motor", "shunt", "ward", "xward")
 _BRANCHES = ("line", "trafo", "trafo3w", "impedance", "dcline")
@@ -290,6 +296,13 @@ def _branches(net: Any, ppc: Any, ranges: Any, number: Floats, notes: list[str])
             sheet[key][start:stop] = np.resize(values, stop - start)
         if table in ("line", "trafo") and np.isinf(current[start:stop][is_on[start:stop]]).any():
             notes.append("Lines and transformers without max_loading_percent have no limit.")
+        if table in _UNRATED and (unrated := _is_unrated(frame, *_UNRATED[table])).any():
+            for key in ("current_max_from_pu", "current_max_to_pu"):
+                sheet[key][start:stop][unrated] = INF
+            notes.append(
+                "Ratings of 99999 kA, MVA or kVA are read as no limit: pandapower gives them to "
+                "branches that had no rating in MATPOWER."
+            )
     if (uneven := is_on & model[[at.BR_R_ASYM, at.BR_X_ASYM]].any(axis=0)).any():
         index = net.impedance.index[np.argmax(uneven) - ranges["impedance"][0]]
         raise InputError(
@@ -297,6 +310,10 @@ def _branches(net: Any, ppc: Any, ranges: Any, number: Floats, notes: list[str])
             "Make rft_pu equal rtf_pu, and xft_pu equal xtf_pu."
         )
     return sheet
+
+
+def _is_unrated(frame: Any, column: str, marks: tuple[float, ...]) -> Bools:
+    return ~differs(numbers(frame, column, 0)[:, None], marks).all(axis=1)
 
 
 def _switch_off_dead_parts(case: Sheets) -> None:

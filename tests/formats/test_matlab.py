@@ -122,7 +122,7 @@ def test_octave_agrees(tmp_path):
         ("if a", "no end"),
         ("x = [1 2", "never closed"),
         ("%{\nx = 1;", "never closed"),
-        ("function y = helper", "cannot read"),
+        ("function y = second", "cannot read"),
     ],
 )
 def test_refuses_with_the_line(statement, cause):

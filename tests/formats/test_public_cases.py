@@ -25,7 +25,10 @@ def small(paths):
 
 
 def octave(code, folder):
-    paths = "".join(f"addpath('{MATPOWER / part}');" for part in ("lib", "mp-opt-model/lib", "mips/lib", "mptest/lib"))
+    paths = "".join(
+        f"addpath('{MATPOWER / part}');"
+        for part in ("lib", "mp-opt-model/lib", "mips/lib", "mptest/lib")
+    )
     command = ["octave", "--no-gui", "--quiet", "--eval", paths + code]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
