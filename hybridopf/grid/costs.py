@@ -67,3 +67,8 @@ class Costs:
         curve = np.where(self.is_piecewise, -np.inf, 0.0)
         np.maximum.at(curve, owner, slope * x[owner] + intercept)
         return (self.quadratic * x + self.linear) * x + self.constant + curve
+
+    def slope(self, x: Floats) -> Floats:
+        """Each row's cost of a little more than x, per p.u."""
+        x, step = np.clip(x, -1e4, 1e4), 1e-4
+        return (self.at(x + step) - self.at(x)) / step

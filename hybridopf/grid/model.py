@@ -159,3 +159,15 @@ class Grid:
     def label(self, from_bus: int | np.integer, to_bus: int | np.integer) -> str:
         """A pair of buses as users write it, such as "3-4"."""
         return f"{self.buses.number[from_bus]}-{self.buses.number[to_bus]}"
+
+    def describe(self, table: Table, index: int | np.integer) -> str:
+        """One row of one of this grid's tables, in the user's terms."""
+        row = table.row[index]
+        if isinstance(table, Generators):
+            return f"generator {row} (bus {self.buses.number[table.bus[index]]})"
+        if isinstance(table, AcBranches | DcBranches):
+            kind = "DC branch"
+            if isinstance(table, AcBranches):
+                kind = "transformer" if table.is_transformer[index] else "line"
+            return f"{kind} {self.label(table.from_bus[index], table.to_bus[index])} (row {row})"
+        return f"bus {self.buses.number[index]}"

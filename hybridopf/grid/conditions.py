@@ -1,0 +1,115 @@
+"""The conditions of the paper's theorem, tested on an energised grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hybridopf.grid import limits
+from hybridopf.grid.costs import Costs
+from hybridopf.grid.model import Grid
+from hybridopf.grid.table import Bools, Floats
+from hybridopf.grid.topology import Forest, find_corridors, grow_forest
+
+
+@dataclass(frozen=True)
+class Offender:
+    text: str
+    bus: int | None  # places it in an island; None if it concerns them all
+
+
+@dataclass(frozen=True)
+class Condition:
+    name: str
+    statement: str
+    offenders: tuple[Offender, ...]
+
+    @property
+    def holds(self) -> bool:
+        return not self.offenders
+
+
+def check_conditions(grid: Grid) -> list[Condition]:
+    ac, dc, units, settings = grid.ac, grid.dc, grid.generators, grid.settings
+
+    def branches(offends: Bools, why: str = "") -> list[Offender]:
+        return [
+            Offender(grid.describe(ac, k) + why, int(ac.from_bus[k]))
+            for k in np.flatnonzero(offends)
+        ]
+
+    def links(offends: Bools) -> list[Offender]:
+        return [
+            Offender(grid.describe(dc, k), int(dc.from_bus[k])) for k in np.flatnonzero(offends)
+        ]
+
+    def generators(offends: Bools, why: str = "") -> list[Offender]:
+        return [
+            Offender(grid.describe(units, k) + why, int(units.bus[k]))
+            for k in np.flatnonzero(offends)
+        ]
+
+    low, high = limits.angle_range(grid)
+    idle, y_shunt = -np.angle(ac.ratio), np.array([ac.shunt_from, ac.shunt_to])
+    too_wide = (high - low > np.pi) & (np.isfinite(low) | np.isfinite(high))
+    priced = settings.cost_weight > 0
+    rows = {
+        ("no_self_loops", "No branch ends where it starts"): (
+            branches(ac.from_bus == ac.to_bus) + links(dc.from_bus == dc.to_bus)
+        ),
+        ("parallel_circuits", "Parallel circuits act as one"): branches(_unlike_lead(grid)),
+        ("acyclic", "The AC part has no loops"): _loops(grid),
+        ("passive", "Branches are passive"): (
+            branches((ac.z.real < 0) | (y_shunt.real < 0).any(axis=0))
+        ),
+        ("series_conductance", "Series conductance is nonzero"): branches(ac.z.real == 0),
+        ("inductive", "Series admittance is inductive"): branches(ac.z.imag < 0),
+        ("insulation", "Shunts are no larger than the series admittance"): (
+            branches((abs(y_shunt * ac.z) > 1).any(axis=0))
+        ),
+        ("phase_shift", "Total phase shift is within 90°"): branches(abs(idle) > np.pi / 2 + 1e-12),
+        ("angle_limits", "Angle limits enclose the phase shift"): (
+            branches((low > idle + 1e-12) | (high < idle - 1e-12) | too_wide)
+        ),
+        ("marginal_costs", "Marginal costs are not negative"): (
+            generators(priced & _falls(units.cost, units.p_min))
+            + generators(priced & _falls(units.q_cost, units.q_min), " in Q")
+            + links(priced & _falls(dc.cost, dc.p_min))
+        ),
+        ("loss_weight", "The loss weight is positive"): (
+            [] if settings.loss_weight > 0 else [Offender("--loss-weight 0", None)]
+        ),
+        ("paper_constraints", "No constraint is outside the paper's"): (
+            branches(np.isfinite(ac.rating) & (settings.flow_limit == "mva"), " has an MVA limit")
+            + generators(units.p1 != units.p2, " has capability lines")
+            + generators(np.isfinite(units.q_over_p), " has a fixed power factor")
+        ),
+    }
+    return [Condition(*title, tuple(offenders)) for title, offenders in rows.items()]
+
+
+def _falls(costs: Costs, minimum: Floats) -> Bools:
+    """A convex cost has its lowest slope at the minimum."""
+    return costs.slope(minimum) < -1e-6
+
+
+def _unlike_lead(grid: Grid) -> Bools:
+    """Circuits whose voltage ratio differs from their corridor's, so that current circulates."""
+    ac, corridors = grid.ac, find_corridors(grid)
+    lead = np.append(corridors.lead, 0)[corridors.of_circuit]
+    ratio = ac.ratio_from / ac.ratio_to
+    aligned = np.where(ac.from_bus == ac.from_bus[lead], ratio, 1 / ratio)
+    return (corridors.of_circuit >= 0) & (abs(aligned - ratio[lead]) > 1e-9)
+
+
+def _loops(grid: Grid) -> list[Offender]:
+    # Transformers go into the tree first, so that the corridor named is a line where one will do.
+    corridors = find_corridors(grid)
+    is_line = corridors.total(grid.ac.is_transformer) == 0
+    forest = grow_forest(grid, np.lexsort((abs(grid.ac.z[corridors.lead]), is_line)))
+    return [_loop(grid, forest, chord) for chord in forest.chords.tolist()]
+
+
+def _loop(grid: Grid, forest: Forest, chord: int) -> Offender:
+    buses = forest.loop(chord)
+    path = "-".join(map(str, grid.buses.number[[*buses, buses[0]]]))
+    return Offender(f"loop {path} (convert {grid.label(buses[0], buses[-1])})", buses[0])

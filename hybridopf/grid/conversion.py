@@ -1,0 +1,191 @@
+"""Converting AC corridors to HVDC, and back."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hybridopf.errors import InputError
+from hybridopf.grid.model import DcBranches, Grid
+from hybridopf.grid.table import Bools, Floats, Ints
+from hybridopf.grid.topology import Corridors
+
+Corridor = tuple[int, int]  # two bus numbers
+
+# The columns of a converted line that each setting decides.
+_REACTIVE = ("q_min_from", "q_max_from", "q_min_to", "q_max_to")
+_SIZED_BY = {
+    "loss_percent": ("loss_factor",),
+    "uprate_percent": ("p_max", *_REACTIVE),
+    "q_percent": _REACTIVE,
+}
+
+
+def convert(grid: Grid, corridors: Iterable[Corridor], one_way: Iterable[Corridor] = ()) -> Grid:
+    """Replace every circuit of these corridors by a DC link, sized by the grid's settings.
+
+    A corridor in `one_way` carries power only from its first bus to its second. It may have
+    been converted before.
+    """
+    circuits = np.flatnonzero(circuits_of(grid, corridors) & grid.ac.in_service)
+    if len(circuits):
+        ac, twice = grid.ac, np.repeat(circuits, 2)
+        forward = np.arange(len(twice)) % 2 == 0
+        links = DcBranches.of(
+            len(twice),
+            row=grid.dc.row.max(initial=0) + 1 + np.arange(len(twice)),
+            name=ac.name[twice],
+            from_bus=np.where(forward, ac.from_bus[twice], ac.to_bus[twice]),
+            to_bus=np.where(forward, ac.to_bus[twice], ac.from_bus[twice]),
+            ac_row=ac.row[twice],
+            **_sizes(grid, twice, forward),
+        )
+        in_service = ac.in_service.copy()
+        in_service[circuits] = False
+        grid = replace(grid, ac=replace(ac, in_service=in_service), dc=grid.dc.append(links))
+        grid = grid.with_settings(**{name: getattr(grid.settings, name) for name in _SIZED_BY})
+    for corridor in one_way:
+        grid = _make_one_way(grid, corridor)
+    return grid
+
+
+def restate(grid: Grid, **stated: Any) -> Grid:
+    """State settings, and resize the lines converted earlier where a setting changes them."""
+    before, grid = grid.settings, grid.with_settings(**stated)
+    changed = [n for n in _SIZED_BY if getattr(before, n) != getattr(grid.settings, n)]
+    links = np.flatnonzero(grid.dc.ac_row > 0)
+    if not changed or not len(links):
+        return grid
+    ac_row = grid.dc.ac_row[links]
+    is_first = np.isin(np.arange(len(links)), np.unique(ac_row, return_index=True)[1])
+    sizes = _sizes(grid, np.searchsorted(grid.ac.row, ac_row), is_first)
+    columns = {name: getattr(grid.dc, name).copy() for n in changed for name in _SIZED_BY[n]}
+    for name, values in columns.items():
+        values[links] = sizes[name]
+    return replace(grid, dc=replace(grid.dc, **columns))
+
+
+def original_ac_grid(grid: Grid) -> Grid:
+    """The grid before any conversion, with MVA ratings and the case's own limits."""
+    in_service = grid.ac.in_service | _is_converted(grid)
+    hybrid_only = ("max_drop_percent", "max_angle_deg", *_SIZED_BY)
+    stated = {name: value for name, value in grid.stated.items() if name not in hybrid_only}
+    return replace(
+        grid,
+        ac=replace(grid.ac, in_service=in_service),
+        dc=grid.dc.take(grid.dc.ac_row == 0),
+        stated=stated | {"flow_limit": "mva", "default_angle_limit": False},
+    )
+
+
+def corridor_names(live: Grid, corridors: Corridors, chosen: Bools | Ints) -> list[Corridor]:
+    ends = live.buses.number[np.c_[corridors.from_bus, corridors.to_bus][chosen]]
+    return [(a, b) for a, b in ends.tolist()]
+
+
+def converted_corridors(grid: Grid) -> list[Corridor]:
+    """The corridors that were converted, each named as its first DC branch runs."""
+    first: dict[frozenset[int], Corridor] = {}
+    for route in _converted_routes(grid):
+        first.setdefault(frozenset(route), route)
+    return list(first.values())
+
+
+def one_way_corridors(grid: Grid) -> list[Corridor]:
+    """The converted corridors that carry power in one direction only."""
+    routes = set(_converted_routes(grid))
+    return [(a, b) for a, b in converted_corridors(grid) if (b, a) not in routes]
+
+
+def circuits_of(grid: Grid, corridors: Iterable[Corridor]) -> Bools:
+    """Mark the circuits of these corridors that are in service or converted."""
+    ac, live = grid.ac, grid.buses.in_service
+    usable = (ac.in_service | _is_converted(grid)) & live[ac.from_bus] & live[ac.to_bus]
+    ends = np.c_[grid.buses.number[ac.from_bus], grid.buses.number[ac.to_bus]]
+    circuits: dict[Corridor, list[int]] = {}
+    for k, (a, b) in zip(np.flatnonzero(usable), np.sort(ends[usable]).tolist(), strict=True):
+        circuits.setdefault((a, b), []).append(int(k))
+    chosen = np.zeros(len(ac), bool)
+    for a, b in corridors:
+        if (key := (min(a, b), max(a, b))) not in circuits:
+            raise InputError(_no_such_corridor(grid, ends, usable, a, b))
+        chosen[circuits[key]] = True
+    return chosen
+
+
+def unrated_converted_rows(grid: Grid) -> Ints:
+    """The rows of converted circuits whose reactive range rests on a notional rating."""
+    unrated = _is_converted(grid) & np.isinf(_rating(grid))
+    return grid.ac.row[unrated & (grid.settings.q_percent > 0)]
+
+
+def _converted_routes(grid: Grid) -> list[Corridor]:
+    dc = grid.dc
+    ends = np.c_[dc.from_bus, dc.to_bus][dc.in_service & (dc.ac_row > 0)]
+    return [(a, b) for a, b in grid.buses.number[ends].tolist()]
+
+
+def _is_converted(grid: Grid) -> Bools:
+    return np.isin(grid.ac.row, grid.dc.ac_row[grid.dc.in_service])
+
+
+def _rating(grid: Grid) -> Floats:
+    """The MVA rating; a current limit counts at nominal voltage."""
+    ac = grid.ac
+    return np.minimum(ac.rating, np.minimum(ac.current_max_from, ac.current_max_to))
+
+
+def _sizes(grid: Grid, circuits: Ints, holds_converters: Bools) -> dict[str, Floats]:
+    settings, rating = grid.settings, _rating(grid)[circuits]
+    uprate = 1 + settings.uprate_percent / 100
+    # An unrated line stays unlimited in P, but its converters need a finite size: the power
+    # that the line carries at 30°, and no more than the grid's whole load.
+    whole_load = abs(grid.buses.load[grid.buses.in_service]).sum()
+    notional = np.minimum(0.5 / np.maximum(abs(grid.ac.z[circuits]), 1e-12), whole_load)
+    size = uprate * np.where(np.isfinite(rating), rating, notional)
+    q_max = size * holds_converters * settings.q_percent / 100
+    return {
+        "loss_factor": np.full(len(circuits), settings.loss_percent / 100),
+        "p_max": uprate * rating,
+        **dict(zip(_REACTIVE, (0 - q_max, q_max, 0 - q_max, q_max), strict=True)),
+    }
+
+
+def _make_one_way(grid: Grid, corridor: Corridor) -> Grid:
+    a, b = corridor
+    dc, number = grid.dc, grid.buses.number
+    in_corridor = np.isin(dc.ac_row, grid.ac.row[circuits_of(grid, [corridor])]) & dc.in_service
+    kept = in_corridor & (number[dc.from_bus] == a)
+    if not in_corridor.any():
+        raise InputError(f"--one-way {a}-{b} is not a converted corridor. Add it to --convert.")
+    if not kept.any():
+        raise InputError(
+            f"corridor {a}-{b} is already one-way from bus {b} to bus {a}. "
+            "Name one direction only, or convert the AC case again."
+        )
+    dropped = in_corridor & ~kept
+    # The converters stay, so the branch that is kept takes over those of the dropped one.
+    columns = {name: getattr(dc, name).copy() for name in _REACTIVE}
+    for gone in np.flatnonzero(dropped):
+        heir = kept & (dc.ac_row == dc.ac_row[gone])
+        for name, opposite in zip(_REACTIVE, _REACTIVE[2:] + _REACTIVE[:2], strict=True):
+            columns[name][heir] += getattr(dc, opposite)[gone]
+    dc = replace(dc, **columns).take(~dropped)
+    return replace(grid, dc=replace(dc, row=np.arange(1, len(dc) + 1)))
+
+
+def _no_such_corridor(grid: Grid, ends: Ints, usable: Bools, a: int, b: int) -> str:
+    number = grid.buses.number
+    if (np.sort(ends) == sorted((a, b))).all(axis=1).any():
+        cause = f"corridor {a}-{b} is out of service."
+    elif missing := [bus for bus in (a, b) if bus not in number]:
+        cause = f"there is no corridor {a}-{b}: the case has no bus {missing[0]}."
+    else:
+        cause = f"there is no AC corridor {a}-{b}."
+    hints = []
+    for bus in dict.fromkeys(bus for bus in (a, b) if bus in number):
+        neighbours = np.setdiff1d(ends[usable & (ends == bus).any(axis=1)], [bus])
+        listed = ", ".join(map(str, neighbours))
+        hints.append(f"Bus {bus} has AC lines to {listed or 'no other bus'}.")
+    return " ".join([cause, *(hints or [f"Its buses run from {number.min()} to {number.max()}."])])

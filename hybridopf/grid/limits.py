@@ -1,0 +1,105 @@
+"""The limits in force: the case's own, as the settings modify them."""
+
+from enum import StrEnum, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from hybridopf.grid.model import Generators, Grid
+from hybridopf.grid.table import Bools, Floats, Ints
+
+DEFAULT_ANGLE = np.radians(50)
+
+
+class Limit(StrEnum):
+    """The kinds of limit, by the element that they belong to."""
+
+    V_MIN = auto()  # buses
+    V_MAX = auto()
+    CONVERTER_Q_MIN = auto()
+    CONVERTER_Q_MAX = auto()
+    P_MIN = auto()  # generators
+    P_MAX = auto()
+    Q_MIN = auto()
+    Q_MAX = auto()
+    CAPABILITY_MIN = auto()
+    CAPABILITY_MAX = auto()
+    RATING = auto()  # AC branches
+    CURRENT_FROM = auto()
+    CURRENT_TO = auto()
+    DROP_MIN = auto()
+    DROP_MAX = auto()
+    ANGLE_MIN = auto()
+    ANGLE_MAX = auto()
+    DC_MIN = auto()  # DC branches
+    DC_MAX = auto()
+
+    @property
+    def is_lower(self) -> bool:
+        return self.endswith("_min")
+
+
+def drop_range(grid: Grid) -> tuple[Floats, Floats]:
+    """Bounds on ν = |V_to| / |V_from| − 1."""
+    if (percent := grid.settings.max_drop_percent) is None:
+        return grid.ac.drop_min, grid.ac.drop_max
+    limit = np.full(len(grid.ac), percent / 100)
+    return -limit, limit
+
+
+def angle_range(grid: Grid) -> tuple[Floats, Floats]:
+    """Bounds on δ = θ_to − θ_from."""
+    ac, settings = grid.ac, grid.settings
+    idle = -np.angle(ac.ratio)  # δ when no power flows
+    if settings.max_angle_deg is not None:
+        reach = np.radians(settings.max_angle_deg)
+        return idle - reach, idle + reach
+    if not settings.default_angle_limit:
+        return ac.angle_min, ac.angle_max
+    low = np.minimum(idle, ac.angle_max) - DEFAULT_ANGLE
+    high = np.maximum(idle, ac.angle_min) + DEFAULT_ANGLE
+    return (
+        np.where(np.isfinite(ac.angle_min), ac.angle_min, low),
+        np.where(np.isfinite(ac.angle_max), ac.angle_max, high),
+    )
+
+
+def converter_range(grid: Grid) -> tuple[Floats, Floats]:
+    """For each bus, the reactive range of all its converters together."""
+    dc, size = grid.dc, len(grid.buses)
+    terminals = np.r_[dc.from_bus, dc.to_bus]
+    low = np.bincount(terminals, np.r_[dc.q_min_from, dc.q_min_to], size)
+    high = np.bincount(terminals, np.r_[dc.q_max_from, dc.q_max_to], size)
+    return low.astype(float), high.astype(float)
+
+
+class Line(NamedTuple):
+    slope: Floats
+    intercept: Floats
+
+
+def capability_lines(units: Generators) -> tuple[Bools, Line, Line]:
+    """Which units have sloped limits, and the lower and upper line of Q against P."""
+    sloped = units.p1 != units.p2
+    run = np.where(sloped, units.p2 - units.p1, 1)
+
+    def through(q1: Floats, q2: Floats) -> Line:
+        slope = (q2 - q1) / run
+        return Line(slope, q1 - slope * units.p1)
+
+    return sloped, through(units.q1_min, units.q2_min), through(units.q1_max, units.q2_max)
+
+
+def dc_routes(grid: Grid) -> tuple[Ints, Ints]:
+    """Number the ordered pairs of buses: each DC branch's route, and the route opposite to it."""
+    dc, size = grid.dc, len(grid.buses)
+    keys = np.r_[dc.from_bus * size + dc.to_bus, dc.to_bus * size + dc.from_bus]
+    routes = np.unique(keys, return_inverse=True)[1]
+    return routes[: len(dc)], routes[len(dc) :]
+
+
+def dc_flows_along_and_against(grid: Grid, dc_flow: Floats) -> tuple[Floats, Floats]:
+    """For each DC branch, what its route and the opposite route carry above their minima."""
+    along, against = dc_routes(grid)
+    carried = np.bincount(along, dc_flow - grid.dc.p_min, 2 * len(along)).astype(float)
+    return carried[along], carried[against]

@@ -1,0 +1,147 @@
+"""Why a grid has no operating point: the smallest changes that make its relaxation feasible."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from hybridopf.grid.conversion import restate
+from hybridopf.grid.limits import Limit
+from hybridopf.grid.model import Grid
+from hybridopf.grid.table import Ints
+from hybridopf.opf.affine import Affine
+from hybridopf.opf.audit import power_tolerance
+from hybridopf.opf.method import Method
+from hybridopf.opf.model import Model
+from hybridopf.opf.solution import Change, Diagnosis
+
+# What may give way: its kind, and the MVA that one unit of it counts as (None: it is a power).
+# Generator and converter limits do not, since power at their bus says the same more simply.
+_ELASTIC: dict[Limit, tuple[str, float | None]] = {
+    Limit.RATING: ("rating", None),
+    Limit.CURRENT_FROM: ("current", None),
+    Limit.CURRENT_TO: ("current", None),
+    Limit.DC_MAX: ("dc_rating", None),
+    Limit.V_MIN: ("voltage", 2000),
+    Limit.V_MAX: ("voltage", 2000),
+    Limit.DROP_MIN: ("voltage_drop", 1000),
+    Limit.DROP_MAX: ("voltage_drop", 1000),
+    Limit.ANGLE_MIN: ("angle", 500),
+    Limit.ANGLE_MAX: ("angle", 500),
+}
+_MARGIN = 1.002  # so that the changed grid is not feasible at a single point only
+_LOW_W = 0.8  # drop and angle rows give way in proportion to |V|², so assume a low one
+_PERCENT_STEPS = (10.0, 25.0, 50.0, 100.0)
+
+
+def diagnose(grid: Grid, method: Method) -> Diagnosis:
+    live = grid.energised()
+    changes = smallest_changes(live, method)
+    kinds = {change.kind for change in changes}
+    if method.relaxation == "soc":
+        method = replace(method, solver="clarabel")  # the one that is quick to say no
+    remedies = {}
+    for name, values in _settings_to_try(grid, kinds):
+        # The largest value goes first: if it does not help, none does.
+        for value in reversed(values):
+            if method.run(method.build(restate(grid, **{name: value}).energised())).iterate is None:
+                break
+            remedies[name] = value
+    most = method.run(method.build(live, maximise_load=True))
+    share = float(-most.bound) if most.iterate is not None and 1e-3 < -most.bound < 1 else None
+    return Diagnosis(changes, remedies, share)
+
+
+def _settings_to_try(grid: Grid, kinds: set[str]) -> Iterator[tuple[str, list[str | float]]]:
+    settings, converted = grid.settings, (grid.dc.ac_row > 0).any()
+    if settings.flow_limit == "current" and np.isfinite(grid.ac.rating).any():
+        yield "flow_limit", ["mva"]
+    if converted and kinds - {"active_power"}:
+        yield "q_percent", [step for step in _PERCENT_STEPS if step > settings.q_percent]
+        yield "uprate_percent", [step for step in _PERCENT_STEPS if step > settings.uprate_percent]
+    if settings.max_drop_percent is not None and settings.max_drop_percent < 20:
+        yield "max_drop_percent", [settings.max_drop_percent * factor for factor in (1.5, 2, 4)]
+    if settings.max_angle_deg is not None:
+        yield (
+            "max_angle_deg",
+            [step for step in (10.0, 30.0, 50.0) if step > settings.max_angle_deg],
+        )
+
+
+def smallest_changes(live: Grid, method: Method) -> tuple[Change, ...]:
+    model = method.build(live, every_limit=True)
+    elastic, slacks, unknowns = _elastic(model)
+    base = model.grid.base_mva
+    weights = np.array([(_ELASTIC[u.limit][1] or base) / base if u.limit else 1 for u in unknowns])
+    # New power costs a little more than a wider limit, so that congestion is named as such.
+    weights[[u.limit is None for u in unknowns]] = 1.5
+    # An interior point spreads over ties; a second, reweighted solve gathers the changes.
+    amounts, focus = np.zeros(len(slacks)), 1 + 0.01 * np.sin(np.arange(len(slacks)))
+    for _ in range(2):
+        linear = np.zeros(elastic.program.size)
+        linear[slacks] = weights * focus
+        found = method.run(replace(elastic, program=elastic.program.minimising(linear))).iterate
+        if found is None:
+            break
+        amounts = np.maximum(found.x[slacks], 0)
+        sizes = amounts * weights
+        focus = 1 / (0.2 + 0.8 * sizes / max(sizes.max(), 1e-12))
+    sizes, tolerance = amounts * weights, power_tolerance(model.grid)
+    chosen = [k for k in np.argsort(-sizes) if sizes[k] > tolerance / 100]
+    amounts = amounts * _MARGIN + tolerance / weights
+    return tuple(_with_amount(model.grid, unknowns[k], amounts[k]) for k in chosen)
+
+
+def _with_amount(grid: Grid, unknown: Change, amount: float) -> Change:
+    if unknown.limit in (Limit.V_MIN, Limit.DROP_MIN):
+        # The slack eased a square by its tangent, which overstates the gain at a lower limit.
+        level = grid.buses.v_min[unknown.element] if unknown.limit is Limit.V_MIN else 0.8
+        amount = level - np.sqrt(max(level**2 - 2 * level * amount, 0))
+    return replace(unknown, amount=float(unknown.amount * amount))
+
+
+def _elastic(model: Model) -> tuple[Model, Ints, list[Change]]:
+    """The model with a slack for each change, their variables, and the changes at unit size."""
+    program, unknowns = model.program, list[Change]()
+    flat = np.zeros(program.size)
+    flat[model.variables.w] = _LOW_W
+
+    def new_slacks(kind: str, limit: Limit | None, elements: Ints, sign: float = 1) -> Ints:
+        first = program.size + len(unknowns)
+        unknowns.extend(Change(kind, limit, element, sign) for element in elements.tolist())
+        return first + np.arange(len(elements))
+
+    equalities, buses = program.equalities, np.arange(len(model.grid.buses))
+    for kind, rows in zip(("active_power", "reactive_power"), model.balance_rows, strict=True):
+        for sign in (1, -1):
+            given = sign * Affine.of(new_slacks(kind, None, buses, sign))
+            equalities -= given.sum_into(rows, len(equalities))
+
+    inequalities, radii, freed = program.inequalities, program.radii, []
+    bounds = {"lower": program.lower.copy(), "upper": program.upper.copy()}
+    for limit, (kind, _) in _ELASTIC.items():
+        families = [family for family in model.families if family.limit is limit]
+        elements = np.unique(np.concatenate([np.empty(0, int), *(f.members for f in families)]))
+        slacks = new_slacks(kind, limit, elements)
+        for family in families:
+            rate = _LOW_W if kind == "angle" else family.rate.at(flat)
+            give = rate * Affine.of(slacks[np.searchsorted(elements, family.members)])
+            if family.form == "inequality":
+                inequalities -= give.sum_into(family.index, len(inequalities))
+            elif family.form == "disc":
+                radii += give.sum_into(family.index, len(radii))
+            else:
+                sign, bound = (1 if family.form == "upper" else -1), bounds[family.form]
+                excess = sign * (Affine.of(family.index) - bound[family.index]) - give
+                freed.append(excess[np.isfinite(bound[family.index])])
+                bound[family.index] *= 4.0**sign  # still finite, which keeps the problem bounded
+    program = replace(
+        program,
+        equalities=equalities,
+        inequalities=Affine.stack([inequalities, *freed]),
+        radii=radii,
+        lower=bounds["lower"],
+        upper=bounds["upper"],
+    )
+    program, slacks = program.extended(np.zeros(len(unknowns)), np.full(len(unknowns), np.inf))
+    return replace(model, program=program), slacks, unknowns

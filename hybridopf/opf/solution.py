@@ -1,0 +1,144 @@
+"""What a solve returns. All is per unit, and refers to the rows of `Solution.grid`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from enum import StrEnum, auto
+from typing import Any
+
+import numpy as np
+
+from hybridopf.grid.limits import Limit
+from hybridopf.grid.model import Grid
+from hybridopf.grid.table import Bools, Complexes, Floats
+from hybridopf.opf.audit import Audit, OperatingPoint
+from hybridopf.opf.rank import Rank
+
+OPTIMAL_GAP = 1e-4
+_GAP_FLOOR = 0.01  # $/h
+
+
+class Status(StrEnum):
+    OPTIMAL = auto()
+    FEASIBLE = auto()
+    INFEASIBLE = auto()
+    BOUND_ONLY = auto()
+    FAILED = auto()
+    VIOLATES_LIMITS = auto()  # only in the rows of a study
+    SKIPPED = auto()
+
+    @property
+    def is_valid(self) -> bool:
+        return self in (Status.OPTIMAL, Status.FEASIBLE)
+
+
+def status_of_valid(objective: float, bound: float | None) -> Status:
+    is_close = bound is not None and relative_gap(objective, bound) <= OPTIMAL_GAP
+    return Status.OPTIMAL if is_close else Status.FEASIBLE
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    return max(objective - bound, 0.0) / max(abs(objective), _GAP_FLOOR)
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    """What the objective would gain or lose, in $/h for each p.u."""
+
+    nodal: Complexes  # of more active and reactive load at each bus
+    shadow: Mapping[Limit, Floats]  # of easing each limit
+    approximate: bool  # the point is valid but not shown to be stationary
+
+
+@dataclass(frozen=True)
+class Change:
+    """One part of a set of changes that together make the relaxation feasible."""
+
+    kind: str  # active_power, reactive_power, rating, voltage, …
+    limit: Limit | None  # None: power at a bus, short if the amount is positive
+    element: int
+    amount: float
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnosis:
+    changes: tuple[Change, ...]  # the largest first
+    remedies: Mapping[str, str | float]  # each of these settings alone was found to be enough
+    servable_share: float | None  # the relaxation's largest factor on all loads
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    grid: Grid  # energised
+    status: Status
+    relaxation: str = "soc"
+    loops: int = 0
+    objective: float | None = None  # at the valid point
+    lower_bound: float | None = None
+    exact: bool = False  # this and `rank` describe the plain relaxation
+    rank: Rank | None = None
+    # A point is there with a valid status, and with `bound_only` if it breaks only real minima.
+    point: OperatingPoint | None = None
+    audit: Audit | None = None
+    prices: Prices | None = None
+    found_by: str | None = None  # relaxation, newton or ipopt
+    diagnosis: Diagnosis | None = None
+
+    @property
+    def cost(self) -> float | None:
+        """The cost of the valid point, in $/h."""
+        return self.audit.cost if self.audit and self.status.is_valid else None
+
+    @property
+    def gap(self) -> float | None:
+        if self.objective is None or self.lower_bound is None:
+            return None
+        return relative_gap(self.objective, self.lower_bound)
+
+    def with_bound(self, bound: float) -> "Solution":
+        """The solution under another proven bound."""
+        if self.objective is None:
+            return replace(self, lower_bound=bound)
+        # The audit's tolerances can put a point a hair below the bound; a lower one is as true.
+        bound = min(bound, self.objective)
+        return replace(self, lower_bound=bound, status=status_of_valid(self.objective, bound))
+
+    def binding(self, limit: Limit) -> Bools:
+        """The elements at this limit. A quantity with no freedom, or a link at rest, is not."""
+        assert self.audit is not None
+        margins = self.audit.margins
+        margin = margins[limit]
+        reached = margin.excess >= -5 * margin.tolerance
+        if limit.endswith(("_min", "_max")):
+            low, high = (margins[Limit(limit[:-3] + end)].limit for end in ("min", "max"))
+            reached &= low < high
+        return reached & (margin.limit > 0) if limit is Limit.DC_MIN else reached
+
+
+def with_operating_point(grid: Grid, solution: Solution) -> Grid:
+    """The whole grid with the solution's point stored in it, as the start of a power flow."""
+    live, point = solution.grid, solution.point
+    assert point is not None
+
+    def stored(table: Any, solved: Any, **columns: Floats) -> Any:
+        rows = np.searchsorted(table.row, solved.row)
+        whole = {name: getattr(table, name).copy() for name in columns}
+        for name, values in columns.items():
+            whole[name][rows] = values
+        return replace(table, **whole)
+
+    # The converters at a bus share its reactive power, each at the same place in its range.
+    dc, vm = live.dc, abs(point.voltage)
+    ranges = np.clip([[dc.q_min_from, dc.q_min_to], [dc.q_max_from, dc.q_max_to]], -1e4, 1e4)
+    terminals = np.array([dc.from_bus, dc.to_bus])
+    low, high = (np.bincount(terminals.ravel(), end.ravel(), len(vm)) for end in ranges)
+    place = (point.converter_q - low) / np.where(high > low, high - low, 1)
+    q_from, q_to = ranges[0] + place[terminals] * (ranges[1] - ranges[0])
+    units, output = live.generators, point.generation
+    return replace(
+        grid,
+        buses=stored(grid.buses, live.buses, vm=vm, va=np.angle(point.voltage)),
+        generators=stored(
+            grid.generators, units, p=output.real, q=output.imag, v_set=vm[units.bus]
+        ),
+        dc=stored(grid.dc, dc, p=point.dc_flow, q_from=q_from, q_to=q_to),
+    )

@@ -1,0 +1,104 @@
+"""From a case and the user's options to the grid that is solved."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from hybridopf.formats.typed import ConversionList, read_conversions
+from hybridopf.grid.conversion import Corridor, convert, restate, unrated_converted_rows
+from hybridopf.grid.demand import Scenario, merged_bus, with_loads
+from hybridopf.grid.model import Grid
+from hybridopf.grid.topology import grow_forest
+from hybridopf.opf.method import Method
+from hybridopf.opf.solution import Solution
+from hybridopf.opf.solve import DEFAULT_METHOD, Relaxation, conclude, solve, with_diagnosis
+
+# Corridors as text ("3-4,5-4", "@FILE", "auto") or as pairs of bus numbers.
+Corridors = str | Iterable[Corridor]
+
+# With no reactive support at the terminals, most real grids have no valid point as a tree.
+AUTO_Q_PERCENT = 50.0
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    grid: Grid
+    relaxation: Relaxation | None = None  # if choosing the tree has solved it already
+
+    def solve(self, method: Method = DEFAULT_METHOD, started: float | None = None) -> Solution:
+        if self.relaxation is not None and (method.relaxation, method.solver) == ("soc", None):
+            solution = conclude(self.relaxation, method, started)
+        else:
+            solution = solve(self.grid, method)
+        return with_diagnosis(solution, self.grid, method)
+
+
+def pose(
+    grid: Grid,
+    convert: Corridors | None = None,
+    one_way: Corridors | None = None,
+    load: Mapping[int, float] | None = None,
+    load_scale: float | None = None,
+    *,
+    wants_support: bool = False,
+    **settings: Any,
+) -> Problem:
+    """Apply options to a case. A setting given beats one in a list, which beats the case's.
+
+    `wants_support` gives converters the reactive range that `auto` gives them by default.
+    """
+    is_auto = isinstance(convert, str) and convert.strip().lower() == "auto"
+    listed = ConversionList([]) if is_auto else corridor_list(grid, convert)
+    stated = {**listed.settings, **{k: v for k, v in settings.items() if v is not None}}
+    grid = restate(grid, **stated)
+    is_sized = "q_percent" in grid.stated or (grid.dc.ac_row > 0).any()
+    if (is_auto or wants_support) and not is_sized:
+        grid = grid.with_settings(q_percent=AUTO_Q_PERCENT)
+    if load or load_scale is not None:
+        scale = 1.0 if load_scale is None else load_scale
+        grid = with_loads(grid, Scenario(load_scale=scale, load_mw=load or {}))
+    directed = [*listed.one_way, *corridor_list(grid, one_way).corridors]
+    return _converted(grid, is_auto, listed.corridors, directed)
+
+
+def pose_hybrid(grid: Grid, convert: Corridors | None = None, **options: Any) -> Problem:
+    """As `pose`, for a study that needs a hybrid grid: a pure AC grid with loops gets `auto`."""
+    live = grid.energised()
+    if convert is None and not len(live.dc) and len(grow_forest(live).chords):
+        note = "No --convert was given, so the hybrid grid is that of --convert auto."
+        grid, convert = replace(grid, notes=(*grid.notes, note)), "auto"
+    return pose(grid, convert, **options)
+
+
+def corridor_list(grid: Grid, corridors: Corridors | None) -> ConversionList:
+    if isinstance(corridors, str):
+        listed = read_conversions(corridors.strip())
+    else:
+        listed = ConversionList([(int(a), int(b)) for a, b in corridors or ()])
+    named = [(merged_bus(grid, a), merged_bus(grid, b)) for a, b in listed.corridors]
+    return replace(listed, corridors=named)
+
+
+def notes_on(grid: Grid) -> list[str]:
+    """What the user should hear once about the case and how it was posed."""
+    notes = list(grid.notes)
+    if not grid.has_costs:
+        notes.append("The case has no costs, so losses are minimised.")
+    if count := len(unrated_converted_rows(grid)):
+        notes.append(
+            f"{count} converted circuit(s) have no rating. Their active power is unlimited, and "
+            "--q-percent applies to their power at 30°, up to the grid's whole load."
+        )
+    return notes
+
+
+def _converted(
+    grid: Grid, is_auto: bool, corridors: list[Corridor], one_way: list[Corridor]
+) -> Problem:
+    if is_auto:
+        from hybridopf.opf.tree_choice import convert_auto
+
+        grid, relaxation = convert_auto(grid)
+        if not one_way:
+            return Problem(grid, relaxation)
+    return Problem(convert(grid, corridors, one_way))

@@ -1,0 +1,311 @@
+"""A solve in the layout of the paper's tables."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from hybridopf.grid.limits import Limit, converter_range
+from hybridopf.grid.model import Grid
+from hybridopf.grid.table import Bools
+from hybridopf.opf.solution import Solution, Status
+from hybridopf.report.page import Column, Page, counted, money, percent, shortened
+from hybridopf.report.record import Columns, Record, from_rows, rows
+from hybridopf.report.solution_record import settings_fields
+
+LARGE_GRID = 60  # buses; above it the tables are printed on request
+SHORT_LIST = 12
+
+_Tables = Mapping[str, Columns]
+_STYLES = {Status.OPTIMAL: "bold green", Status.FEASIBLE: "bold yellow"}
+_FINDERS = {"newton": "a warm local step", "ipopt": "Ipopt"}
+BRANCH_COLUMNS = [Column("row", "k"), Column("from", "from"), Column("to", "to")]
+_NAME = Column("name", "name", digits="<")
+
+
+def solution_page(
+    solution: Solution, record: Record, *, everything: bool = False, prices: bool = False
+) -> Page:
+    page = Page()
+    write_header(page, solution.grid)
+    most = None if everything else SHORT_LIST
+    if solution.point is None:
+        write_summary(page, solution, record, most)
+    elif everything or len(solution.grid.buses) <= LARGE_GRID:
+        if not solution.status.is_valid:
+            page.gap()
+            page.say("NOT A VALID OPERATING POINT: the tables break real minima.", "bold red")
+        for name in _tables_to_print(solution, prices or everything):
+            _TABLES[name](page, solution, record.tables)
+        page.gap()
+        page.say("* at a limit", "dim")
+        write_summary(page, solution, record, None)
+    else:
+        write_summary(page, solution, record, most)
+        write_binding(page, record.tables["limits"], most, shadow=True)
+        if prices:
+            _prices(page, solution, record.tables)
+        page.gap()
+        page.say("--all prints every table, and --table NAME one of them.", "dim")
+    return page
+
+
+def solution_table_page(solution: Solution, record: Record, name: str) -> Page:
+    """One table, under the settings and above the verdict that it depends on."""
+    page = Page()
+    write_header(page, solution.grid)
+    if name in _TABLES and solution.point is not None:
+        _TABLES[name](page, solution, record.tables)
+    write_summary(page, solution, record, SHORT_LIST)
+    return page
+
+
+def write_header(page: Page, grid: Grid, *, converts: bool = False) -> None:
+    """The grid and the settings in force. `converts` shows converter settings in any case."""
+    s = settings_fields(grid)
+    sizes = [
+        counted(len(grid.buses), "bus", "buses"),
+        counted(len(grid.generators), "generator"),
+        counted(len(grid.ac), "AC branch", "AC branches"),
+        counted(len(grid.dc), "DC branch", "DC branches"),
+    ]
+    page.say(f"{grid.name}: {', '.join(sizes)}", "bold")
+    facts = [("Load", f"{grid.buses.load.real.sum() * grid.base_mva:z,.2f} MW")]
+    if s["convert"]:
+        one_way = f" (one way: {shortened(s['one_way'], 4)})" if s["one_way"] else ""
+        facts.append(("Converted", shortened(s["convert"], 4) + one_way))
+    if s["convert"] or converts:
+        link = f"{s['loss_percent']:g}% loss, {s['uprate_percent']:g}% uprating"
+        facts.append(("HVDC", f"{link}, reactive range ±{s['q_percent']:g}%"))
+    limits = ["ratings as currents" if s["flow_limit"] == "current" else "ratings in MVA"]
+    limits += [f"drop ±{s['max_drop_percent']:g}%"] if s["max_drop_percent"] else []
+    limits += [f"angle ±{s['max_angle_deg']:g}°" if s["max_angle_deg"] else "the case's angles"]
+    if not s["max_angle_deg"] and np.isinf(grid.ac.angle_max - grid.ac.angle_min).any():
+        limits[-1] += " or ±50°"
+    limits += [] if s["lower_bounds"] else ["no lower bounds on injections"]
+    facts.append(("Limits", ", ".join(limits)))
+    if (s["cost_weight"], s["loss_weight"]) != (1, 1e-6):
+        weighted = f"{s['cost_weight']:g} × cost + {s['loss_weight']:g} $/MWh × losses"
+        facts.append(("Objective", weighted if grid.has_costs else "losses"))
+    page.facts(facts)
+
+
+def write_summary(page: Page, solution: Solution, record: Record, most: int | None) -> None:
+    fields, settings = record.fields, solution.grid.settings
+    facts = [("Status", str(solution.status))]
+    if solution.audit is not None:
+        marked = "" if solution.status.is_valid else " (of a point that is not valid)"
+        facts += [("Cost", money(fields["cost"]) + marked)] if solution.grid.has_costs else []
+        facts.append(
+            ("Losses", f"{fields['losses_mw']:z,.{2 + 2 * (fields['losses_mw'] < 1)}f} MW")
+        )
+        if (settings.cost_weight, settings.loss_weight) != (1, 1e-6):
+            facts.append(("Objective", money(fields["objective"])))
+    if solution.lower_bound is not None:
+        facts.append(("Lower bound", money(solution.lower_bound)))
+    if solution.gap is not None:
+        facts.append(("Gap", f"at most {percent(solution.gap)}"))
+    if solution.rank is not None:
+        how = "exact" if solution.exact else "not exact"
+        how += (
+            f"; point found by {_FINDERS[solution.found_by]}"
+            if solution.found_by in _FINDERS
+            else ""
+        )
+        facts.append(("Relaxation", f"κ = {solution.rank.kappa:.2e}, {how}"))
+    page.gap()
+    page.facts(facts)
+    page.gap()
+    page.say(verdict(solution), verdict_style(solution.status))
+    write_diagnosis(page, record.tables, most)
+    write_below_minimum(page, record.tables["below_minimum"], most)
+
+
+def verdict(solution: Solution) -> str:
+    """One plain statement of what is proven."""
+    if solution.status.is_valid:
+        goal = "costs" if solution.grid.has_costs else "has losses"
+        if solution.grid.has_costs and solution.grid.settings.loss_weight > 1e-6:
+            goal = "has an objective"
+        text = (
+            "This point satisfies the AC equations and every limit, and no valid point "
+            f"{goal} more than {percent(solution.gap)} {'less' if goal == 'costs' else 'lower'}."
+        )
+        if solution.status is Status.OPTIMAL:
+            return text
+        if not solution.loops:
+            return f"{text} --gap or --time-limit works on to narrow that."
+        tighter = "; --relaxation sdp gives a tighter one" if solution.relaxation == "soc" else ""
+        return f"{text} With {counted(solution.loops, 'AC loop')} the bound can be loose{tighter}."
+    if solution.status is Status.INFEASIBLE:
+        return "No operating point exists: even the relaxation has no solution."
+    if solution.status is Status.FAILED:
+        return (
+            "No solver gave an answer, so nothing is proven either way. Look for extreme "
+            "impedances, limits or costs in the case."
+        )
+    if solution.point is not None:
+        return (
+            "This point solves the paper's problem but breaks real minima, so only the lower "
+            "bound holds. Leave out --no-lower-bounds for a valid point."
+        )
+    hint = (
+        "--relaxation sdp may prove that there is none" if solution.loops else "there may be none"
+    )
+    return (
+        f"No valid operating point was found, and {hint}. Any that exists is above the lower "
+        "bound. check-exactness shows where the relaxation is not physical."
+    )
+
+
+def verdict_style(status: Status) -> str:
+    return _STYLES.get(status, "bold red")
+
+
+def write_diagnosis(page: Page, tables: _Tables, most: int | None) -> None:
+    if messages := tables["diagnosis"]["message"]:
+        page.heading("The smallest changes that together make the relaxation feasible")
+        page.items(messages, most)
+    if remedies := list(rows(tables["remedies"])):
+        page.heading("Or try one of these, each of which does so alone")
+        page.items([_remedy(**remedy) for remedy in remedies])
+
+
+def _remedy(option: str, value: str | float) -> str:
+    if option == "--flow-limit":
+        return "--flow-limit mva: the conservative current limit alone is the cause"
+    if option == "--load-scale":
+        return f"{value:g} times the load of this run (see --load-scale)"
+    return f"{option} {value:g}"
+
+
+def write_below_minimum(page: Page, table: Columns, most: int | None) -> None:
+    if table["bus"]:
+        page.heading("Buses below their real minimum")
+        amounts = [Column("p_mw", "P", "MW", ".2f"), Column("q_mvar", "Q", "MVAr", ".2f")]
+        page.table(table, [Column("bus", "n"), *amounts], most)
+
+
+def write_binding(page: Page, table: Columns, most: int | None, shadow: bool) -> None:
+    """List binding limits. Those of branches come first: units at a limit are the rule."""
+    later = {"v": 1, "converter": 2, "p": 3, "q": 3, "capability": 3}
+    found = sorted(rows(table), key=lambda row: later.get(row["limit"].split("_")[0], 0))
+    page.heading(f"Binding limits: {len(found):,}")
+    if found:
+        layout = [Column("where", "where", digits="<"), Column("limit", "limit", digits="<")]
+        layout += [Column("value", "at", digits=".2f"), Column("unit", "", digits="<")]
+        layout += [Column("shadow_price", "$/h per unit", digits=",.3f")] if shadow else []
+        page.table(from_rows(list(table), found), layout, most)
+
+
+def _tables_to_print(solution: Solution, prices: bool) -> list[str]:
+    grid, at_bus = solution.grid, solution.grid.generators.bus
+    wanted = {
+        "buses": True,
+        "generators": len(np.unique(at_bus)) < len(at_bus),
+        "dc_branches": len(grid.dc) > 0,
+        "converters": np.any(converter_range(grid)),
+        "ac_branches": len(grid.ac) > 0,
+        "kappa": len(grid.ac) > 0,
+        "prices": prices,
+        "limits": prices,
+    }
+    return [name for name, is_wanted in wanted.items() if is_wanted]
+
+
+def _binds(solution: Solution, *kinds: str) -> Bools:
+    """The elements at any of the limits whose names start so."""
+    limits = [limit for limit in Limit if limit.startswith(kinds)]
+    return np.logical_or.reduce([solution.binding(limit) for limit in limits])
+
+
+def _buses(page: Page, solution: Solution, tables: _Tables) -> None:
+    units, size = solution.grid.generators, len(solution.grid.buses)
+
+    def all_units(kind: str, free: Bools) -> list[bool]:
+        count = np.bincount(units.bus, free, size)
+        return list((count > 0) & (np.bincount(units.bus, _binds(solution, kind), size) == count))
+
+    page.heading("Buses")
+    layout = [
+        Column("bus", "n"),
+        Column("pg_mw", "P(G)", "MW", ".2f", all_units("p_", units.p_min < units.p_max)),
+        Column("qg_mvar", "Q(G)", "MVAr", ".2f", all_units("q_", units.q_min < units.q_max)),
+        Column("vm_pu", "|V|", "p.u.", ".3f", list(_binds(solution, "v_"))),
+        Column("va_deg", "arg(V)", "deg.", ".3f"),
+    ]
+    page.table(tables["buses"], [*layout, _NAME])
+
+
+def _generators(page: Page, solution: Solution, tables: _Tables) -> None:
+    page.heading("Generators")
+    layout = [
+        Column("pg_mw", "P", "MW", ".2f", list(_binds(solution, "p_"))),
+        Column("qg_mvar", "Q", "MVAr", ".2f", list(_binds(solution, "q_", "capability"))),
+    ]
+    page.table(tables["generators"], [Column("row", "row"), Column("bus", "n"), *layout, _NAME])
+
+
+def _dc_branches(page: Page, solution: Solution, tables: _Tables) -> None:
+    page.heading("DC branches")
+    flow = Column("p_mw", "P", "MW", ".2f", list(_binds(solution, "dc_")))
+    page.table(tables["dc_branches"], [Column("row", "l"), *BRANCH_COLUMNS[1:], flow, _NAME])
+
+
+def _converters(page: Page, solution: Solution, tables: _Tables) -> None:
+    page.heading("Converters")
+    listed = np.isin(solution.grid.buses.number, tables["converters"]["bus"])
+    power = Column("q_mvar", "Q", "MVAr", ".2f", list(_binds(solution, "converter")[listed]))
+    page.table(tables["converters"], [Column("bus", "n"), power])
+
+
+def _ac_branches(page: Page, solution: Solution, tables: _Tables) -> None:
+    assert solution.audit is not None
+    audit = solution.audit
+    at_from, at_to = (
+        (solution.binding(Limit.RATING) & (loading >= np.max(audit.loading, axis=0) - 1e-4))
+        | solution.binding(current)
+        for loading, current in zip(
+            audit.loading, (Limit.CURRENT_FROM, Limit.CURRENT_TO), strict=True
+        )
+    )
+    page.heading("AC branches")
+    layout = [
+        Column("s_from_mva", "|S| from", "MVA", ".2f", list(at_from)),
+        Column("pf_from", "PF from", "", ".3f"),
+        Column("s_to_mva", "|S| to", "MVA", ".2f", list(at_to)),
+        Column("pf_to", "PF to", "", ".3f"),
+        Column("drop_percent", "ν", "%", ".2f", list(_binds(solution, "drop"))),
+        Column("angle_deg", "δ", "deg.", ".3f", list(_binds(solution, "angle"))),
+    ]
+    page.table(tables["ac_branches"], [*BRANCH_COLUMNS, *layout])
+
+
+def write_kappa(page: Page, branches: Columns, most: int | None = None) -> None:
+    layout = [Column("kappa", "κ", "", ".2e"), Column("mismatch_mva", "mismatch", "MVA", ".4f")]
+    page.table(branches, [*BRANCH_COLUMNS, *layout], most)
+
+
+def _kappa(page: Page, solution: Solution, tables: _Tables) -> None:
+    assert solution.rank is not None
+    before = "" if solution.exact else ", before the repair"
+    page.heading(f"Rank of the relaxation{before}: κ = {solution.rank.kappa:.2e}")
+    write_kappa(page, tables["ac_branches"])
+
+
+def _prices(page: Page, solution: Solution, tables: _Tables) -> None:
+    assert solution.prices is not None
+    page.heading("Prices, approximate" if solution.prices.approximate else "Prices")
+    layout = [Column("price_p", "P", "$/MWh", ".3f"), Column("price_q", "Q", "$/MVArh", ".3f")]
+    page.table(tables["buses"], [Column("bus", "n"), *layout, _NAME])
+
+
+_TABLES: dict[str, Callable[[Page, Solution, _Tables], None]] = {
+    "buses": _buses,
+    "generators": _generators,
+    "dc_branches": _dc_branches,
+    "converters": _converters,
+    "ac_branches": _ac_branches,
+    "kappa": _kappa,
+    "prices": _prices,
+    "limits": lambda page, _, tables: write_binding(page, tables["limits"], None, shadow=True),
+}
