@@ -47,7 +47,7 @@ def pose(
 
     `wants_support` gives converters the reactive range that `auto` gives them by default.
     """
-    is_auto = isinstance(convert, str) and convert.strip().lower() == "auto"
+    is_auto = _is_auto(convert)
     listed = ConversionList([]) if is_auto else corridor_list(grid, convert)
     stated = {**listed.settings, **{k: v for k, v in settings.items() if v is not None}}
     grid = restate(grid, **stated)
@@ -70,6 +70,11 @@ def pose_hybrid(grid: Grid, convert: Corridors | None = None, **options: Any) ->
     return pose(grid, convert, **options)
 
 
+def pose_for_planning(grid: Grid, convert: Corridors | None = None, **options: Any) -> Grid:
+    """As `pose`, with the corridors that every option converts. Searches start at `auto`."""
+    return pose(grid, None if _is_auto(convert) else convert, wants_support=True, **options).grid
+
+
 def corridor_list(grid: Grid, corridors: Corridors | None) -> ConversionList:
     if isinstance(corridors, str):
         listed = read_conversions(corridors.strip())
@@ -90,6 +95,10 @@ def notes_on(grid: Grid) -> list[str]:
             "--q-percent applies to their power at 30°, up to the grid's whole load."
         )
     return notes
+
+
+def _is_auto(convert: Corridors | None) -> bool:
+    return isinstance(convert, str) and convert.strip().lower() == "auto"
 
 
 def _converted(

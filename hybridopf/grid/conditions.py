@@ -64,7 +64,7 @@ def check_conditions(grid: Grid) -> list[Condition]:
         ("series_conductance", "Series conductance is nonzero"): branches(ac.z.real == 0),
         ("inductive", "Series admittance is inductive"): branches(ac.z.imag < 0),
         ("insulation", "Shunts are no larger than the series admittance"): (
-            branches((abs(y_shunt * ac.z) > 1).any(axis=0))
+            branches(abs(y_shunt * ac.z).max(axis=0) > 1)
         ),
         ("phase_shift", "Total phase shift is within 90°"): branches(abs(idle) > np.pi / 2 + 1e-12),
         ("angle_limits", "Angle limits enclose the phase shift"): (

@@ -118,7 +118,7 @@ def _hermitian(paper: Model, diagonal: Floats, entries: Complexes) -> sparse.csc
 
 
 def _positive_pivots(matrix: sparse.csc_array) -> Bools:
-    """For each row, whether its pivot in LDLᴴ is positive. All are, exactly if the matrix is ≻ 0."""
+    """Whether each row's pivot in LDLᴴ is positive. All are if and only if the matrix is ≻ 0."""
     import qdldl
 
     real = sparse.block_array([[matrix.real, -matrix.imag], [matrix.imag, matrix.real]])

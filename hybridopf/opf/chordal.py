@@ -39,7 +39,7 @@ def complete(matrix: Complexes, cliques: list[list[int]]) -> None:
     for bus, *near in reversed(cliques):
         if near:
             rest = np.setdiff1d(known, near).astype(int)
-            inverse = np.linalg.pinv(matrix[np.ix_(near, near)], 1e-7, hermitian=True)
-            matrix[bus, rest] = matrix[bus, near] @ inverse @ matrix[np.ix_(near, rest)]
+            inverse = np.linalg.pinv(matrix[near][:, near], 1e-7, hermitian=True)
+            matrix[bus, rest] = matrix[bus, near] @ inverse @ matrix[near][:, rest]
             matrix[rest, bus] = matrix[bus, rest].conj()
         known.append(bus)

@@ -56,8 +56,6 @@ def matrix_products(builder: Builder, grid: Grid, corridors: Corridors, w: Ints)
     alpha_from, beta_from, alpha_to, beta_to = branch_admittances(ac)
     power_from, current_from = at_end(alpha_from, beta_from, w_from, w_to, from_to)
     power_to, current_to = at_end(alpha_to, beta_to, w_to, w_from, to_from)
-    none = np.empty(0, int)
-    no_cones = Cones(none, none, none, none, np.empty(0))
     return Products(
-        power_from, power_to, current_from, current_to, to_from, Affine.stack([]), no_cones
+        power_from, power_to, current_from, current_to, to_from, Affine.stack([]), Cones.none()
     )

@@ -24,6 +24,11 @@ class Cones:
     l: Ints
     impedance: Floats  # |z|, which turns an excess of l into invented power
 
+    @staticmethod
+    def none() -> "Cones":
+        empty = np.empty(0, int)
+        return Cones(empty, empty, empty, empty, np.empty(0))
+
     def __len__(self) -> int:
         return len(self.w)
 
@@ -78,7 +83,9 @@ class Program:
             inequalities=self.inequalities.substitute(free, at),
             discs=self.discs.substitute(free, at),
             radii=self.radii.substitute(free, at),
-            cones=Cones(*(place[v] for v in (cones.w, cones.p, cones.q, cones.l)), cones.impedance),
+            cones=Cones(
+                place[cones.w], place[cones.p], place[cones.q], place[cones.l], cones.impedance
+            ),
         )
         return reduced, free
 

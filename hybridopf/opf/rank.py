@@ -46,16 +46,16 @@ def measure_rank(
     along_tree = np.sqrt(w_from * w_to) * phase[corridors.from_bus] * phase[corridors.to_bus].conj()
     unclosed = np.where(forest.in_tree, 0, w_from * ratio.conj() - along_tree)
 
-    if matrix is None:
-        times_tree = _completed_matrix(forest, w, ratio, determinant, phase)
-        f, t, extra = corridors.from_bus[chords], corridors.to_bus[chords], unclosed[chords]
+    times_tree = _completed_matrix(forest, w, ratio, determinant, phase)
+    f, t, extra = corridors.from_bus[chords], corridors.to_bus[chords], unclosed[chords]
+    rows, columns, extra = np.r_[f, t], np.r_[t, f], np.r_[extra, extra.conj()]
 
-        def times(x: Complexes) -> Complexes:
-            product = times_tree(x)
-            np.add.at(product, np.r_[f, t], np.r_[extra * x[t], extra.conj() * x[f]])
-            return product
-    else:
-        times = matrix.__matmul__
+    def times(x: Complexes) -> Complexes:
+        if matrix is not None:
+            return matrix @ x
+        product = times_tree(x)
+        np.add.at(product, rows, extra * x[columns])
+        return product
 
     # Power per unit of 1/|z|, so that parallel circuits each get their own share.
     off = np.maximum(abs(b) ** 2 * abs(slack), abs(unclosed))

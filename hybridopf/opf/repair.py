@@ -61,16 +61,6 @@ def _descend(model: Model, iterate: Iterate, name: str, solver: _LocalSolver) ->
         with timed("local solver"):
             iterate, stationary = solver(model, program, iterate)
         found = examine(model, iterate, name, stationary)
-        if __import__("os").environ.get("V"):
-            print(
-                "  ",
-                name,
-                round_,
-                stationary,
-                found.audit.faults,
-                found.audit.objective,
-                found.audit.mismatch,
-            )
         if found.audit.faults != (BOTH_WAYS,):
             break
     return found if found.audit.valid else None

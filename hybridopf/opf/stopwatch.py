@@ -30,3 +30,8 @@ def timed(stage: str) -> Iterator[None]:
     finally:
         for listener in _listeners.get():
             listener(stage, time.perf_counter() - start)
+
+
+def stop_listening() -> None:
+    """Drop the listeners that a forked process has inherited."""
+    _listeners.set(())

@@ -72,14 +72,14 @@ def _islands(found: Exactness) -> list[dict[str, Any]]:
         buses = [offender.bus for offender in condition.offenders]
         for k in range(len(failing)) if None in buses else set(island[np.array(buses, int)]):
             failing[k].append(condition.name)
-    islands = [
+    islands: list[dict[str, Any]] = [
         {"reference_bus": grid.buses.number[root], "buses": size}
         | {"conditions_hold": not failed, "failed_conditions": failed}
         for root, size, failed in zip(found.forest.roots, np.bincount(island), failing, strict=True)
     ]
     if found.solution and (rank := found.solution.rank):
         for k, (row, psi) in enumerate(zip(islands, found.certificates, strict=True)):
-            row["sigma_1"], row["sigma_2"], row["kappa"] = *rank.sigma[k], rank.island_kappa[k]
+            (row["sigma_1"], row["sigma_2"]), row["kappa"] = rank.sigma[k], rank.island_kappa[k]
             row["psi_is_psd"] = psi.is_psd
             row["psi_is_tree"] = psi.is_tree and not len(psi.missing_edges)
             row["psi_rank"] = row["buses"] - 1 if psi.holds else None

@@ -35,13 +35,13 @@ def solution_page(
             page.gap()
             page.say("NOT A VALID OPERATING POINT: the tables break real minima.", "bold red")
         for name in _tables_to_print(solution, prices or everything):
-            _TABLES[name](page, solution, record.tables)
+            VIEWS[name](page, solution, record.tables)
         page.gap()
         page.say("* at a limit", "dim")
         write_summary(page, solution, record, None)
     else:
         write_summary(page, solution, record, most)
-        write_binding(page, record.tables["limits"], most, shadow=True)
+        write_binding(page, record.tables["limits"], most)
         if prices:
             _prices(page, solution, record.tables)
         page.gap()
@@ -53,8 +53,8 @@ def solution_table_page(solution: Solution, record: Record, name: str) -> Page:
     """One table, under the settings and above the verdict that it depends on."""
     page = Page()
     write_header(page, solution.grid)
-    if name in _TABLES and solution.point is not None:
-        _TABLES[name](page, solution, record.tables)
+    if name in VIEWS and solution.point is not None:
+        VIEWS[name](page, solution, record.tables)
     write_summary(page, solution, record, SHORT_LIST)
     return page
 
@@ -123,12 +123,9 @@ def write_summary(page: Page, solution: Solution, record: Record, most: int | No
 def verdict(solution: Solution) -> str:
     """One plain statement of what is proven."""
     if solution.status.is_valid:
-        goal = "costs" if solution.grid.has_costs else "has losses"
-        if solution.grid.has_costs and solution.grid.settings.loss_weight > 1e-6:
-            goal = "has an objective"
         text = (
-            "This point satisfies the AC equations and every limit, and no valid point "
-            f"{goal} more than {percent(solution.gap)} {'less' if goal == 'costs' else 'lower'}."
+            "This point satisfies the AC equations and every limit, and is proven to be within "
+            f"{percent(solution.gap)} of the global optimum."
         )
         if solution.status is Status.OPTIMAL:
             return text
@@ -185,15 +182,18 @@ def write_below_minimum(page: Page, table: Columns, most: int | None) -> None:
         page.table(table, [Column("bus", "n"), *amounts], most)
 
 
-def write_binding(page: Page, table: Columns, most: int | None, shadow: bool) -> None:
+def write_binding(
+    page: Page, table: Columns, most: int | None, title: str = "Binding limits"
+) -> None:
     """List binding limits. Those of branches come first: units at a limit are the rule."""
     later = {"v": 1, "converter": 2, "p": 3, "q": 3, "capability": 3}
     found = sorted(rows(table), key=lambda row: later.get(row["limit"].split("_")[0], 0))
-    page.heading(f"Binding limits: {len(found):,}")
+    page.heading(f"{title}: {len(found):,}")
     if found:
         layout = [Column("where", "where", digits="<"), Column("limit", "limit", digits="<")]
         layout += [Column("value", "at", digits=".2f"), Column("unit", "", digits="<")]
-        layout += [Column("shadow_price", "$/h per unit", digits=",.3f")] if shadow else []
+        if "shadow_price" in table:
+            layout.append(Column("shadow_price", "$/h per unit", digits=",.3f"))
         page.table(from_rows(list(table), found), layout, most)
 
 
@@ -299,7 +299,7 @@ def _prices(page: Page, solution: Solution, tables: _Tables) -> None:
     page.table(tables["buses"], [Column("bus", "n"), *layout, _NAME])
 
 
-_TABLES: dict[str, Callable[[Page, Solution, _Tables], None]] = {
+VIEWS: dict[str, Callable[[Page, Solution, _Tables], None]] = {
     "buses": _buses,
     "generators": _generators,
     "dc_branches": _dc_branches,
@@ -307,5 +307,5 @@ _TABLES: dict[str, Callable[[Page, Solution, _Tables], None]] = {
     "ac_branches": _ac_branches,
     "kappa": _kappa,
     "prices": _prices,
-    "limits": lambda page, _, tables: write_binding(page, tables["limits"], None, shadow=True),
+    "limits": lambda page, _, tables: write_binding(page, tables["limits"], None),
 }

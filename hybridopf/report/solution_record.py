@@ -208,9 +208,12 @@ def _change(grid: Grid, change: Change) -> dict[str, Any]:
     else:
         table, unit, scale = limit_terms(grid, change.limit)
         what = "rating" if change.kind == "dc_rating" else change.kind.replace("_", " ")
-        if what != "rating":
-            what = f"{'lower' if change.limit.is_lower else 'upper'} {what} limit"
-        wording = f"needs its {what} {'lowered' if change.limit.is_lower else 'raised'} by {{}}"
+        wording = f"needs its {what} limit widened by {{}}"
+        if change.kind == "voltage":
+            way = "minimum lowered" if change.limit.is_lower else "maximum raised"
+            wording = f"needs its voltage {way} by {{}}"
+        elif what == "rating":
+            wording = "needs its rating raised by {}"
     place, amount = place_fields(grid, table, change.element), change.amount * scale
     step = 10.0 ** (np.floor(np.log10(abs(amount))) - 2)
     size = f"{np.ceil(abs(amount) / step) * step:,.6g} {unit}"  # rounded up, so that it is enough

@@ -1,0 +1,40 @@
+import sys
+from typing import Any
+
+import click
+
+from hybridopf.cli import options, output
+from hybridopf.opf.exactness import check_exactness
+from hybridopf.problem import pose
+from hybridopf.report.exactness import EXACTNESS_TABLES, exactness_page, exactness_record
+
+
+@click.command(
+    "check-exactness",
+    epilog="\b\nExample:\n  hybridopf convert pjm5 --convert 3-4,5-4 | hybridopf check-exactness",
+)
+@options.case_options()
+@options.method_options
+@options.option("--no-solve", is_flag=True, help="Only test the theorem's conditions.")
+@options.output_options(EXACTNESS_TABLES)
+def command(**given: Any) -> None:
+    """Does the theorem apply, and was the relaxation exact?
+
+    Exits 0 if it was exact and 1 if not; with --no-solve, 0 if all conditions hold and 1 if not.
+    Exits 2, 3 and 4 for bad input, proven infeasibility and a solver's failure.
+    """
+    options.check_destinations(given)
+    with output.progress():
+        request = options.read_request(given)
+        grid = pose(request.grid, **request.pose_options).grid
+        found = check_exactness(grid, None if given["no_solve"] else request.method)
+    output.tell_notes(grid)
+    record = exactness_record(found)
+    output.deliver(
+        given, record, lambda: exactness_page(found, record, given["everything"]), "conditions"
+    )
+    if found.solution is None:
+        sys.exit(0 if found.conditions_hold else 1)
+    if found.solution.rank is None:
+        sys.exit(output.EXIT_CODES[found.solution.status])
+    sys.exit(0 if found.solution.exact else 1)

@@ -1,0 +1,50 @@
+from typing import Any
+
+import click
+
+from hybridopf.cli import options, output
+from hybridopf.problem import pose_hybrid
+from hybridopf.report.comparison import COMPARE_TABLES, comparison_page, comparison_record
+from hybridopf.studies.compare import DEFAULT_SECONDS, METHODS, compare
+from hybridopf.studies.workers import start_workers
+
+
+@click.command("compare", epilog="\b\nExample:\n  hybridopf compare pjm5 --convert 3-4,5-4")
+@options.case_options(convert="auto, if the case has loops and no DC branch")
+@options.method_options
+@options.option(
+    "--time-limit",
+    type=options.NUMBER,
+    metavar="SECONDS",
+    help="When the switching search ends.",
+    default_text=f"{DEFAULT_SECONDS:g}",
+)
+@options.option(
+    "--skip",
+    type=click.Choice(METHODS, case_sensitive=False),
+    metavar="METHOD",
+    multiple=True,
+    help=f"Leave out a method: {', '.join(METHODS)}. May be repeated.",
+)
+@options.worker_options
+@options.plot_option
+@options.output_options(COMPARE_TABLES)
+def command(**given: Any) -> None:
+    """The hybrid grid against the AC grid under DC OPF, AC OPF and AC switching.
+
+    --flow-limit, --max-drop-percent and --max-angle-deg apply to the hybrid grid alone. As in the
+    paper, the AC grid has MVA ratings and the case's own limits.
+    """
+    options.check_destinations(given)
+    plot = output.plot_writer(given["plot"])
+    with output.progress() as line:
+        request = options.read_request(given)
+        with start_workers(given["jobs"], given["scheduler"], line.count) as workers:
+            hybrid = pose_hybrid(request.grid, **request.pose_options).grid
+            comparison = compare(hybrid, request.method, workers, given["skip"])
+    output.tell_notes(hybrid)
+    record = comparison_record(comparison)
+    output.deliver(
+        given, record, lambda: comparison_page(comparison, record, given["everything"]), "methods"
+    )
+    plot(record)

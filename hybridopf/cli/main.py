@@ -1,0 +1,83 @@
+"""The entry point: finds the command, and turns every ending into an exit code."""
+
+import importlib
+import os
+import signal
+import sys
+from typing import Any, NoReturn
+
+import click
+
+from hybridopf import __version__
+from hybridopf.errors import InputError
+
+# Listed here so that the overview loads none of them.
+_COMMANDS = {
+    "solve": "Optimal power flow, with a certified gap to the global optimum.",
+    "check-exactness": "Does the theorem apply, and was the relaxation exact?",
+    "convert": "Write the grid after conversion.",
+    "compare": "The hybrid grid against DC OPF, AC OPF and AC switching.",
+    "capacity": "The largest factor on all loads that each grid can serve.",
+    "plan": "Rank the choices of lines to convert.",
+    "sweep": "One optimal power flow for each row of a scenario table.",
+    "report": "Draw the solved grid, or write a self-contained page.",
+    "cases": "List the bundled cases.",
+    "completion": "Print the script that completes commands in a shell.",
+}
+BAD_INPUT, NO_ANSWER, INTERRUPTED, BROKEN_PIPE = 2, 4, 130, 141
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
+        if name not in _COMMANDS:
+            return None
+        return importlib.import_module(f"hybridopf.cli.{name.replace('-', '_')}").command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(_COMMANDS.items()))
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            _fail(str(error), BAD_INPUT)
+        except KeyboardInterrupt:
+            sys.exit(INTERRUPTED)
+        except BrokenPipeError:
+            # Python would complain again when it flushes at exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            sys.exit(BROKEN_PIPE)
+        except MemoryError:
+            _fail("out of memory. Use a machine with more, or fewer --jobs.", NO_ANSWER)
+
+
+def _fail(message: str, code: int) -> NoReturn:
+    click.echo(f"Error: {message}", err=True)
+    sys.exit(code)
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 80},
+    epilog="\b\nExample:\n  hybridopf solve pjm5 --convert 3-4,5-4",
+)
+@click.version_option(__version__, message="hybridopf %(version)s")
+def cli() -> None:
+    """Optimal power flow on hybrid AC/HVDC grids.
+
+    CASE is a MATPOWER, pandapower, PowerModels or hybridopf file, the name of a bundled case, or -
+    for standard input.
+    """
+
+
+def main() -> None:
+    # The work is sparse, so BLAS's threads only cost start-up time and fight the workers.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    # Python's own handler would wait for a solver's call to return, which can take minutes.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    cli(prog_name="hybridopf")

@@ -1,0 +1,267 @@
+"""The options that mean the same in every command, and the problem that they pose."""
+
+import contextlib
+import os
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any
+
+import click
+from click.shell_completion import CompletionItem
+
+from hybridopf import formats
+from hybridopf.errors import InputError
+from hybridopf.formats import files, typed
+from hybridopf.grid.model import Grid
+from hybridopf.grid.settings import FLOW_LIMITS, Settings, check_settings
+from hybridopf.opf.method import RELAXATIONS, Method
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+class Typed(click.ParamType):
+    """A value as people type it."""
+
+    def __init__(self, name: str, parse: Callable[[str], Any]) -> None:
+        self.name, self._parse = name, parse
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return self._parse(value) if isinstance(value, str) else value
+        except InputError as error:
+            raise InputError(f"{param.opts[0] if param else self.name}: {error}") from None
+
+
+def _fraction(text: str) -> float:
+    return typed.parse_percent(text) / (100 if text.strip().endswith("%") else 1)
+
+
+NUMBER = Typed("number", typed.parse_number)
+PERCENT = Typed("percent", typed.parse_percent)
+FILE = click.Path(allow_dash=True)
+
+
+def _complete_case(ctx: click.Context, param: click.Parameter, start: str) -> list[CompletionItem]:
+    names = [CompletionItem(name) for name in formats.bundled_cases() if name.startswith(start)]
+    return names if start and names else [CompletionItem(start, type="file")]
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def apply(function: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return apply
+
+
+def option(*names: str, help: str, default_text: str | None = None, **more: Any) -> Decorator:
+    """An option whose default is shown but not applied, so that a stored setting can come first."""
+    shown = f"{help}  [default: {default_text}]" if default_text else help
+    return click.option(*names, help=shown, **more)
+
+
+def case_options(convert: str = "none", q_percent: str = "0; 50 with auto") -> Decorator:
+    return together(
+        click.argument("case", required=False, shell_complete=_complete_case),
+        option(
+            "--convert",
+            metavar="LIST",
+            multiple=True,
+            help="Corridors to convert to HVDC, such as 3-4,5-4; or @FILE; or auto.",
+            default_text=convert,
+        ),
+        option(
+            "--one-way",
+            metavar="LIST",
+            multiple=True,
+            help="Converted corridors that carry power only from the first bus to the second.",
+            default_text="none",
+        ),
+        option(
+            "--loss-percent", type=PERCENT, help="Loss of a converted line.", default_text="3.5"
+        ),
+        option(
+            "--uprate-percent",
+            type=PERCENT,
+            help="Its capacity above the AC rating.",
+            default_text="0",
+        ),
+        option(
+            "--q-percent",
+            type=PERCENT,
+            help="Reactive range, ±, of each terminal, as a share of that capacity.",
+            default_text=q_percent,
+        ),
+        option(
+            "--flow-limit",
+            type=click.Choice(FLOW_LIMITS, case_sensitive=False),
+            help="Ratings as the paper's current limit, rating / Vmax, or as MVA.",
+            default_text="current",
+        ),
+        option(
+            "--max-drop-percent",
+            type=PERCENT,
+            help="Limit on the voltage drop along AC branches.",
+            default_text="the case's, else none",
+        ),
+        option(
+            "--max-angle-deg",
+            type=NUMBER,
+            help="Limit in degrees on the angle across AC branches, around their phase shift.",
+            default_text="the case's, else 50",
+        ),
+        option(
+            "--no-lower-bounds/--lower-bounds",
+            default=None,
+            help="Drop the lower bounds on injections, as the paper does.",
+            default_text="kept",
+        ),
+        option("--cost-weight", type=NUMBER, help="Weight of the cost.", default_text="1"),
+        option("--loss-weight", type=NUMBER, help="Price of losses in $/MWh.", default_text="1e-6"),
+        option(
+            "--load",
+            metavar="BUS=MW,...",
+            multiple=True,
+            help="Active load in MW at these buses, after any --load-scale.",
+            default_text="the case's",
+        ),
+        option("--load-scale", type=NUMBER, help="Factor on all P and Q loads.", default_text="1"),
+    )
+
+
+method_options = together(
+    option(
+        "--relaxation",
+        type=click.Choice(RELAXATIONS, case_sensitive=False),
+        default="soc",
+        help="The cone program, or the paper's semidefinite one, which is tighter on loops.",
+        default_text="soc",
+    ),
+    option(
+        "--solver",
+        metavar="NAME",
+        help="qoco or clarabel; for sdp, clarabel, scs or another solver of CVXPY.",
+        default_text="the fastest that answers",
+    ),
+)
+gap_options = together(
+    option(
+        "--gap",
+        type=Typed("fraction", _fraction),
+        help="Work on until the gap is this small: a fraction, or a value such as 0.01%.",
+        default_text="0.01% with --time-limit",
+    ),
+    option(
+        "--time-limit",
+        type=NUMBER,
+        metavar="SECONDS",
+        help="Work on the gap for this long. The first relaxation and repair always finish.",
+        default_text="60 with --gap",
+    ),
+)
+worker_options = together(
+    option(
+        "--jobs", type=int, help="Local processes to solve in.", default_text="one for each core"
+    ),
+    option("--scheduler", metavar="ADDRESS", help="Solve on the cluster of this Dask scheduler."),
+)
+force_option = option("--force", is_flag=True, help="Allow writing over an input file.")
+plot_option = option("--plot", type=FILE, help="Also draw the result: .svg, .png or .pdf.")
+
+
+def output_options(tables: tuple[str, ...], csv_table: str | None = None) -> Decorator:
+    return together(
+        option(
+            "--format",
+            "format_",
+            type=click.Choice(["table", "json", "csv"], case_sensitive=False),
+            help="Form of the output.",
+            default_text="by the suffix of -o, else table",
+        ),
+        option(
+            "--table",
+            metavar="NAME",
+            type=click.Choice([*tables, "summary"], case_sensitive=False),
+            help=f"Only this table: {', '.join(tables)} or summary.",
+            default_text=f"{csv_table or tables[0]} in CSV",
+        ),
+        option(
+            "-o", "--output", type=FILE, help="Write to this file.", default_text="standard output"
+        ),
+        option("--all", "everything", is_flag=True, help="Print long tables and lists in full."),
+        force_option,
+    )
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the shared options ask for."""
+
+    grid: Grid
+    source: bytes  # the case as it was read, if it came from standard input
+    pose_options: dict[str, Any]  # the arguments of `problem.pose`
+    method: Method
+
+
+def read_request(given: dict[str, Any]) -> Request:
+    """Check the options, then read the case."""
+    settings = {spec.name: given.get(spec.name) for spec in fields(Settings)}
+    if given["no_lower_bounds"] is not None:
+        settings["lower_bounds"] = not given["no_lower_bounds"]
+    options = {name: value for name, value in settings.items() if value is not None}
+    check_settings(options)
+    options |= {name: joined(given[name]) for name in ("convert", "one_way")}
+    options["load"] = typed.parse_loads(";".join(given["load"])) if given["load"] else None
+    options["load_scale"] = given["load_scale"]
+    method = Method(
+        **{spec.name: given[spec.name] for spec in fields(Method) if spec.name in given}
+    )
+    case, source = given["case"], b""
+    if case is None and (sys.stdin is None or sys.stdin.isatty()):
+        raise click.exceptions.NoArgsIsHelpError(click.get_current_context())
+    if case in (None, "-"):
+        grid = formats.parse_case(source := read_input("-"), "standard input")
+    else:
+        grid = formats.read_case(case)
+    method.check_fits(grid)
+    return Request(grid, source, options, method)
+
+
+def joined(lists: tuple[str, ...]) -> str | None:
+    if len(lists) > 1 and any(text.strip().lower().startswith(("@", "auto")) for text in lists):
+        raise InputError("auto or @FILE cannot be combined with another list. Give just one.")
+    return ",".join(lists) if lists else None
+
+
+def read_input(path: str) -> bytes:
+    if path != "-":
+        return files.read_bytes(path)
+    return sys.stdin.buffer.read(files.MAX_FILE_BYTES + 1) if sys.stdin else b""
+
+
+def check_destinations(given: dict[str, Any]) -> None:
+    """Refuse, before any long solve, a file that cannot or should not be written."""
+    inputs = [given.get("case"), given.get("scenarios")]
+    lists = [*given["convert"], *given["one_way"], *given.get("keep", ())]
+    inputs += [text.strip()[1:] for text in lists if text.strip().startswith("@")]
+    names = ("output", "plot", "write_case", "write_list")
+    paths = [path for name in names if (path := given.get(name)) not in (None, "-")]
+    if len({os.path.realpath(path) for path in paths}) < len(paths):
+        raise InputError("two outputs name the same file. Give each its own.")
+    for path in paths:
+        if os.path.isdir(path) or not os.path.isdir(os.path.dirname(path) or "."):
+            raise InputError(f"cannot write {path}. Name a file in a folder that exists.")
+        if not given["force"] and os.path.isfile(path) and _is_input(path, inputs):
+            raise InputError(
+                f"{path} is an input of this run. Choose another name, or add --force."
+            )
+
+
+def _is_input(path: str, inputs: list[str | None]) -> bool:
+    known = [os.stat(name) for name in inputs if name and os.path.isfile(name)]
+    if inputs[0] in (None, "-"):
+        with contextlib.suppress(OSError, ValueError, AttributeError):
+            known.append(os.fstat(sys.stdin.fileno()))
+    return any(os.path.samestat(os.stat(path), other) for other in known)

@@ -1,0 +1,99 @@
+import shlex
+from typing import Any
+
+import click
+
+from hybridopf.cli import options, output
+from hybridopf.formats.files import write_atomically
+from hybridopf.formats.scenarios import parse_scenarios
+from hybridopf.formats.typed import ConversionList, conversions_text, join_corridors
+from hybridopf.grid.conversion import one_way_corridors
+from hybridopf.grid.demand import Scenario
+from hybridopf.grid.model import Grid
+from hybridopf.problem import corridor_list, pose_for_planning
+from hybridopf.report.planning import PLAN_TABLES, plan_page, plan_record, winner
+from hybridopf.studies.plan import DEFAULT_SECONDS, PlanRequest, plan
+from hybridopf.studies.workers import start_workers
+
+_CONVERTER_SETTINGS = ("loss_percent", "uprate_percent", "q_percent")
+
+
+@click.command(
+    "plan",
+    epilog="\b\nExamples:\n  hybridopf plan pjm5 --q-percent 0 --max-drop-percent 5\n"
+    "  hybridopf plan case118.m --max-lines 3 --write-list best.txt",
+)
+@options.case_options(q_percent="50")
+@options.option("--keep", metavar="LIST", multiple=True, help="Corridors that must stay AC.")
+@options.option("--convert-transformers", is_flag=True, help="Treat transformers like lines.")
+@options.option(
+    "--scenarios", type=options.FILE, help="Choose the tree that serves every row of this table."
+)
+@options.option(
+    "--max-lines", type=int, metavar="K", help="A staged upgrade of at most K conversions."
+)
+@options.option(
+    "--time-limit",
+    type=options.NUMBER,
+    metavar="SECONDS",
+    help="When the search ends.",
+    default_text=f"{DEFAULT_SECONDS:g}",
+)
+@options.method_options
+@options.worker_options
+@options.option(
+    "--write-list", type=options.FILE, help="Write the winner's list, for --convert @FILE."
+)
+@options.plot_option
+@options.output_options(PLAN_TABLES)
+def command(**given: Any) -> None:
+    """Rank the choices of lines to convert. Corridors in --convert are part of every choice.
+
+    Ctrl-C prints the best so far.
+    """
+    options.check_destinations(given)
+    plot = output.plot_writer(given["plot"])
+    with output.progress() as line:
+        request = options.read_request(given)
+        grid = pose_for_planning(request.grid, **request.pose_options)
+        scenarios = [Scenario()]
+        if path := given["scenarios"]:
+            scenarios = list(parse_scenarios(options.read_input(path), path, grid))
+        wanted = PlanRequest(
+            keep=corridor_list(grid, options.joined(given["keep"])).corridors,
+            convert_transformers=given["convert_transformers"],
+            scenarios=scenarios,
+            max_lines=given["max_lines"],
+        )
+        output.catch_interrupts()
+        with start_workers(given["jobs"], given["scheduler"], line.count) as workers:
+            result = plan(grid, wanted, request.method, workers)
+    output.tell_notes(grid)
+    command_line = None
+    if (best := winner(result)) is not None:
+        listed = ConversionList(best, one_way_corridors(grid), _settings(grid))
+        command_line = _solve_command(given, listed)
+        if given["write_list"]:
+            write_atomically(given["write_list"], conversions_text(listed).encode())
+    elif given["write_list"]:
+        output.note(f"No option has a valid point, so {given['write_list']} was not written.")
+    record = plan_record(result, command_line)
+    output.deliver(given, record, lambda: plan_page(result, record, given["everything"]), "options")
+    plot(record)
+
+
+def _settings(grid: Grid) -> dict[str, Any]:
+    return {name: getattr(grid.settings, name) for name in _CONVERTER_SETTINGS} | dict(grid.stated)
+
+
+def _solve_command(given: dict[str, Any], listed: ConversionList) -> str:
+    words = ["hybridopf", "solve", given["case"] or "-"]
+    for name, corridors in (("--convert", listed.corridors), ("--one-way", listed.one_way)):
+        words += [name, join_corridors(corridors)] if corridors else []
+    for name, value in (dict(listed.settings) | {"load_scale": given["load_scale"]}).items():
+        if name == "lower_bounds":
+            words += [] if value else ["--no-lower-bounds"]
+        elif value is not None and name in given:
+            text = value if isinstance(value, str) else f"{value:.15g}"
+            words += [f"--{name.replace('_', '-')}", text]
+    return shlex.join(words + [word for load in given["load"] for word in ("--load", load)])

@@ -1,0 +1,69 @@
+import sys
+import time
+from typing import Any
+
+import click
+
+from hybridopf import formats
+from hybridopf.cli import options, output
+from hybridopf.opf.solution import with_operating_point
+from hybridopf.opf.stopwatch import timed
+from hybridopf.problem import pose
+from hybridopf.report.solution_page import VIEWS, solution_page, solution_table_page
+from hybridopf.report.solution_record import SOLVE_TABLES, solution_record
+
+
+@click.command(
+    "solve",
+    epilog="\b\nExamples:\n  hybridopf solve pjm5 --convert 3-4,5-4\n"
+    "  hybridopf solve case118.m --convert auto --flow-limit mva -o result.json",
+)
+@options.case_options()
+@options.method_options
+@options.gap_options
+@options.option("--prices", is_flag=True, help="Also print nodal and shadow prices.")
+@options.option(
+    "--write-case", type=options.FILE, help="Write the solved case: .json, .m or .pp.json."
+)
+@options.output_options(SOLVE_TABLES)
+def command(**given: Any) -> None:
+    """Optimal power flow, with a certified gap to the global optimum.
+
+    Exits 0 with a valid point, 2 on bad input, 3 if there is proof that no point exists, and 4 if
+    none was found.
+    """
+    started = time.monotonic()
+    if (given["output"] or "").lower().endswith((".m", ".pp.json")) and not given["write_case"]:
+        given["write_case"], given["output"] = given["output"], None
+    options.check_destinations(given)
+    if given["write_case"]:
+        formats.case_kind(given["write_case"])
+    with output.progress():
+        with timed("reading"):
+            request = options.read_request(given)
+        problem = pose(request.grid, **request.pose_options)
+        solution = problem.solve(request.method, started)
+    output.tell_notes(problem.grid)
+    with timed("output"):
+        record, view = solution_record(solution), None
+    if output.chosen_format(given) == "table" and given["table"] in (*VIEWS, "summary"):
+        view, given["table"] = given["table"], None
+    if given["write_case"] and solution.status.is_valid:
+        formats.write_case(with_operating_point(problem.grid, solution), given["write_case"])
+    elif given["write_case"]:
+        output.note(f"There is no valid point, so {given['write_case']} was not written.")
+    if output.chosen_format(given) == "csv" and not solution.status.is_valid:
+        output.note(f"The status is {solution.status}: there is no valid operating point.")
+    output.deliver(
+        given,
+        record,
+        lambda: (
+            solution_table_page(solution, record, view)
+            if view
+            else solution_page(
+                solution, record, everything=given["everything"], prices=given["prices"]
+            )
+        ),
+        "buses",
+    )
+    sys.exit(output.EXIT_CODES.get(solution.status, 0))

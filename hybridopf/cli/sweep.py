@@ -1,0 +1,121 @@
+import hashlib
+import itertools
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import click
+
+from hybridopf.cli import options, output
+from hybridopf.errors import InputError
+from hybridopf.formats.journal import Journal
+from hybridopf.formats.scenarios import parse_scenarios
+from hybridopf.grid.conversion import converted_corridors
+from hybridopf.grid.model import Grid
+from hybridopf.opf.solution import Status
+from hybridopf.problem import pose
+from hybridopf.report.sweep import SWEEP_TABLES, Summary, stream, sweep_record
+from hybridopf.studies.sweep import SweepRow, sweep
+from hybridopf.studies.workers import start_workers
+
+
+@click.command(
+    "sweep",
+    epilog="\b\nExample:\n  hybridopf sweep pjm5_hybrid --scenarios year.csv -o costs.csv",
+)
+@options.case_options()
+@options.option(
+    "--scenarios",
+    type=options.FILE,
+    required=True,
+    help="A CSV table with the column scenario, and any of load_scale, weight (hours), "
+    "load_mw:BUS and pmax_mw:GENROW.",
+)
+@options.method_options
+@options.gap_options
+@options.worker_options
+@options.option("--restart", is_flag=True, help="Do not resume an unfinished run.")
+@options.plot_option
+@options.output_options(SWEEP_TABLES)
+def command(**given: Any) -> None:
+    """One optimal power flow for each row of a scenario table.
+
+    With -o FILE, a run that was killed resumes when the same command is given again.
+    """
+    options.check_destinations(given)
+    plot, summary = output.plot_writer(given["plot"]), Summary()
+    path = None if given["output"] == "-" else given["output"]
+    with output.progress() as line:
+        request = options.read_request(given)
+        data = options.read_input(given["scenarios"])
+        table = parse_scenarios(data, given["scenarios"], request.grid)
+        grid = pose(request.grid, **request.pose_options).grid
+        line.clear()
+        output.tell_notes(grid)
+        journal = None
+        if path and (os.path.isfile(path) or not os.path.exists(path)):
+            journal = Journal(path, _identity(given, request, data, grid), given["restart"])
+        done, total = journal.finished if journal else 0, len(table)
+        if done:
+            output.note(f"Resuming after {done:,} of {total:,} rows.")
+        with start_workers(given["jobs"], given["scheduler"]) as workers:
+            rows = sweep(grid, itertools.islice(table, done, None), request.method, workers)
+            if journal:
+                rows = _journalled(journal, rows)
+            if given["plot"]:
+                rows, kept = itertools.tee(rows)
+            pieces = stream(grid, rows, summary, output.chosen_format(given), given["table"])
+            for _ in _written(pieces, path, line, output.chosen_format(given) != "table"):
+                line.count("scenarios", summary.statuses.total(), total)
+    if journal:
+        journal.remove()
+    if path or output.chosen_format(given) == "csv":
+        sys.stderr.write(str(summary.page()))
+    if given["plot"]:
+        plot(sweep_record(grid, kept))
+
+
+def _identity(
+    given: dict[str, Any], request: options.Request, scenarios: bytes, grid: Grid
+) -> dict[str, Any]:
+    """What must be the same for rows of two runs to belong together."""
+    case = request.source or given["case"].encode()
+    if not request.source and os.path.isfile(given["case"]):
+        case = options.read_input(given["case"])
+    chosen = request.pose_options | vars(request.method) | dict(grid.stated)
+    return {
+        "case": hashlib.sha256(case).hexdigest(),
+        "scenarios": hashlib.sha256(scenarios).hexdigest(),
+        "options": {name: value for name, value in chosen.items() if value is not None},
+        "converted": converted_corridors(grid),
+    }
+
+
+def _journalled(journal: Journal, rows: Iterable[SweepRow]) -> Iterator[SweepRow]:
+    for stored in journal.rows():
+        yield SweepRow(status=Status(stored.pop("status")), **stored)
+    for row in rows:
+        journal.add(vars(row))
+        yield row
+
+
+def _written(
+    pieces: Iterable[str], path: str | None, line: output.ProgressLine, is_data: bool
+) -> Iterator[None]:
+    """Write each piece at once, so that whoever reads along sees whole rows."""
+    if path is None:
+        for piece in pieces:
+            line.clear()
+            output.write(piece, is_data)
+            yield
+        return
+    try:
+        with open(path, "wb", buffering=0) as file:
+            for piece in pieces:
+                file.write(piece.encode())
+                yield
+    except OSError as error:
+        raise InputError(
+            f"cannot write {path}: {error.strerror}. Put that right and run again to resume."
+        ) from None

@@ -1,0 +1,67 @@
+"""The journal beside a sweep's output, from which a killed run resumes.
+
+It is JSON Lines: a header that identifies the run, then one line for each finished row.
+"""
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from hybridopf.errors import InputError
+from hybridopf.formats.files import write_atomically
+
+SCHEMA, VERSION = "hybridopf-sweep-journal", 1
+
+
+class Journal:
+    def __init__(self, output: str, run: Mapping[str, Any], restart: bool = False) -> None:
+        self.path = f"{output}.journal"
+        header = {"schema": SCHEMA, "version": VERSION, "run": run}
+        if restart or not os.path.exists(self.path):
+            write_atomically(self.path, _line(header))
+        self.finished, size = 0, 0
+        with open(self.path, "rb") as file:
+            self._check(_parsed(first := file.readline()), json.loads(_line(run)))
+            size = len(first)
+            for line in file:
+                if _parsed(line) is None:  # the kill cut it short
+                    break
+                self.finished, size = self.finished + 1, size + len(line)
+        os.truncate(self.path, size)
+
+    def _check(self, header: dict[str, Any] | None, run: Any) -> None:
+        if header is None or header.get("schema") != SCHEMA:
+            raise InputError(f"{self.path} is not a sweep's journal. Move it, or add --restart.")
+        if header.get("version") != VERSION:
+            raise InputError(f"{self.path} is from a newer hybridopf. Upgrade, or add --restart.")
+        if header.get("run") != run:
+            raise InputError(
+                f"{self.path} is from an unfinished sweep with another case, table or options. "
+                "Run that one again to finish it, choose another -o, or add --restart."
+            )
+
+    def rows(self) -> Iterator[dict[str, Any]]:
+        """The rows that were finished when the journal was opened."""
+        with open(self.path, "rb") as file:
+            file.readline()
+            yield from (json.loads(file.readline()) for _ in range(self.finished))
+
+    def add(self, row: Mapping[str, Any]) -> None:
+        with open(self.path, "ab") as file:
+            file.write(_line(row))
+
+    def remove(self) -> None:
+        os.unlink(self.path)
+
+
+def _line(content: Mapping[str, Any]) -> bytes:
+    return json.dumps(content).encode() + b"\n"
+
+
+def _parsed(line: bytes) -> dict[str, Any] | None:
+    try:
+        content = json.loads(line)
+    except ValueError:
+        return None
+    return content if line.endswith(b"\n") and isinstance(content, dict) else None

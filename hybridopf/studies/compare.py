@@ -1,0 +1,87 @@
+"""The paper's comparison: the hybrid grid against three ways to run the AC grid."""
+
+import time
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+
+from hybridopf.errors import InputError
+from hybridopf.grid.conversion import original_ac_grid
+from hybridopf.grid.model import Grid
+from hybridopf.opf.method import Method
+from hybridopf.opf.solution import Solution, Status
+from hybridopf.opf.solve import check_solvable
+from hybridopf.studies.dc_method import dc_opf_then_power_flow
+from hybridopf.studies.meshed import solve_tightly
+from hybridopf.studies.switching import Switching, switch
+from hybridopf.studies.workers import Workers
+
+METHODS = ("dc_opf_ac_pf", "ac_opf", "ac_ots", "hybrid")
+DEFAULT_SECONDS = 55.0
+
+
+@dataclass(frozen=True, eq=False)
+class MethodResult:
+    name: str
+    solution: Solution
+    note: str | None = None  # why it has no result
+    switching: Switching | None = None
+
+    @property
+    def cost(self) -> float | None:
+        """The cost of its point, which for the DC method may break limits."""
+        solution = self.solution
+        is_flow = solution.status is Status.VIOLATES_LIMITS
+        return solution.audit.cost if is_flow and solution.audit else solution.cost
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    ac: Grid
+    hybrid: Grid
+    results: dict[str, MethodResult]
+
+    @property
+    def baseline(self) -> MethodResult | None:
+        """The first AC method with a cost, from which reductions are counted."""
+        return next((self.results[name] for name in METHODS[:3] if self.results[name].cost), None)
+
+    def certain_saving(self, against: str) -> float | None:
+        """A method's lower bound less the hybrid grid's objective, in $/h."""
+        bound, hybrid = self.results[against].solution.lower_bound, self.results["hybrid"].solution
+        return None if bound is None or hybrid.objective is None else bound - hybrid.objective
+
+
+def compare(
+    hybrid: Grid, method: Method, workers: Workers, skip: Collection[str] = ()
+) -> Comparison:
+    """Run each method. One that fails gets its status, and stops nothing."""
+    if unknown := set(skip) - set(METHODS):
+        raise InputError(f"there is no method {min(unknown)!r}. Use: {', '.join(METHODS)}.")
+    method.check_fits(hybrid)
+    deadline = time.monotonic() + (method.time_limit or DEFAULT_SECONDS)
+    ac = original_ac_grid(hybrid).with_settings(lower_bounds=True)
+    results: dict[str, MethodResult] = {}
+
+    def run(name: str, grid: Grid, compute: Callable[[], MethodResult]) -> None:
+        blank = Solution(grid.energised(), Status.SKIPPED)
+        workers.progress(name, len(results), len(METHODS))
+        try:
+            check_solvable(blank.grid)
+            results[name] = MethodResult(name, blank) if name in skip else compute()
+        except InputError as error:
+            results[name] = MethodResult(name, replace(blank, status=Status.FAILED), str(error))
+
+    def switching() -> MethodResult:
+        whole = results["ac_opf"].solution
+        if whole.status is Status.SKIPPED:
+            whole = solve_tightly(ac, untimed)
+        found = switch(ac, whole, workers, deadline)
+        return MethodResult("ac_ots", found.solution, switching=found)
+
+    # The time limit is the switching search's; the other methods run to their end.
+    untimed = replace(method, time_limit=None)
+    run("hybrid", hybrid, lambda: MethodResult("hybrid", solve_tightly(hybrid, untimed)))
+    run("dc_opf_ac_pf", ac, lambda: MethodResult("dc_opf_ac_pf", *dc_opf_then_power_flow(ac)))
+    run("ac_opf", ac, lambda: MethodResult("ac_opf", solve_tightly(ac, untimed)))
+    run("ac_ots", ac, switching)
+    return Comparison(ac, hybrid, {name: results[name] for name in METHODS})

@@ -1,0 +1,110 @@
+"""Judging one choice of corridors to convert, over one or more scenarios."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from hybridopf.grid.conversion import Corridor, convert, corridor_names
+from hybridopf.grid.demand import Scenario
+from hybridopf.grid.model import Grid
+from hybridopf.grid.table import Floats
+from hybridopf.grid.topology import Corridors, find_corridors
+from hybridopf.grid.trees import Chords
+from hybridopf.opf.method import Method
+from hybridopf.opf.solution import Solution, Status, relative_gap, status_of_valid
+from hybridopf.opf.solve import conclude, prepare_model, relax
+from hybridopf.studies.sweep import under
+
+
+@dataclass(frozen=True, eq=False)
+class Option:
+    """Costs are means over the scenarios, by their weights."""
+
+    chords: Chords
+    status: Status
+    cost: float | None = None
+    objective: float | None = None
+    lower_bound: float | None = None
+    failures: int = 0  # scenarios without a valid point
+    # For each corridor, a guess in $/h at what it costs as DC more than as AC.
+    dc_penalty: Floats | None = None
+
+    @property
+    def merit(self) -> tuple[int, float]:
+        """Lower is better. Only audited points count."""
+        return self.failures, math.inf if self.objective is None else self.objective
+
+    @property
+    def gap(self) -> float | None:
+        if self.objective is None or self.lower_bound is None:
+            return None
+        return relative_gap(self.objective, self.lower_bound)
+
+
+@dataclass(frozen=True, eq=False)
+class Judge:
+    """Everything that a worker needs to judge an option."""
+
+    grid: Grid
+    method: Method
+    scenarios: Sequence[Scenario] = field(default_factory=lambda: [Scenario()])
+
+    @cached_property
+    def live(self) -> Grid:
+        return self.grid.energised()
+
+    @cached_property
+    def corridors(self) -> Corridors:
+        return find_corridors(self.live)
+
+    def names(self, chords: Chords) -> list[Corridor]:
+        return corridor_names(self.live, self.corridors, np.array(sorted(chords), int))
+
+    def __call__(self, chords: Chords, to_beat: float = math.inf) -> Option:
+        """Solve it. One whose bound cannot beat `to_beat` is not worth a repair."""
+        model = prepare_model(convert(self.grid, self.names(chords)))
+        weights = np.array([scenario.weight for scenario in self.scenarios])
+        weights = weights / weights.sum()
+        relaxations = [relax(under(model, scenario), self.method) for scenario in self.scenarios]
+        bounds = np.array([relaxation.answer.bound for relaxation in relaxations])
+        bound = float(weights @ bounds) if np.isfinite(bounds).all() else None
+        if bound is not None and bound >= to_beat:
+            return Option(chords, Status.BOUND_ONLY, lower_bound=bound, failures=len(weights))
+
+        solutions = [conclude(relaxation, self.method) for relaxation in relaxations]
+        valid = [(w, s) for w, s in zip(weights, solutions, strict=True) if s.status.is_valid]
+        guesses = [w * self._dc_penalty(solution) for w, solution in valid]
+        penalty = np.sum(guesses, axis=0) if guesses else None
+        if failed := {s.status for s in solutions if not s.status.is_valid}:
+            worst = next(s for s in (Status.INFEASIBLE, Status.FAILED, *failed) if s in failed)
+            return Option(chords, worst, None, None, bound, len(weights) - len(valid), penalty)
+        cost, objective, bound = (
+            float(sum(w * getattr(s, name) for w, s in valid))
+            for name in ("cost", "objective", "lower_bound")
+        )
+        return Option(chords, status_of_valid(objective, bound), cost, objective, bound, 0, penalty)
+
+    def _dc_penalty(self, solution: Solution) -> Floats:
+        """What each corridor's present flow would lose as DC rather than AC, at present prices.
+
+        Against that stand the reactive power that its converters could give, and any difference
+        in price between its ends that losses do not explain.
+        """
+        assert solution.audit and solution.point and solution.prices
+        ac, solved, settings = self.live.ac, solution.grid, self.grid.settings
+        power = np.zeros(len(ac), complex)
+        power[np.searchsorted(ac.row, solved.ac.row)] = solution.audit.power_from
+        is_new = np.isin(solved.dc.ac_row, ac.row)
+        circuits = np.searchsorted(ac.row, solved.dc.ac_row[is_new])
+        np.add.at(power, circuits, solution.point.dc_flow[is_new])
+
+        ends = solution.prices.nodal[[ac.from_bus, ac.to_bus]]
+        price, loss_factor = abs(ends.real).mean(axis=0), settings.loss_percent / 100
+        losses = price * (loss_factor * abs(power.real) - ac.z.real * abs(power) ** 2)
+        support = np.minimum(np.minimum(ac.rating, 1e3) * settings.q_percent / 100, 0.1)
+        reactive = abs(ends.imag).sum(axis=0) * support
+        congestion = np.maximum(abs(ends[0].real - ends[1].real) - loss_factor * price, 0)
+        return self.corridors.total(losses - reactive - 0.1 * congestion * abs(power.real))

@@ -1,0 +1,69 @@
+"""One optimal power flow for each scenario, on a model that is built once."""
+
+import itertools
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+from hybridopf.errors import InputError
+from hybridopf.grid.demand import Scenario, loads_under, maxima_under
+from hybridopf.grid.model import Grid
+from hybridopf.opf.method import Method
+from hybridopf.opf.model import Model, with_scenario
+from hybridopf.opf.solution import Status
+from hybridopf.opf.solve import conclude, prepare_model, relax
+from hybridopf.studies.workers import Workers
+
+_BUSES_A_TASK = 2000  # small grids go in batches, so that sending the model costs little
+
+
+@dataclass(frozen=True)
+class SweepRow:
+    scenario: str
+    status: Status
+    cost: float | None = None
+    gap: float | None = None
+    kappa: float | None = None
+    losses_mw: float | None = None
+    weight: float = 1.0
+    error: str | None = None
+
+
+def sweep(
+    grid: Grid, scenarios: Iterable[Scenario], method: Method, workers: Workers
+) -> Iterator[SweepRow]:
+    """The rows in input order, as they are solved. A bad scenario costs only its own row."""
+    method.check_fits(grid)
+    model, scenarios = prepare_model(grid), iter(scenarios)
+    size = max(1, min(16, _BUSES_A_TASK // len(model.grid.buses))) if workers.executor else 1
+    batches = iter(lambda: list(itertools.islice(scenarios, size)), [])
+    return itertools.chain.from_iterable(workers.map(partial(_solve_all, model, method), batches))
+
+
+def under(model: Model, scenario: Scenario) -> Model:
+    if scenario.error:
+        raise InputError(scenario.error)
+    grid = model.grid
+    return with_scenario(model, loads_under(grid, scenario), maxima_under(grid, scenario))
+
+
+def _solve_all(model: Model, method: Method, scenarios: list[Scenario]) -> list[SweepRow]:
+    return [_solve(model, method, scenario) for scenario in scenarios]
+
+
+def _solve(model: Model, method: Method, scenario: Scenario) -> SweepRow:
+    try:
+        changed = under(model, scenario)
+    except InputError as error:
+        return SweepRow(scenario.name, Status.FAILED, weight=scenario.weight, error=str(error))
+    solution = conclude(relax(changed, method), method)
+    audit = solution.audit if solution.status.is_valid else None
+    return SweepRow(
+        scenario.name,
+        solution.status,
+        solution.cost,
+        solution.gap,
+        solution.rank.kappa if solution.rank else None,
+        audit.losses * model.grid.base_mva if audit else None,
+        scenario.weight,
+    )

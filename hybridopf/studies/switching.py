@@ -1,0 +1,138 @@
+"""AC optimal transmission switching: the cheapest topology that keeps every island connected."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from hybridopf.grid.model import Grid
+from hybridopf.grid.table import Ints
+from hybridopf.grid.topology import grow_forest
+from hybridopf.opf.method import Method
+from hybridopf.opf.solution import Solution, Status
+from hybridopf.opf.solve import conclude, prepare_model, relax
+from hybridopf.studies.meshed import solve_tightly
+from hybridopf.studies.workers import Workers
+
+_EXHAUSTIVE_WORK = 4000  # topologies × buses
+_BATCH = 8
+_IMPROVEMENT = 1e-6
+
+# A topology, as the rows of the branches that are switched off.
+Opened = tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Switching:
+    solution: Solution  # its bound holds for every topology, or is None
+    opened: Opened
+    exhaustive: bool
+    topologies: int  # how many were solved
+    timed_out: bool = False
+
+
+def switch(grid: Grid, whole: Solution, workers: Workers, deadline: float) -> Switching:
+    """Improve on `whole`, the solution with every branch in service."""
+    live = grid.energised()
+    topologies = _all_topologies(live, _EXHAUSTIVE_WORK // len(live.buses))
+    if topologies is None:
+        return _search(live, whole, workers, deadline)
+    solutions = [whole]
+    for solution in workers.map(partial(_solve_tightly, live), topologies[1:], deadline):
+        solutions.append(solution)
+        workers.progress("topologies solved", len(solutions), len(topologies))
+    best = 0
+    for k, solution in enumerate(solutions):
+        best = k if _beats(solution, solutions[best]) else best
+    is_complete = len(solutions) == len(topologies)
+    bounds = [s.lower_bound for s in solutions if s.status is not Status.INFEASIBLE]
+    solution = solutions[best]
+    if not is_complete or None in bounds:
+        solution = _unbounded(solution)
+    elif bounds:
+        status = solution.status if solution.status.is_valid else Status.BOUND_ONLY
+        solution = replace(solution, status=status).with_bound(min(np.array(bounds)))
+    return Switching(solution, topologies[best], is_complete, len(solutions), not is_complete)
+
+
+def _unbounded(solution: Solution) -> Solution:
+    """Without every topology there is no bound, and no proof that none is feasible."""
+    status = Status.FEASIBLE if solution.status.is_valid else Status.FAILED
+    return replace(solution, status=status, lower_bound=None)
+
+
+def _beats(solution: Solution, other: Solution) -> bool:
+    if solution.objective is None or other.objective is None:
+        return solution.objective is not None
+    return solution.objective < other.objective - _IMPROVEMENT * abs(other.objective)
+
+
+def _without(live: Grid, opened: Opened) -> Grid:
+    return replace(live, ac=live.ac.take(~np.isin(live.ac.row, opened)))
+
+
+def _openable(live: Grid) -> Ints:
+    """The branches whose loss splits no island: those on a loop, or with a parallel circuit."""
+    forest = grow_forest(live)
+    corridors = forest.corridors
+    spare = corridors.total(np.ones(len(live.ac))) > 1
+    for chord in forest.chords.tolist():
+        spare[chord] = spare[forest.loop_corridors(chord)] = True
+    return np.flatnonzero(np.append(spare, True)[corridors.of_circuit])
+
+
+def _all_topologies(live: Grid, most: int) -> list[Opened] | None:
+    topologies: list[Opened] = [()]
+    for opened in topologies:
+        rest = _without(live, opened)
+        rows = rest.ac.row[_openable(rest)].tolist()
+        topologies += [(*opened, row) for row in rows if row > max(opened, default=0)]
+        if len(topologies) > max(most, 1):
+            return None
+    return topologies
+
+
+def _solve_tightly(live: Grid, opened: Opened) -> Solution:
+    return solve_tightly(_without(live, opened), Method())
+
+
+def _solve_if_promising(live: Grid, to_beat: float, seconds: float, opened: Opened) -> Solution:
+    relaxation = relax(prepare_model(_without(live, opened)))
+    if relaxation.answer.bound >= to_beat:
+        return Solution(live, Status.SKIPPED)
+    return conclude(relaxation, Method(time_limit=seconds))
+
+
+def _search(live: Grid, best: Solution, workers: Workers, deadline: float) -> Switching:
+    """Open one branch at a time, first those whose power flows towards a lower price."""
+    opened: Opened = ()
+    tried: set[int] = set()
+    count, timed_out = 1, False
+    while not timed_out:
+        rest = _without(live, opened)
+        gain = np.zeros(len(rest.ac))
+        if best.audit is not None and best.prices is not None:
+            price, ac = best.prices.nodal.conj(), rest.ac
+            worth = (
+                price[ac.from_bus] * best.audit.power_from + price[ac.to_bus] * best.audit.power_to
+            )
+            gain = worth.real  # what the branch takes from its two buses, at their prices
+        candidates = _openable(rest)
+        rows = rest.ac.row[candidates[np.argsort(-gain[candidates], kind="stable")]].tolist()
+        if not (batch := [row for row in rows if row not in tried][:_BATCH]):
+            break
+        choices = [(*opened, row) for row in batch]
+        to_beat = math.inf if best.objective is None else best.objective
+        task = partial(_solve_if_promising, live, to_beat, max(deadline - time.monotonic(), 0.1))
+        before, solved = best, 0
+        for choice, solution in zip(choices, workers.map(task, choices, deadline), strict=False):
+            solved += 1
+            workers.progress("topologies searched", count + solved, None)
+            if not _beats(solution, before):
+                tried.add(choice[-1])
+            elif _beats(solution, best):
+                best, opened = solution, choice
+        count, timed_out = count + solved, solved < len(choices)
+    return Switching(_unbounded(best), tuple(sorted(opened)), False, count, timed_out)
