@@ -1,5 +1,6 @@
 """The entry point: finds the command, and turns every ending into an exit code."""
 
+import gc
 import importlib
 import os
 import signal
@@ -80,4 +81,6 @@ def main() -> None:
         os.environ.setdefault(variable, "1")
     # Python's own handler would wait for a solver's call to return, which can take minutes.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    # Imports make many objects and no garbage, so collect less often.
+    gc.set_threshold(50_000)
     cli(prog_name="hybridopf")

@@ -83,7 +83,8 @@ def _identity(
     case = request.source or given["case"].encode()
     if not request.source and os.path.isfile(given["case"]):
         case = options.read_input(given["case"])
-    chosen = request.pose_options | vars(request.method) | dict(grid.stated)
+    chosen = request.pose_options | dict(grid.stated)
+    chosen |= {name: given[name] for name in ("relaxation", "solver", "gap", "time_limit")}
     return {
         "case": hashlib.sha256(case).hexdigest(),
         "scenarios": hashlib.sha256(scenarios).hexdigest(),

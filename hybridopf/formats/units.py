@@ -75,7 +75,7 @@ def sheets_from_grid(grid: Grid) -> Sheets:
 
 def rescaled(costs: Costs, factor: float) -> Costs:
     """The same curves, of a power whose unit is `factor` of the present ones."""
-    points = costs.points / [factor, 1]
+    points = costs.points / np.array([factor, 1.0], float)
     return Costs(costs.quadratic * factor**2, costs.linear * factor, costs.constant, points)
 
 

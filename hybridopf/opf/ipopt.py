@@ -66,7 +66,7 @@ def solve_ipopt(
         "max_iter": 500,
         "mu_strategy": "adaptive",
         "max_wall_time": float(np.clip(deadline - time.monotonic(), 0.01, 1e9)),
-    } | eval(__import__("os").environ.get("IP", "{}"))
+    }
     solver = ca.nlpsol(
         "opf",
         "ipopt",
@@ -85,6 +85,4 @@ def solve_ipopt(
     iterate = Iterate(
         x[:n], on_equalities, on_inequalities, on_discs, on_cones * weight, bounds[:n]
     )
-    if __import__("os").environ.get("V"):
-        print("  ipopt", solver.stats()["return_status"], solver.stats()["iter_count"])
     return iterate, bool(solver.stats()["success"])

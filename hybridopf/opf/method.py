@@ -19,6 +19,8 @@ class Method:
     # With either of these, work goes on after the first valid point.
     gap: float | None = None  # a fraction
     time_limit: float | None = None  # seconds
+    # With neither, a small grid still gets a few rounds. A study of many solves turns that off.
+    free_rounds: int = 3
 
     def __post_init__(self) -> None:
         if self.relaxation not in RELAXATIONS:

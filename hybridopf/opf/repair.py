@@ -58,7 +58,7 @@ def _descend(model: Model, iterate: Iterate, name: str, solver: _LocalSolver) ->
     program = model.program
     for round_ in range(_DIRECTION_ROUNDS):
         program = _fix_directions(model, program, iterate, all_in_use=round_ > 0)
-        with timed("local solver"):
+        with timed("local solver"), np.errstate(all="ignore"):
             iterate, stationary = solver(model, program, iterate)
         found = examine(model, iterate, name, stationary)
         if found.audit.faults != (BOTH_WAYS,):
@@ -82,37 +82,31 @@ def _fix_directions(model: Model, program: Program, iterate: Iterate, all_in_use
 
 
 def _newton(model: Model, program: Program, start: Iterate) -> tuple[Iterate, bool]:
-    """The warm step, first without the limits that are far from binding."""
+    """The warm step without the limits that are far from binding, then with all if one broke."""
     tolerance = power_tolerance(model.grid) / 5
     rows, discs = program.inequalities.at(start.x) > -0.6, abs(program.discs.at(start.x)) > 0.6
     while True:
         reduced, free = program.with_rows(rows, discs).without_fixed_variables()
-        warm = replace(
-            start,
-            x=start.x[free],
-            bounds=start.bounds[free],
-            inequalities=start.inequalities[rows],
-            discs=start.discs[discs],
-        )
+        warm = replace(start, inequalities=start.inequalities[rows], discs=start.discs[discs])
+        warm = replace(warm, x=start.x[free], bounds=start.bounds[free])
         found, converged = close_cones(reduced, warm, tolerance)
         on_rows, on_discs = np.zeros(len(rows)), np.zeros(len(discs))
         on_rows[rows], on_discs[discs] = found.inequalities, found.discs
-        with np.errstate(all="ignore"):
-            found = replace(found, inequalities=on_rows, discs=on_discs)
-            found = with_fixed_variables(program, free, found)
-            loads = program.inequalities.at(found.x), abs(program.discs.at(found.x))
-        if not ((loads[0][~rows] > 0).any() or (loads[1][~discs] > 1).any()):
+        found = replace(found, inequalities=on_rows, discs=on_discs)
+        found = with_fixed_variables(program, free, found)
+        excess, loading = program.inequalities.at(found.x), abs(program.discs.at(found.x))
+        if not ((excess[~rows] > 0).any() or (loading[~discs] > 1).any()):
             return found, converged
         rows, discs = np.ones_like(rows), np.ones_like(discs)
-        start = found if program.cones.invented_power(found.x).max() < tolerance else start
+        if program.cones.invented_power(found.x).max(initial=0) < tolerance:
+            start = found
 
 
 def _ipopt(model: Model, program: Program, start: Iterate, deadline: float) -> tuple[Iterate, bool]:
     x, cones = start.x.copy(), program.cones
     x[cones.l] -= cones.slack(x)
-    return solve_ipopt(
-        program, x, _angles(model, start) if len(model.forest.chords) else None, deadline
-    )
+    angles = _angles(model, start) if len(model.forest.chords) else None
+    return solve_ipopt(program, x, angles, deadline)
 
 
 def _angles(model: Model, start: Iterate) -> Angles:

@@ -1,7 +1,9 @@
 """Relax, measure, repair, audit: a valid point with a certified gap."""
 
+import itertools
 import math
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,11 +19,13 @@ from hybridopf.opf.program import Answer, Outcome
 from hybridopf.opf.rank import Rank, measure_rank
 from hybridopf.opf.recovery import unpack
 from hybridopf.opf.repair import Candidate, examine, repair
-from hybridopf.opf.solution import OPTIMAL_GAP, Prices, Solution, Status
+from hybridopf.opf.solution import OPTIMAL_GAP, Prices, Solution, Status, relative_gap
 from hybridopf.opf.stopwatch import timed
+from hybridopf.opf.tightening import Effort, close_gap
 
 DEFAULT_METHOD = Method()
 _DEFAULT_SECONDS = 60.0  # for work on the gap, when only the gap is given
+_SMALL_GRID = 1000  # buses; a round of work on the gap takes about a second there
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,15 +129,16 @@ def _best_point(
         start = solve_conic(model.program).iterate or start
     with timed("repair"):
         best = own if own.audit.valid else repair(model, start, deadline)
-    if best is None or not is_tree or (method.gap is None and method.time_limit is None):
+    target = OPTIMAL_GAP if method.gap is None else method.gap
+    if best is None or not is_tree or relative_gap(best.value, bound) <= target:
         return best, bound
-    from hybridopf.opf.tightening import close_gap
-
-    if method.time_limit is None:
+    rounds: Iterable[int] = itertools.count()
+    if method.gap is None and method.time_limit is None:
+        rounds = range(method.free_rounds if len(model.grid.buses) <= _SMALL_GRID else 0)
+    elif method.time_limit is None:
         deadline = started + _DEFAULT_SECONDS
     with timed("closing the gap"):
-        target = OPTIMAL_GAP if method.gap is None else method.gap
-        return close_gap(model, best, start, bound, target, deadline)
+        return close_gap(model, best, start, bound, Effort(target, deadline, rounds))
 
 
 def _prices(model: Model, found: Candidate) -> Prices:

@@ -8,6 +8,7 @@ that could beat the best one, and are split when that no longer helps.
 import heapq
 import itertools
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,6 +25,13 @@ from hybridopf.opf.solution import relative_gap
 _CORRIDORS_A_ROUND = 4
 
 
+@dataclass(frozen=True)
+class Effort:
+    gap: float
+    deadline: float
+    rounds: Iterable[int]
+
+
 @dataclass(frozen=True, eq=False)
 class _Node:
     lower: Floats
@@ -33,20 +41,20 @@ class _Node:
 
 
 def close_gap(
-    model: Model, best: Candidate, start: Iterate, bound: float, target: float, deadline: float
+    model: Model, best: Candidate, start: Iterate, bound: float, effort: Effort
 ) -> tuple[Candidate, float]:
-    """The best valid point and lower bound when the gap meets `target`, or at the deadline."""
+    """The best valid point and lower bound when the gap is met or the effort is spent."""
     order = itertools.count()
     queue = [(bound, next(order), _Node(model.program.lower, model.program.upper, bound, start))]
-    for step in itertools.count():
-        if not queue or relative_gap(best.value, queue[0][0]) <= target:
+    for step in effort.rounds:
+        if not queue or relative_gap(best.value, queue[0][0]) <= effort.gap:
             break
         node = queue[0][2]
         blame = _blame(model, node, best)
-        if time.monotonic() > deadline or not blame.max(initial=0) > 0:
+        if time.monotonic() > effort.deadline or not blame.max(initial=0) > 0:
             break
         heapq.heappop(queue)
-        children = _improve(model, node, blame, best, deadline)
+        children = _improve(model, node, blame, best, effort.deadline)
         for child in children:
             heapq.heappush(queue, (child.bound, next(order), child))
         if children and step.bit_count() <= 1:  # ever more rarely: the first point is mostly best

@@ -8,8 +8,7 @@ from hybridopf.report.page import Column, Page, counted, money, percent, shorten
 from hybridopf.report.record import Record, from_rows
 from hybridopf.report.solution_page import SHORT_LIST, write_header
 from hybridopf.report.solution_record import labels, settings_fields
-from hybridopf.studies.options import Option
-from hybridopf.studies.plan import Plan
+from hybridopf.studies.options import Option, Plan
 
 PLAN_TABLES = ("options", "stages")
 _OPTION_COLUMNS = ("convert", "status", "cost", "lower_bound", "gap", "objective")

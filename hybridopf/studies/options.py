@@ -1,9 +1,9 @@
-"""Judging one choice of corridors to convert, over one or more scenarios."""
+"""Judging choices of corridors to convert, over one or more scenarios."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from hybridopf.opf.method import Method
 from hybridopf.opf.solution import Solution, Status, relative_gap, status_of_valid
 from hybridopf.opf.solve import conclude, prepare_model, relax
 from hybridopf.studies.sweep import under
+from hybridopf.studies.workers import Workers
+
+_IMPROVEMENT = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,11 @@ class Option:
     def merit(self) -> tuple[int, float]:
         """Lower is better. Only audited points count."""
         return self.failures, math.inf if self.objective is None else self.objective
+
+    def beats(self, other: "Option") -> bool:
+        failures, objective = other.merit
+        margin = _IMPROVEMENT * abs(objective) if math.isfinite(objective) else 0
+        return self.merit < (failures, objective - margin)
 
     @property
     def gap(self) -> float | None:
@@ -108,3 +116,31 @@ class Judge:
         reactive = abs(ends.imag).sum(axis=0) * support
         congestion = np.maximum(abs(ends[0].real - ends[1].real) - loss_factor * price, 0)
         return self.corridors.total(losses - reactive - 0.1 * congestion * abs(power.real))
+
+
+@dataclass(eq=False)
+class Plan:
+    """The state of a search, which is whole at any moment, so that Ctrl-C can return it."""
+
+    judge: Judge
+    spanning_trees: int | None
+    digits: float  # log₁₀ of that count
+    search: str = "exchange"  # or exhaustive, or staged
+    allowed_trees: int | None = None  # those that respect the pins and transformers
+    ended: str = "interrupted"  # or complete, or time_limit
+    judged: int = 0
+    ac: Option | None = None
+    start: Option | None = None
+    found: tuple[Option, ...] = ()  # in the order found
+
+    @property
+    def options(self) -> list[Option]:
+        return sorted(self.found, key=lambda option: option.merit)
+
+    def judge_all(
+        self, choices: Sequence[Chords], to_beat: float, workers: Workers, deadline: float
+    ) -> Iterator[Option]:
+        for option in workers.map(partial(self.judge, to_beat=to_beat), choices, deadline):
+            self.judged += 1
+            workers.progress("options solved", self.judged, self.allowed_trees)
+            yield option

@@ -2,9 +2,8 @@
 
 import math
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -12,21 +11,20 @@ from hybridopf.errors import InputError
 from hybridopf.grid.conversion import Corridor, circuits_of, original_ac_grid
 from hybridopf.grid.demand import Scenario
 from hybridopf.grid.model import Grid
-from hybridopf.grid.table import Floats, Ints
-from hybridopf.grid.topology import Forest, grow_forest, spanning_tree
-from hybridopf.grid.trees import Chords, all_trees, count_trees, exchanges, forest_without
+from hybridopf.grid.table import Ints
+from hybridopf.grid.topology import grow_forest, spanning_tree
+from hybridopf.grid.trees import Chords, all_trees, count_trees, forest_without
 from hybridopf.opf.method import Method
 from hybridopf.opf.solve import prepare_model
 from hybridopf.opf.tree_choice import meshed_flows
-from hybridopf.studies.options import Judge, Option
+from hybridopf.studies.exchange import Exchange
+from hybridopf.studies.options import Judge, Option, Plan
 from hybridopf.studies.sweep import under
 from hybridopf.studies.workers import Workers
 
 DEFAULT_SECONDS = 60.0
 # Sizes decide between the methods, never the clock, so that a run can be repeated.
 _EXHAUSTIVE_WORK = 60_000  # trees × buses × scenarios, for the default time
-_BATCH = 8  # exchanges judged before one is taken, however many workers there are
-_IMPROVEMENT = 1e-7
 
 _LINE, _TRANSFORMER, _KEPT = 0, 1, 2  # how firmly a corridor stays AC
 
@@ -39,31 +37,11 @@ class PlanRequest:
     max_lines: int | None = None
 
 
-@dataclass(eq=False)
-class Plan:
-    """The state of a search, which is whole at any moment, so that Ctrl-C can return it."""
-
-    judge: Judge
-    spanning_trees: int | None
-    digits: float  # log₁₀ of that count
-    search: str = "exchange"  # or exhaustive, or staged
-    allowed_trees: int | None = None  # those that respect the pins and transformers
-    ended: str = "interrupted"  # or complete, or time_limit
-    judged: int = 0
-    ac: Option | None = None
-    start: Option | None = None
-    found: tuple[Option, ...] = ()  # in the order found
-
-    @property
-    def options(self) -> list[Option]:
-        return sorted(self.found, key=lambda option: option.merit)
-
-
 def plan(grid: Grid, request: PlanRequest, method: Method, workers: Workers) -> Plan:
     """Search the corridors of `grid` that are still AC, within the method's time limit."""
     seconds = method.time_limit or DEFAULT_SECONDS
     deadline = time.monotonic() + seconds
-    judge = Judge(grid, replace(method, time_limit=None), request.scenarios)
+    judge = Judge(grid, replace(method, time_limit=None, free_rounds=0), request.scenarios)
     _check(judge, request)
     rank = _ranks(judge, request)
     state = Plan(judge, *count_trees(grow_forest(judge.live)))
@@ -133,19 +111,6 @@ def _start(state: Plan, first: Chords, workers: Workers, deadline: float) -> Opt
     return state.start
 
 
-def _judged(
-    state: Plan,
-    choices: Sequence[Chords],
-    to_beat: float,
-    workers: Workers,
-    deadline: float,
-) -> Iterator[Option]:
-    for option in workers.map(partial(state.judge, to_beat=to_beat), choices, deadline):
-        state.judged += 1
-        workers.progress("options solved", state.judged, state.allowed_trees)
-        yield option
-
-
 def _choose_tree(
     state: Plan, rank: Ints, seconds: float, workers: Workers, deadline: float
 ) -> bool:
@@ -155,77 +120,13 @@ def _choose_tree(
     work = _EXHAUSTIVE_WORK * max(min(seconds, 1e6) / DEFAULT_SECONDS, 0.1)
     trees = all_trees(live, first, rank, int(work / (len(live.buses) * len(state.judge.scenarios))))
     if trees is None:
-        return _exchange(state, _start(state, first, workers, deadline), rank, workers, deadline)
+        start = _start(state, first, workers, deadline)
+        return Exchange(state, rank, workers, deadline).search(start)
     state.search, state.allowed_trees = "exhaustive", len(trees)
     _start(state, first, workers, deadline)
-    for option in _judged(state, trees[1:], math.inf, workers, deadline):
+    for option in state.judge_all(trees[1:], math.inf, workers, deadline):
         state.found += (replace(option, dc_penalty=None),)
     return len(state.found) == len(trees)
-
-
-def _exchange(state: Plan, best: Option, rank: Ints, workers: Workers, deadline: float) -> bool:
-    """Take better neighbours until none is left. A failed exchange waits for the next pass."""
-    failed: set[tuple[int, int]] = set()
-    seen, improved_this_pass = {best.chords}, False
-    while True:
-        forest = forest_without(state.judge.live, best.chords, len(rank))
-        penalty = np.zeros(len(rank)) if best.dc_penalty is None else best.dc_penalty
-        moves = [move for move in exchanges(forest, rank) if move not in failed]
-        moves.sort(key=lambda move: penalty[move[1]] - penalty[move[0]])
-        if not moves and not improved_this_pass:
-            return True
-        if not moves:
-            failed, improved_this_pass = set(), False
-            continue
-        bundles = _bundles(forest, moves, penalty) + [[move] for move in moves[:_BATCH]]
-        failed.update(moves[:_BATCH])
-        choices = list(dict.fromkeys(_exchanged(best.chords, bundle) for bundle in bundles))
-        choices = [chords for chords in choices if chords not in seen]
-        seen.update(choices)
-        before, to_beat, count = best, best.merit[1], 0
-        better: list[Option] = []
-        for option in _judged(state, choices, to_beat, workers, deadline):
-            count += 1
-            if _beats(option, before):
-                better.append(option)
-                state.found += (option,)
-        if count < len(choices):
-            return False
-        if better:
-            best, improved_this_pass = min(better, key=lambda option: option.merit), True
-            # The other exchanges that helped may still help.
-            failed -= {
-                move for move in failed for o in better if o.chords ^ before.chords == set(move)
-            }
-
-
-def _beats(option: Option, other: Option) -> bool:
-    failures, objective = other.merit
-    margin = _IMPROVEMENT * abs(objective) if math.isfinite(objective) else 0
-    return option.merit < (failures, objective - margin)
-
-
-def _exchanged(chords: Chords, moves: Iterable[tuple[int, int]]) -> Chords:
-    return chords ^ {corridor for move in moves for corridor in move}
-
-
-def _bundles(
-    forest: Forest, moves: list[tuple[int, int]], penalty: Floats
-) -> list[list[tuple[int, int]]]:
-    """Promising exchanges taken together. None opens another's loop, so the result is a tree."""
-    bundle: list[tuple[int, int]] = []
-    chords, opened, on_loops = set[int](), set[int](), set[int]()
-    for chord, other in moves:
-        if penalty[other] >= penalty[chord]:
-            break
-        if chord in chords or other in on_loops:
-            continue
-        if opened.isdisjoint(loop := forest.loop_corridors(chord).tolist()):
-            bundle.append((chord, other))
-            chords.add(chord)
-            opened.add(other)
-            on_loops.update(loop)
-    return [bundle[:size] for size in (len(bundle), len(bundle) // 3) if size > 1]
 
 
 def _stage(state: Plan, rank: Ints, steps: int, workers: Workers, deadline: float) -> bool:
@@ -242,9 +143,9 @@ def _stage(state: Plan, rank: Ints, steps: int, workers: Workers, deadline: floa
         now = time.monotonic()
         choices = [best.chords | {k} for k in lines]
         share = now + (deadline - now) / (steps - step)
-        options = list(_judged(state, choices, best.merit[1], workers, share))
+        options = list(state.judge_all(choices, best.merit[1], workers, share))
         is_complete &= len(options) == len(choices)
-        if not options or not _beats(winner := min(options, key=lambda o: o.merit), best):
+        if not options or not (winner := min(options, key=lambda o: o.merit)).beats(best):
             break
         best = winner
         state.found += (best,)

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from hybridopf.errors import InputError
@@ -34,6 +34,7 @@ def sweep(
 ) -> Iterator[SweepRow]:
     """The rows in input order, as they are solved. A bad scenario costs only its own row."""
     method.check_fits(grid)
+    method = replace(method, free_rounds=0)
     model, scenarios = prepare_model(grid), iter(scenarios)
     size = max(1, min(16, _BUSES_A_TASK // len(model.grid.buses))) if workers.executor else 1
     batches = iter(lambda: list(itertools.islice(scenarios, size)), [])

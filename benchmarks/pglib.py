@@ -1,0 +1,87 @@
+"""Every typical PGLib grid with MVA limits: converted by `auto`, or as it is against the baseline."""
+
+import argparse
+import re
+from pathlib import Path
+
+import numpy as np
+from measure import HYBRIDOPF, PGLIB, Run, header, pglib_case, row, run
+
+
+def baselines() -> dict[str, tuple[int, float, float]]:
+    """For each typical grid: its buses, and PGLib's AC cost and SOC gap in percent."""
+    cells = re.findall(r"^\| pglib_opf_(\w+) \|(.*)", (PGLIB / "BASELINE.md").read_text(), re.M)
+    rows = {name: rest.split("|") for name, rest in cells if "__" not in name}
+    return {name: (int(row[0]), float(row[3]), float(row[5])) for name, row in rows.items()}
+
+
+def solve(name: str, options: list[str], keep: Path | None) -> Run:
+    timing = run(
+        [*HYBRIDOPF, "solve", pglib_case(name), "--flow-limit", "mva", "--format", "json", *options]
+    )
+    if keep:
+        (keep / f"{name}.json").write_text(timing.output)
+    return timing
+
+
+def hybrid(names: list[str], options: list[str], keep: Path | None) -> None:
+    header("Grid", "Status", "Cost, $/h", "Gap, %", "Exact", "Seconds", "MB")
+    statuses, points = [], []
+    for name in names:
+        timing = solve(name, ["--convert", "auto", *options], keep)
+        result = timing.result or {"status": "crashed", "valid": False}
+        figures = ["", "", ""]
+        if result["valid"]:
+            figures = [
+                f"{result['cost']:,.2f}",
+                f"{100 * result['gap']:.4f}",
+                "yes" * result["exact"],
+            ]
+        row(name, result["status"], *figures, f"{timing.seconds:.1f}", f"{timing.megabytes:.0f}")
+        statuses.append(result["status"])
+        points.append((baselines()[name][0], timing.seconds))
+    optimal = statuses.count("optimal")
+    print(
+        f"\nOf {len(names)} grids, {optimal + statuses.count('feasible')} are valid and {optimal} optimal."
+    )
+    if len(fitted := [point for point in points if 1000 <= point[0] <= 30000]) > 2:
+        slope = np.polyfit(*np.log(fitted).T, 1)[0]
+        print(f"From 1,000 to 30,000 buses, time grows as buses^{slope:.2f}.")
+
+
+def meshed(names: list[str], options: list[str], keep: Path | None) -> None:
+    header("Grid", "Cost, $/h", "Above PGLib, %", "Gap, %", "PGLib's SOC gap, %", "Seconds")
+    met = 0
+    for name in names:
+        timing, (_, cost, gap) = solve(name, options, keep), baselines()[name]
+        if not (result := timing.result) or not result["valid"]:
+            row(name, "no valid point", "", "", gap, f"{timing.seconds:.1f}")
+            continue
+        above, ours = 100 * (result["cost"] / cost - 1), 100 * result["gap"]
+        met += above <= 0.01 and ours <= gap + 0.02
+        row(
+            name,
+            f"{result['cost']:,.2f}",
+            f"{above:z.3f}",
+            f"{ours:.3f}",
+            gap,
+            f"{timing.seconds:.1f}",
+        )
+    print(f"\n{met} of {len(names)} reach PGLib's cost to 0.01% and its gap to 0.02 points.")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*")
+    parser.add_argument("--meshed", action="store_true", help="unconverted, up to 3,000 buses")
+    parser.add_argument("--time-limit", help="passed to solve")
+    parser.add_argument("--keep", type=Path, help="a folder for each grid's JSON")
+    arguments = parser.parse_args()
+    most = 3000 if arguments.meshed else np.inf
+    names = arguments.cases or [name for name, (buses, *_) in baselines().items() if buses <= most]
+    options = ["--time-limit", arguments.time_limit] if arguments.time_limit else []
+    (meshed if arguments.meshed else hybrid)(names, options, arguments.keep)
+
+
+if __name__ == "__main__":
+    main()
