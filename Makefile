@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test lint
+.PHONY: demo test lint paper bench bench-pglib
 
 demo: $(READY)
 	$(BIN)/hybridopf solve pjm5 --convert 3-4,5-4
@@ -14,6 +14,18 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+paper: $(READY)
+	$(BIN)/python benchmarks/paper.py build/paper
+
+bench: $(READY)
+	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/sweeping.py
+	$(BIN)/python benchmarks/reading.py
+
+bench-pglib: $(READY)
+	$(BIN)/python benchmarks/pglib.py
+	$(BIN)/python benchmarks/pglib.py --meshed
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

@@ -1,4 +1,4 @@
-"""Every typical PGLib grid with MVA limits: converted by `auto`, or as it is against the baseline."""
+"""Every typical PGLib grid with MVA limits: converted by `auto`, or meshed as it is."""
 
 import argparse
 import re
@@ -41,9 +41,8 @@ def hybrid(names: list[str], options: list[str], keep: Path | None) -> None:
         statuses.append(result["status"])
         points.append((baselines()[name][0], timing.seconds))
     optimal = statuses.count("optimal")
-    print(
-        f"\nOf {len(names)} grids, {optimal + statuses.count('feasible')} are valid and {optimal} optimal."
-    )
+    valid = optimal + statuses.count("feasible")
+    print(f"\nOf {len(names)} grids, {valid} are valid and {optimal} optimal.")
     if len(fitted := [point for point in points if 1000 <= point[0] <= 30000]) > 2:
         slope = np.polyfit(*np.log(fitted).T, 1)[0]
         print(f"From 1,000 to 30,000 buses, time grows as buses^{slope:.2f}.")

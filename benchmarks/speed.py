@@ -78,9 +78,7 @@ def start_up() -> None:
         repeats=11,
     )
     ours, floor = runs["solve"].seconds, runs["import"].seconds
-    print(
-        f"\nThe five-bus command takes {ours:.2f} s, {ours / floor:.2f} times `import scipy.sparse`."
-    )
+    print(f"\nFive buses take {ours:.2f} s, {ours / floor:.2f} times `import scipy.sparse`.")
 
 
 def main() -> None:

@@ -25,8 +25,8 @@ def main() -> None:
         took = run([sys.executable, stages, *sweep, "--scenarios", short, "--jobs", 1]).result or {}
         solvers, total = took["conic solver"] + took["local solver"], took["after start-up"]
         print(
-            f"A scenario takes {1000 * total / 876:.1f} ms: {total / solvers:.2f} times its time in "
-            f"the solvers, and {total / took['conic solver']:.2f} times that in the conic one alone."
+            f"A scenario takes {1000 * total / 876:.1f} ms: {total / solvers:.2f} times its time "
+            f"in the solvers, and {total / took['conic solver']:.2f} times the conic one's."
         )
         commands = {
             jobs: [*HYBRIDOPF, *sweep, "--scenarios", short, "--jobs", jobs] for jobs in "12"
@@ -34,9 +34,7 @@ def main() -> None:
         one, two = median_runs(commands, repeats=3).values()
         print(f"Two processes are {one.seconds / two.seconds:.2f} times as fast as one.")
         long = run([*HYBRIDOPF, *sweep, "--scenarios", year, "--jobs", 2])
-        print(
-            f"Peak memory is {two.megabytes:.0f} MB for 876 rows and {long.megabytes:.0f} MB for 8,760."
-        )
+        print(f"Memory: {two.megabytes:.0f} MB for 876 rows, {long.megabytes:.0f} MB for 8,760.")
         print(f"The year takes {long.seconds:.0f} s.")
 
 

@@ -52,22 +52,24 @@ def solve_conic(
         tolerance = 1e-10 if len(program.cones) < 100 else 1e-8
     reduced, free = program.without_fixed_variables()
     attempts = [(_qoco, _PRICE_SCALE), (_clarabel, _PRICE_SCALE), (_clarabel, 1.0)]
-    best = Answer(Outcome.FAILED)
+    best, is_feasible = Answer(Outcome.FAILED), False
     for run, scale in attempts[1:] if solver == "clarabel" else attempts:
         form = _standard_form(reduced, scale)
         outcome, x, y, z = run(form, tolerance)
-        if outcome is Outcome.INFEASIBLE and best.iterate is None:
+        if outcome is Outcome.INFEASIBLE and not is_feasible:
             return Answer(outcome)
         if outcome is not Outcome.SOLVED or not np.isfinite(np.r_[x, y, z]).all():
             continue
-        if abs(form.equalities.at(x)).max() > max(1e-3, 100 * tolerance):
-            continue  # solved in the solver's relative terms only
+        # A solver's "solved" is relative, and near the edge of feasibility it can be untrue.
+        violation, allowed = reduced.violation(x), max(100 * tolerance, 1e-6)
+        if violation > max(100 * allowed, 1e-3):
+            continue
         y, z = y / scale, z / scale
         bound, value = _dual_bound(reduced, form, x, y, z), reduced.value(x)
-        if bound * program.unit > best.bound:
+        if not is_feasible or (violation <= allowed and bound * program.unit > best.bound):
             iterate = with_fixed_variables(program, free, _iterate(reduced, x, y, z))
-            best = Answer(outcome, iterate, bound * program.unit)
-        if value - bound <= max(10 * tolerance, 5e-6) * max(abs(value), 1e-3):
+            best, is_feasible = Answer(outcome, iterate, bound * program.unit), violation <= allowed
+        if is_feasible and value - bound <= max(10 * tolerance, 5e-6) * max(abs(value), 1e-3):
             break
     return best
 

@@ -16,6 +16,7 @@ from hybridopf.opf.kkt import KktSystem
 from hybridopf.opf.program import Iterate, Program, dot
 
 _GAP = 1e-6  # complementarity at the end, relative to the objective
+_STATIONARY = 1e-4  # the largest dual residual, in typical prices
 _FIRST_PENALTY = (1e-3, 1e-1)  # in typical prices
 _HIGHEST_PENALTY = 1e4
 _TO_BOUNDARY = 0.99
@@ -171,7 +172,9 @@ def close_cones(program: Program, start: Iterate, tolerance: float) -> tuple[Ite
             errors = [residuals[1], np.maximum(h[: cone.start], 0) * 10, h[cone] * impedance]
             error = abs(np.concatenate(errors)).max()
             feasible_steps += bool(nearly_done and error < tolerance)
-            converged = bool(nearly_done and error < tolerance and abs(residuals[0]).max() < 1e-4)
+            converged = bool(
+                nearly_done and error < tolerance and abs(residuals[0]).max() < _STATIONARY
+            )
             if converged or feasible_steps > 8 or not error < 1e8:
                 break
             try:

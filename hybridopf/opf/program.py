@@ -65,6 +65,15 @@ class Program:
     def value(self, x: Floats) -> float:
         return dot(self.quadratic * x + self.linear, x) + self.constant
 
+    def violation(self, x: Floats) -> float:
+        """How far x is from satisfying the relaxed constraints, roughly in p.u."""
+        excesses = [
+            *(abs(self.equalities.at(x)), self.inequalities.at(x), self.lower - x, x - self.upper),
+            abs(self.discs.at(x)) - self.radii.at(x),
+            -self.cones.slack(x) * self.cones.impedance,
+        ]
+        return float(np.concatenate(excesses).max(initial=0))
+
     def without_fixed_variables(self) -> tuple["Program", Bools]:
         """The program in the variables that can move. Interior-point methods need an interior."""
         free = self.lower < self.upper

@@ -4,7 +4,7 @@ import itertools
 from typing import Any
 
 from hybridopf.grid.conversion import Corridor, converted_corridors
-from hybridopf.report.page import Column, Page, counted, money, percent, shortened
+from hybridopf.report.page import Column, Page, counted, money, percent
 from hybridopf.report.record import Record, from_rows
 from hybridopf.report.solution_page import SHORT_LIST, write_header
 from hybridopf.report.solution_record import labels, settings_fields
@@ -82,7 +82,7 @@ def plan_page(plan: Plan, record: Record, everything: bool = False) -> Page:
         layout = [Column("rank", "rank"), status, figure, Column("gap", "gap")]
         layout += [
             Column("convert", "convert", digits="<"),
-            Column("changes", "against the best", digits="<"),
+            Column("changes", "converts, against the best", digits="<"),
         ]
     if table["gap"]:
         page.gap()
@@ -100,10 +100,16 @@ def _short_lists(lists: list[list[str]]) -> dict[str, list[str]]:
     """The lists themselves where they fit a line, and otherwise how each differs from the first."""
     if all(len(",".join(names)) <= 40 for names in lists):
         return {"convert": [",".join(names) or "none" for names in lists], "changes": []}
-    best = set(lists[0])
-    changes = [shortened([n for n in names if n not in best], 2) for names in lists[1:]]
-    first = counted(len(best), "corridor")
-    return {"convert": [], "changes": [first, *(f"instead {names}" for names in changes)]}
+
+    def change(names: list[str]) -> str:
+        added, dropped = (
+            sorted(set(a) - set(b)) for a, b in ((names, lists[0]), (lists[0], names))
+        )
+        text = f"{','.join(added)} for {','.join(dropped)}"
+        return text if len(text) <= 32 else counted(len(added), "other corridor")
+
+    changes = map(change, lists[1:])
+    return {"convert": [], "changes": [counted(len(lists[0]), "corridor"), *changes]}
 
 
 def _what_was_done(plan: Plan) -> str:

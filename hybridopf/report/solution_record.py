@@ -52,6 +52,7 @@ def solution_record(solution: Solution) -> Record:
 def settings_fields(grid: Grid) -> dict[str, Any]:
     settings = {k: v for k, v in vars(grid.settings).items() if k != "default_angle_limit"}
     return settings | {
+        "has_costs": grid.has_costs,
         "convert": labels(converted_corridors(grid)),
         "one_way": labels(one_way_corridors(grid)),
     }

@@ -52,13 +52,12 @@ class _Measure:
         return f"{self.name}, {self.unit}"
 
 
-def _measure(record: Record, costs: Sequence[float | None]) -> _Measure:
-    """A case without costs shows in its record as a cost that never moves, and losses at 1 $/h."""
-    weights = tuple(record.fields["settings"][f"{k}_weight"] for k in ("cost", "loss"))
-    seen = set(costs) - {None}
-    if len(seen) > 1 or (weights[1] != 1 and seen != {0}):
+def _measure(record: Record) -> _Measure:
+    settings = record.fields["settings"]
+    weights = settings["cost_weight"], settings["loss_weight"]
+    if settings["has_costs"]:
         return _Measure("cost", "$/h", 1 if weights == (1, 1e-6) else None)
-    return _Measure("losses", "MW", 1 / weights[1] if weights[1] and not any(seen) else None)
+    return _Measure("losses", "MW", 1 / weights[1] if weights[1] else None)
 
 
 def _title(record: Record, text: str) -> str:
@@ -67,7 +66,7 @@ def _title(record: Record, text: str) -> str:
 
 def compare_chart(record: Record) -> Figure:
     table = record.tables["methods"]
-    measure = _measure(record, table["cost"])
+    measure = _measure(record)
     values = floats(table["cost" if measure.name == "cost" else "losses_mw"])
     remark = "A hatched bar is not a valid point." * ("violates_limits" in table["status"])
     figure, (axes,) = panels(_title(record, f"{measure.name} by method"), remark, height=210)
@@ -116,7 +115,7 @@ def _rows(
 def plan_chart(record: Record) -> Figure:
     fields, is_staged = record.fields, record.fields["search"] == "staged"
     table = dict(record.tables["stages" if is_staged else "options"])
-    measure, key = _measure(record, [*table["cost"], fields["ac"]["cost"]]), "cost"
+    measure, key = _measure(record), "cost"
     if measure.name == "losses" or measure.per_objective is None:
         key = "objective"  # what the options are ranked by
         measure = measure if measure.per_objective else _Measure("objective", "$/h", 1)
@@ -178,7 +177,7 @@ def sweep_chart(record: Record) -> Figure:
     table, summary = record.tables["scenarios"], record.fields["summary"]
     series = {"cost, $/h": table["cost"], "losses, MW": table["losses_mw"]}
     remark = f"{summary['valid']:,} valid"
-    if _measure(record, table["cost"]).name == "cost":
+    if _measure(record).name == "cost":
         remark += f"; over these, {summary['energy_cost']:z,.2f} $ in all"
     else:
         del series["cost, $/h"]

@@ -1,0 +1,88 @@
+"""The public functions, and the structure of the package behind them."""
+
+import ast
+import pickle
+import subprocess
+import sys
+import zipfile
+
+import numpy as np
+import pandapower.networks
+import pytest
+
+import hybridopf
+from tests.grids import ROOT, pglib
+
+# Each part may import those before it, with the exceptions in the test.
+LAYERS = ["errors", "grid", "opf", "studies", "report", "formats", "problem", "api", "cli"]
+
+
+def test_a_result_is_the_commands_json(run_json, capfd):
+    result = hybridopf.solve("pjm5", convert=[(3, 4), (5, 4)], load_scale=np.float32(1))
+    assert capfd.readouterr() == ("", "")
+    assert result.to_dict() == run_json("solve", "pjm5", "--convert", "3-4,5-4")
+    assert result.cost == result["cost"] == result.table("summary").cost[0]
+    assert result.table("buses").set_index("bus").pg_mw[5] == pytest.approx(600)
+    assert pickle.loads(pickle.dumps(result)).buses == result.buses
+
+
+def test_mistakes_raise_and_name_the_remedy():
+    with pytest.raises(hybridopf.InputError, match=r"no option 'q_precent'.*q_percent"):
+        hybridopf.solve("pjm5", q_precent=5)
+    with pytest.raises(hybridopf.InputError, match="Use one of: buses"):
+        hybridopf.solve("pjm5_hybrid").table("bus")
+    with pytest.raises(AttributeError):
+        _ = hybridopf.solve("pjm5_hybrid").price
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_pandapower_network_is_taken_directly():
+    net = pandapower.networks.case9()
+    ours = hybridopf.solve(net)
+    pandapower.runopp(net, numba=False)
+    assert ours.cost == pytest.approx(net.res_cost, rel=1e-5)
+
+
+def test_the_promised_names_are_there():
+    assert all(callable(getattr(hybridopf, name)) for name in hybridopf.__all__)
+
+
+def test_imports_run_one_way():
+    checked = 0
+    for path in (ROOT / "hybridopf").rglob("*.py"):
+        layer = path.relative_to(ROOT).parts[1].removesuffix(".py")
+        if layer in ("__init__", "__main__"):
+            continue
+        allowed = LAYERS[: LAYERS.index(layer) + 1]
+        allowed = ["errors", "grid", layer] if layer == "formats" else allowed
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                start = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                names = [f"{start}{alias.name}".split(".") for alias in node.names]
+                used = {name[1] for name in names if name[0] == "hybridopf"} - {"__version__"}
+                assert used <= set(allowed), path
+                checked += len(used)
+            elif isinstance(node, ast.Call) and layer != "cli":
+                assert ast.unparse(node.func) not in ("print", "sys.exit", "click.echo"), path
+    assert checked > 100
+
+
+def test_solve_imports_nothing_heavy():
+    words = ["solve", pglib("case30_ieee"), "--convert", "auto"]
+    command = [sys.executable, "-X", "importtime", "-m", "hybridopf", *words]
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    loaded = {line.split("|")[-1].strip().split(".")[0] for line in log.splitlines()}
+    assert "qoco" in loaded
+    assert not loaded & {"cvxpy", "pandapower", "matplotlib", "pandas", "casadi", "networkx"}
+
+
+def test_the_wheel_holds_all_that_it_needs(tmp_path):
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
+    subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        assert {"hybridopf/py.typed", "hybridopf/formats/case.schema.json"} <= set(wheel.namelist())
+        wheel.extractall(tmp_path)
+    # The current folder comes first on the path, so this runs the wheel's files.
+    for words in (["solve", "pjm5_hybrid"], ["report", "pjm5_hybrid", "-o", "page.html"]):
+        subprocess.run([sys.executable, "-m", "hybridopf", *words], cwd=tmp_path, check=True)
+    assert (tmp_path / "hybridopf" / "__pycache__").exists() or sys.dont_write_bytecode
