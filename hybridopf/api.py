@@ -1,14 +1,18 @@
 """What the commands do, as functions. Bad input raises `InputError`; nothing prints or exits."""
 
+import operator
 import os
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
 
+import numpy as np
+
 from hybridopf import formats, problem
 from hybridopf.errors import InputError
 from hybridopf.formats.files import read_bytes
 from hybridopf.formats.scenarios import parse_scenarios
+from hybridopf.formats.typed import parse_loads
 from hybridopf.grid.demand import Scenario
 from hybridopf.grid.model import Grid
 from hybridopf.opf.exactness import check_exactness
@@ -144,7 +148,9 @@ def compare(
     grid, chosen, method = _split(case, options)
     hybrid = problem.pose_hybrid(grid, **chosen).grid
     with start_workers(_jobs(jobs, scheduler), scheduler) as workers:
-        found = compare_study.compare(hybrid, method, workers, skip)
+        found = compare_study.compare(
+            hybrid, method, workers, [skip] if isinstance(skip, str) else skip
+        )
     record = comparison.comparison_record(found)
     return _result(hybrid, record, comparison.comparison_page(found, record))
 
@@ -162,7 +168,7 @@ def plan(
     *,
     keep: Corridors = (),
     convert_transformers: bool = False,
-    scenarios: Path | None = None,
+    scenarios: "Path | pandas.DataFrame | None" = None,
     max_lines: int | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -171,8 +177,13 @@ def plan(
     """The choices of lines to convert, best first."""
     grid, chosen, method = _split(case, options)
     grid, rows = problem.pose_for_planning(grid, **chosen), [Scenario()]
-    if scenarios is not None:
+    if isinstance(scenarios, str | os.PathLike):
         rows = list(parse_scenarios(read_bytes(scenarios), os.fspath(scenarios), grid))
+    elif scenarios is not None:
+        if not hasattr(scenarios, "to_csv"):
+            raise InputError("scenarios is not a table. Give a CSV file's path or a DataFrame.")
+        text = scenarios.to_csv(index=scenarios.index.name is not None)
+        rows = list(parse_scenarios(text.encode(), "scenarios", grid))
     kept = problem.corridor_list(grid, keep).corridors
     request = plan_study.PlanRequest(kept, convert_transformers, rows, max_lines)
     with start_workers(_jobs(jobs, scheduler), scheduler) as workers:
@@ -185,10 +196,22 @@ def _checked(options: Mapping[str, Any], allowed: type) -> dict[str, Any]:
     if unknown := set(options) - set(allowed.__annotations__):
         known = ", ".join(allowed.__annotations__)
         raise InputError(f"there is no option {min(unknown)!r}. Use any of: {known}.")
-    # NumPy's numbers become Python's, which JSON can hold.
-    return {
-        name: v.item() if hasattr(v, "item") and not v.ndim else v for name, v in options.items()
-    }
+    return {name: _plain(name, value) for name, value in options.items() if value is not None}
+
+
+def _plain(name: str, value: Any) -> Any:
+    """An option in Python's own types, whichever of NumPy's or pandas' it came in."""
+    if name == "load" and isinstance(value, str):
+        return parse_loads(value)
+    try:
+        if name == "load":
+            return {operator.index(bus): float(mw) for bus, mw in value.items()}
+        if Options.__annotations__[name] is float:
+            return float(value)
+    except (AttributeError, TypeError, ValueError):
+        wanted = "MW by bus number, such as {2: 450}" if name == "load" else "a number"
+        raise InputError(f"{name} is {value!r}. Give {wanted}.") from None
+    return value.item() if isinstance(value, np.generic) else value
 
 
 def _split(case: Case, options: Mapping[str, Any]) -> tuple[Grid, dict[str, Any], Method]:

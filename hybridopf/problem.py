@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from hybridopf.errors import InputError
 from hybridopf.formats.typed import ConversionList, read_conversions
 from hybridopf.grid.conversion import Corridor, convert, restate, unrated_converted_rows
 from hybridopf.grid.demand import Scenario, merged_bus, with_loads
@@ -13,8 +14,8 @@ from hybridopf.opf.method import Method
 from hybridopf.opf.solution import Solution
 from hybridopf.opf.solve import DEFAULT_METHOD, Relaxation, conclude, solve, with_diagnosis
 
-# Corridors as text ("3-4,5-4", "@FILE", "auto") or as pairs of bus numbers.
-Corridors = str | Iterable[Corridor]
+# Corridors as text ("3-4,5-4", "@FILE", "auto") or one by one, as "3-4" or (3, 4).
+Corridors = str | Iterable[Corridor | str]
 
 # With no reactive support at the terminals, most real grids have no valid point as a tree.
 AUTO_Q_PERCENT = 50.0
@@ -76,10 +77,15 @@ def pose_for_planning(grid: Grid, convert: Corridors | None = None, **options: A
 
 
 def corridor_list(grid: Grid, corridors: Corridors | None) -> ConversionList:
-    if isinstance(corridors, str):
-        listed = read_conversions(corridors.strip())
-    else:
-        listed = ConversionList([(int(a), int(b)) for a, b in corridors or ()])
+    if not isinstance(corridors, str):
+        try:
+            items = () if corridors is None else corridors
+            corridors = ",".join(c if isinstance(c, str) else "-".join(map(str, c)) for c in items)
+        except TypeError:
+            raise InputError(
+                f'{corridors!r} is not a list of corridors. Write "3-4,5-4" or [(3, 4), (5, 4)].'
+            ) from None
+    listed = read_conversions(corridors.strip())
     named = [(merged_bus(grid, a), merged_bus(grid, b)) for a, b in listed.corridors]
     return replace(listed, corridors=named)
 

@@ -8,6 +8,7 @@ import zipfile
 
 import numpy as np
 import pandapower.networks
+import pandas as pd
 import pytest
 
 import hybridopf
@@ -86,3 +87,18 @@ def test_the_wheel_holds_all_that_it_needs(tmp_path):
     for words in (["solve", "pjm5_hybrid"], ["report", "pjm5_hybrid", "-o", "page.html"]):
         subprocess.run([sys.executable, "-m", "hybridopf", *words], cwd=tmp_path, check=True)
     assert (tmp_path / "hybridopf" / "__pycache__").exists() or sys.dont_write_bytecode
+
+
+def test_options_come_in_the_forms_that_python_users_have():
+    scenarios = pd.DataFrame({"scenario": ["low", "high"], "load_scale": [0.9, 1.0]})
+    best = hybridopf.plan("pjm5", q_percent=0, keep=["2-3"], scenarios=scenarios).options[0]
+    for corridors in (best["convert"], np.array([[3, 4], [5, 4]])):
+        for load in ("2=450,4=550", pd.Series({2: 450, 4: 550})):
+            result = hybridopf.solve("pjm5", convert=corridors, load=load, max_drop_percent=5)
+            assert round(result.cost) == 24044
+
+
+@pytest.mark.parametrize("options", [{"convert": (3, 4)}, {"load": [450]}, {"gap": "small"}])
+def test_an_option_of_the_wrong_type_is_an_input_error(options):
+    with pytest.raises(hybridopf.InputError):
+        hybridopf.solve("pjm5", **options)

@@ -41,6 +41,7 @@ posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and a pseud
         ("solve pjm5 --solver scs", "--relaxation sdp"),
         ("solve pjm5 --relaxation sdp --solver nosuch", "not an installed solver"),
         ("solve pjm5 -o nowhere/out.json", "a folder that exists"),
+        ("solve pjm5 -o out.xlsx", "Use .json, .csv or .txt"),
         ("solve missing.m", "no file or bundled case"),
         ("solve -", "empty"),
         ("convert pjm5 -o out.xlsx", "End it in .json"),
@@ -66,6 +67,7 @@ def test_bad_input_gets_one_message(run, words, message):
         ["check-exactness", "pjm5_hybrid"],
         ["compare", "pjm5_hybrid", "--jobs", 1],
         ["capacity", "pjm5_hybrid"],
+        ["capacity", "pjm5_hybrid", "--table", "summary"],
     ],
 )
 def test_tables_fit_80_columns_with_no_colour_and_no_negative_zero(run, words):

@@ -1,6 +1,7 @@
 """The comparison beyond the paper's grid."""
 
 import numpy as np
+import pandapower.networks
 import pytest
 from pypower import api as pypower
 
@@ -51,3 +52,17 @@ def test_limits_on_the_command_line_bind_the_hybrid_grid_alone():
     methods = hybridopf.compare("pjm5", convert="3-4,5-4", max_angle_deg=2, skip=["ac_ots"]).methods
     assert round(methods[1]["cost"]) == 17385
     assert methods[3]["cost"] > 15100
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_radial_network_with_no_limits_and_no_costs(capfd):
+    result = hybridopf.compare(pandapower.networks.simple_four_bus_system())
+    assert len({round(method["losses_mw"], 6) for method in result.methods}) == 1
+    assert "No line is converted" in str(result)
+    assert capfd.readouterr() == ("", "")
+
+
+def test_when_losses_are_minimised_the_verdict_is_in_megawatts():
+    result = hybridopf.compare("pjm5_hybrid", cost_weight=0, skip="ac_ots")
+    extra = result.methods[3]["losses_mw"] - result.methods[1]["losses_mw"]
+    assert f"{extra:.4f} MW MORE in losses" in str(result)

@@ -65,6 +65,7 @@ def test_the_command_line_beats_the_list_which_beats_the_case(run, run_json):
         ["--convert", " 3 – 4 ; 5—4 ;"],
         ["--convert", "3-4 5-4 4-3 3-4"],
         ["--convert", "3-4", "--convert", "5-4"],
+        ["--convert", "3-4,", "5-4"],
         ["--convert", "@list é.txt"],
         [*PAPER[1:], "--loss-percent", "3,5"],
         [*PAPER[1:], "--loss-percent", "3.5 %"],

@@ -6,10 +6,11 @@ import pytest
 import hybridopf
 from hybridopf.opf.program import Outcome
 from hybridopf.opf.solve import prepare_model, relax
-from tests.grids import edited, paper_grid, pglib, with_rows
+from tests.grids import edited, matpower_case, paper_grid, pglib, with_rows
 
 # For each limit: its table and column, and the step in them for one unit of the amount.
 COLUMNS = {
+    "p_max": ("generators", "p_max", 0.01),
     "rating": ("ac", "rating", 0.01),
     "current_from": ("ac", "current_max_from", 0.01),
     "dc_max": ("dc", "p_max", 0.01),
@@ -76,9 +77,9 @@ def test_applying_the_diagnosis_is_enough_and_half_of_it_is_not(kind):
         assert is_feasible(hybridopf.convert(grid, **{option: remedy["value"]}))
 
 
-def test_too_much_load_exits_3_and_says_where(run):
+def test_too_much_load_exits_3_and_says_what_would_help(run):
     text = run("solve", "pjm5_hybrid", "--load-scale", 1.5, code=3).stdout
-    assert "bus 4 is short of 186 MW" in text
+    assert "generator 2 (bus 3) needs its maximum raised by 193 MW" in text
     assert "0.867 times the load" in text  # 1.3006 / 1.5
 
 
@@ -94,3 +95,11 @@ def test_the_current_limit_is_named_when_it_alone_is_the_cause():
     result = hybridopf.solve(grid)
     assert "--flow-limit mva: the conservative current limit alone" in str(result)
     assert hybridopf.solve(grid, flow_limit="mva").valid
+
+
+def test_on_a_feeder_the_source_and_the_voltage_limit_are_named():
+    weak_source = hybridopf.solve(matpower_case("case118zh"))
+    assert "can give at most 10.00 MW, for a load of 22.71 MW" in " ".join(str(weak_source).split())
+    assert weak_source.diagnosis[0]["limit"] == "p_max"
+    long_line = hybridopf.solve(matpower_case("case85"))
+    assert {row["limit"] for row in long_line.obstacles} == {"v_min", "v_max"}

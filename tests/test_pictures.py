@@ -36,8 +36,8 @@ from hybridopf.report.pictures.diagram import diagram
 from hybridopf.report.pictures.layout import bus_places
 from hybridopf.report.pictures.wires import LOADINGS
 from hybridopf.report.record import Record, from_rows
-from hybridopf.report.solution_page import verdict
 from hybridopf.report.solution_record import settings_fields, solution_record
+from hybridopf.report.summary import verdict
 from hybridopf.report.sweep import sweep_record
 from hybridopf.studies.sweep import SweepRow
 

@@ -100,3 +100,10 @@ def test_each_stage_is_the_conversion_that_saves_most():
         before, done = stage["cost"], [*done, stage["convert"]]
     assert sorted(result.options[0]["convert"]) == sorted(done) != []
     assert all(a["cost"] > b["cost"] for a, b in itertools.pairwise(result.stages))
+
+
+def test_a_scenario_that_no_tree_serves_is_named(run):
+    Path("s.csv").write_text("scenario,load_scale\nusual,1\nheatwave,1.5\n")
+    text = " ".join(run("plan", "pjm5", "--scenarios", "s.csv", *SERIAL).stdout.split())
+    assert "No option has a valid point. The nearest fails in: heatwave." in text
+    assert "hybridopf solve" not in text

@@ -3,6 +3,7 @@
 import gc
 import importlib
 import os
+import re
 import signal
 import sys
 from typing import Any, NoReturn
@@ -40,6 +41,21 @@ class _Commands(click.Group):
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
             formatter.write_dl(list(_COMMANDS.items()))
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Join a list that the shell has split at its spaces, such as --convert 3-4, 5-4."""
+        joined: list[str] = []
+        for word in args:
+            in_list = len(joined) > 1 and joined[-2] in ("--convert", "--one-way", "--keep")
+            if (
+                in_list
+                and re.fullmatch(r"[\d,;–—-]*\d[,;]?|[,;]", word)
+                and not os.path.exists(word)
+            ):
+                joined[-1] += f" {word}"
+            else:
+                joined.append(word)
+        return super().parse_args(ctx, joined)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

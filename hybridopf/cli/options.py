@@ -17,6 +17,8 @@ from hybridopf.grid.model import Grid
 from hybridopf.grid.settings import FLOW_LIMITS, Settings, check_settings
 from hybridopf.opf.method import RELAXATIONS, Method
 
+_NOT_RESULTS = (".xlsx", ".xls", ".ods", ".m", ".mat", ".html", ".htm", ".svg", ".png", ".pdf")
+
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
@@ -184,7 +186,7 @@ def output_options(tables: tuple[str, ...], csv_table: str | None = None) -> Dec
             "--table",
             metavar="NAME",
             type=click.Choice([*tables, "summary"], case_sensitive=False),
-            help=f"Only this table: {', '.join(tables)} or summary.",
+            help=f"Only this table, in text or CSV: {', '.join(tables)} or summary.",
             default_text=f"{csv_table or tables[0]} in CSV",
         ),
         option(
@@ -250,6 +252,12 @@ def check_destinations(given: dict[str, Any]) -> None:
     paths = [path for name in names if (path := given.get(name)) not in (None, "-")]
     if len({os.path.realpath(path) for path in paths}) < len(paths):
         raise InputError("two outputs name the same file. Give each its own.")
+    suffix = os.path.splitext(given["output"] or "")[1].lower()
+    if "format_" in given and not given["format_"] and suffix in _NOT_RESULTS:
+        raise InputError(
+            f"a result cannot be written as {suffix}. Use .json, .csv or .txt; convert writes "
+            "cases, and report and --plot draw pictures."
+        )
     for path in paths:
         if os.path.isdir(path) or not os.path.isdir(os.path.dirname(path) or "."):
             raise InputError(f"cannot write {path}. Name a file in a folder that exists.")

@@ -39,7 +39,7 @@ def deliver(
             result = csv_text(record.table(table or csv_table))
         elif table:
             result = Page()
-            result.plain_table(record.table(table))
+            result.plain_table(record.table(table), as_facts=table == "summary")
         else:
             result = page()
         if path not in (None, "-"):

@@ -7,15 +7,13 @@ from hybridopf.cli import options, output
 from hybridopf.formats.files import write_atomically
 from hybridopf.formats.scenarios import parse_scenarios
 from hybridopf.formats.typed import ConversionList, conversions_text, join_corridors
-from hybridopf.grid.conversion import one_way_corridors
+from hybridopf.grid.conversion import CONVERTER_SETTINGS, one_way_corridors
 from hybridopf.grid.demand import Scenario
 from hybridopf.grid.model import Grid
 from hybridopf.problem import corridor_list, pose_for_planning
 from hybridopf.report.planning import PLAN_TABLES, plan_page, plan_record, winner
 from hybridopf.studies.plan import DEFAULT_SECONDS, PlanRequest, plan
 from hybridopf.studies.workers import start_workers
-
-_CONVERTER_SETTINGS = ("loss_percent", "uprate_percent", "q_percent")
 
 
 @click.command(
@@ -75,6 +73,8 @@ def command(**given: Any) -> None:
         command_line = _solve_command(given, listed)
         if given["write_list"]:
             write_atomically(given["write_list"], conversions_text(listed).encode())
+            if given["load"] or given["load_scale"] is not None:
+                output.note("A list holds no loads, so give --load and --load-scale with it again.")
     elif given["write_list"]:
         output.note(f"No option has a valid point, so {given['write_list']} was not written.")
     record = plan_record(result, command_line)
@@ -83,7 +83,7 @@ def command(**given: Any) -> None:
 
 
 def _settings(grid: Grid) -> dict[str, Any]:
-    return {name: getattr(grid.settings, name) for name in _CONVERTER_SETTINGS} | dict(grid.stated)
+    return {name: getattr(grid.settings, name) for name in CONVERTER_SETTINGS} | dict(grid.stated)
 
 
 def _solve_command(given: dict[str, Any], listed: ConversionList) -> str:

@@ -7,7 +7,7 @@ import click
 from hybridopf.cli import options, output
 from hybridopf.formats.files import write_atomically
 from hybridopf.problem import pose
-from hybridopf.report.solution_page import verdict
+from hybridopf.report.summary import verdict
 
 
 @click.command(

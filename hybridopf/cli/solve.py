@@ -6,6 +6,7 @@ import click
 
 from hybridopf import formats
 from hybridopf.cli import options, output
+from hybridopf.grid.conversion import CONVERTER_SETTINGS
 from hybridopf.opf.solution import with_operating_point
 from hybridopf.opf.stopwatch import timed
 from hybridopf.problem import pose
@@ -44,6 +45,12 @@ def command(**given: Any) -> None:
         problem = pose(request.grid, **request.pose_options)
         solution = problem.solve(request.method, started)
     output.tell_notes(problem.grid)
+    if solution.loops and given["gap"] is not None:
+        output.note("--gap has no effect while the AC part has loops.")
+    if not solution.grid.dc.ac_row.any() and any(
+        given[name] is not None for name in CONVERTER_SETTINGS
+    ):
+        output.note("No line is converted, so the converter options have no effect.")
     with timed("output"):
         record, view = solution_record(solution), None
     if output.chosen_format(given) == "table" and given["table"] in (*VIEWS, "summary"):

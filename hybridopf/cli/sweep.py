@@ -57,6 +57,8 @@ def command(**given: Any) -> None:
         if path and (os.path.isfile(path) or not os.path.exists(path)):
             journal = Journal(path, _identity(given, request, data, grid), given["restart"])
         done, total = journal.finished if journal else 0, len(table)
+        if journal and sys.stderr.isatty():
+            output.note("If this run is stopped, the same command resumes it.")
         if done:
             output.note(f"Resuming after {done:,} of {total:,} rows.")
         with start_workers(given["jobs"], given["scheduler"]) as workers:

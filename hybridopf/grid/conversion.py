@@ -20,6 +20,7 @@ _SIZED_BY = {
     "uprate_percent": ("p_max", *_REACTIVE),
     "q_percent": _REACTIVE,
 }
+CONVERTER_SETTINGS = tuple(_SIZED_BY)
 
 
 def convert(grid: Grid, corridors: Iterable[Corridor], one_way: Iterable[Corridor] = ()) -> Grid:

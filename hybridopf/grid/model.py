@@ -118,6 +118,10 @@ class Grid:
     def __post_init__(self) -> None:
         check_settings(self.stated)
 
+    def __repr__(self) -> str:
+        sizes = f"{len(self.buses)} buses, {len(self.ac)} AC + {len(self.dc)} DC branches"
+        return f"<Grid {self.name}: {sizes}>"
+
     def with_settings(self, **stated: Any) -> "Grid":
         """The grid with these settings stated. None leaves a setting as it is."""
         given = {name: value for name, value in stated.items() if value is not None}

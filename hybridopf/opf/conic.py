@@ -51,9 +51,13 @@ def solve_conic(
         # On a small grid the last digits cost nothing, and κ shows them.
         tolerance = 1e-10 if len(program.cones) < 100 else 1e-8
     reduced, free = program.without_fixed_variables()
-    attempts = [(_qoco, _PRICE_SCALE), (_clarabel, _PRICE_SCALE), (_clarabel, 1.0)]
-    best, is_feasible = Answer(Outcome.FAILED), False
-    for run, scale in attempts[1:] if solver == "clarabel" else attempts:
+    attempts = [(_clarabel, _PRICE_SCALE), (_clarabel, 1.0)]
+    # QOCO refuses a program that has equalities only.
+    is_bounded = len(reduced.inequalities) or np.isfinite([reduced.lower, reduced.upper]).any()
+    if solver != "clarabel" and is_bounded:
+        attempts.insert(0, (_qoco, _PRICE_SCALE))
+    best, is_feasible, allowed = Answer(Outcome.FAILED), False, max(100 * tolerance, 1e-6)
+    for run, scale in attempts:
         form = _standard_form(reduced, scale)
         outcome, x, y, z = run(form, tolerance)
         if outcome is Outcome.INFEASIBLE and not is_feasible:
@@ -61,8 +65,7 @@ def solve_conic(
         if outcome is not Outcome.SOLVED or not np.isfinite(np.r_[x, y, z]).all():
             continue
         # A solver's "solved" is relative, and near the edge of feasibility it can be untrue.
-        violation, allowed = reduced.violation(x), max(100 * tolerance, 1e-6)
-        if violation > max(100 * allowed, 1e-3):
+        if (violation := reduced.violation(x)) > max(100 * allowed, 1e-3):
             continue
         y, z = y / scale, z / scale
         bound, value = _dual_bound(reduced, form, x, y, z), reduced.value(x)

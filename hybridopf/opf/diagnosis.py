@@ -15,33 +15,37 @@ from hybridopf.opf.method import Method
 from hybridopf.opf.model import Model
 from hybridopf.opf.solution import Change, Diagnosis
 
-# What may give way: its kind, and the MVA that one unit of it counts as (None: it is a power).
-# Generator and converter limits do not, since power at their bus says the same more simply.
-_ELASTIC: dict[Limit, tuple[str, float | None]] = {
-    Limit.RATING: ("rating", None),
-    Limit.CURRENT_FROM: ("current", None),
-    Limit.CURRENT_TO: ("current", None),
-    Limit.DC_MAX: ("dc_rating", None),
-    Limit.V_MIN: ("voltage", 2000),
-    Limit.V_MAX: ("voltage", 2000),
-    Limit.DROP_MIN: ("voltage_drop", 1000),
-    Limit.DROP_MAX: ("voltage_drop", 1000),
-    Limit.ANGLE_MIN: ("angle", 500),
-    Limit.ANGLE_MAX: ("angle", 500),
+# What may give way, and its kind. Other limits of units and converters do not: power at their
+# bus says the same more simply.
+_ELASTIC = {
+    Limit.P_MAX: "active_power",
+    Limit.RATING: "rating",
+    Limit.CURRENT_FROM: "current",
+    Limit.CURRENT_TO: "current",
+    Limit.DC_MAX: "dc_rating",
+    Limit.V_MIN: "voltage",
+    Limit.V_MAX: "voltage",
+    Limit.DROP_MIN: "voltage_drop",
+    Limit.DROP_MAX: "voltage_drop",
+    Limit.ANGLE_MIN: "angle",
+    Limit.ANGLE_MAX: "angle",
 }
+_MVA_PER_UNIT = {"voltage": 2000, "voltage_drop": 1000, "angle": 500}
+# More power counts a little above a wider rating, so that congestion is named as such.
+_POWER_WEIGHTS = {Limit.P_MAX: 1.2, None: 1.5}
 _MARGIN = 1.002  # so that the changed grid is not feasible at a single point only
 _LOW_W = 0.8  # drop and angle rows give way in proportion to |V|², so assume a low one
+_MOST_OBSTACLES = 5
 _PERCENT_STEPS = (10.0, 25.0, 50.0, 100.0)
 
 
 def diagnose(grid: Grid, method: Method) -> Diagnosis:
     live = grid.energised()
-    changes = smallest_changes(live, method)
-    kinds = {change.kind for change in changes}
+    changes, obstacles = smallest_changes(live, method)
     if method.relaxation == "soc":
         method = replace(method, solver="clarabel")  # the one that is quick to say no
     remedies = {}
-    for name, values in _settings_to_try(grid, kinds):
+    for name, values in _settings_to_try(grid):
         # The largest value goes first: if it does not help, none does.
         for value in reversed(values):
             if method.run(method.build(restate(grid, **{name: value}).energised())).iterate is None:
@@ -49,14 +53,14 @@ def diagnose(grid: Grid, method: Method) -> Diagnosis:
             remedies[name] = value
     most = method.run(method.build(live, maximise_load=True))
     share = float(-most.bound) if most.iterate is not None and 1e-3 < -most.bound < 1 else None
-    return Diagnosis(changes, remedies, share)
+    return Diagnosis(changes, obstacles, remedies, share)
 
 
-def _settings_to_try(grid: Grid, kinds: set[str]) -> Iterator[tuple[str, list[str | float]]]:
+def _settings_to_try(grid: Grid) -> Iterator[tuple[str, list[str | float]]]:
     settings, converted = grid.settings, (grid.dc.ac_row > 0).any()
     if settings.flow_limit == "current" and np.isfinite(grid.ac.rating).any():
         yield "flow_limit", ["mva"]
-    if converted and kinds - {"active_power"}:
+    if converted:
         yield "q_percent", [step for step in _PERCENT_STEPS if step > settings.q_percent]
         yield "uprate_percent", [step for step in _PERCENT_STEPS if step > settings.uprate_percent]
     if settings.max_drop_percent is not None and settings.max_drop_percent < 20:
@@ -68,15 +72,19 @@ def _settings_to_try(grid: Grid, kinds: set[str]) -> Iterator[tuple[str, list[st
         )
 
 
-def smallest_changes(live: Grid, method: Method) -> tuple[Change, ...]:
+def smallest_changes(
+    live: Grid, method: Method
+) -> tuple[tuple[Change, ...], tuple[tuple[Limit, int], ...]]:
+    """The changes, largest first, and the unchanged limits that make them that large."""
     model = method.build(live, every_limit=True)
     elastic, slacks, unknowns = _elastic(model)
-    base = model.grid.base_mva
-    weights = np.array([(_ELASTIC[u.limit][1] or base) / base if u.limit else 1 for u in unknowns])
-    # New power costs a little more than a wider limit, so that congestion is named as such.
-    weights[[u.limit is None for u in unknowns]] = 1.5
+    base = live.base_mva
+    weights = np.array(
+        [_POWER_WEIGHTS.get(u.limit, _MVA_PER_UNIT.get(u.kind, base) / base) for u in unknowns]
+    )
     # An interior point spreads over ties; a second, reweighted solve gathers the changes.
-    amounts, focus = np.zeros(len(slacks)), 1 + 0.01 * np.sin(np.arange(len(slacks)))
+    amounts = worth = np.zeros(len(slacks))
+    focus = 1 + 0.01 * np.sin(np.arange(len(slacks)))
     for _ in range(2):
         linear = np.zeros(elastic.program.size)
         linear[slacks] = weights * focus
@@ -84,12 +92,16 @@ def smallest_changes(live: Grid, method: Method) -> tuple[Change, ...]:
         if found is None:
             break
         amounts = np.maximum(found.x[slacks], 0)
+        worth = (linear + found.bounds)[slacks] / weights  # what one more unit would save
         sizes = amounts * weights
         focus = 1 / (0.2 + 0.8 * sizes / max(sizes.max(), 1e-12))
     sizes, tolerance = amounts * weights, power_tolerance(model.grid)
     chosen = [k for k in np.argsort(-sizes) if sizes[k] > tolerance / 100]
     amounts = amounts * _MARGIN + tolerance / weights
-    return tuple(_with_amount(model.grid, unknowns[k], amounts[k]) for k in chosen)
+    unchanged = [unknowns[k] for k in np.argsort(-worth) if worth[k] > 1e-3 and k not in chosen]
+    obstacles = [(each.limit, each.element) for each in unchanged if each.limit]
+    changes = tuple(_with_amount(model.grid, unknowns[k], amounts[k]) for k in chosen)
+    return changes, tuple(obstacles[:_MOST_OBSTACLES])
 
 
 def _with_amount(grid: Grid, unknown: Change, amount: float) -> Change:
@@ -119,7 +131,7 @@ def _elastic(model: Model) -> tuple[Model, Ints, list[Change]]:
 
     inequalities, radii, freed = program.inequalities, program.radii, []
     bounds = {"lower": program.lower.copy(), "upper": program.upper.copy()}
-    for limit, (kind, _) in _ELASTIC.items():
+    for limit, kind in _ELASTIC.items():
         families = [family for family in model.families if family.limit is limit]
         elements = np.unique(np.concatenate([np.empty(0, int), *(f.members for f in families)]))
         slacks = new_slacks(kind, limit, elements)
@@ -134,7 +146,10 @@ def _elastic(model: Model) -> tuple[Model, Ints, list[Change]]:
                 sign, bound = (1 if family.form == "upper" else -1), bounds[family.form]
                 excess = sign * (Affine.of(family.index) - bound[family.index]) - give
                 freed.append(excess[np.isfinite(bound[family.index])])
-                bound[family.index] *= 4.0**sign  # still finite, which keeps the problem bounded
+                # |V|² stays finite and positive, which keeps the problem bounded.
+                bound[family.index] = (
+                    bound[family.index] * 4.0**sign if kind == "voltage" else np.inf
+                )
     program = replace(
         program,
         equalities=equalities,

@@ -10,6 +10,7 @@ from hybridopf.opf.model import Model, build_model
 from hybridopf.opf.program import Answer
 
 RELAXATIONS = ("soc", "sdp")
+SDP_MOST_BUSES = 1000
 
 
 @dataclass(frozen=True)
@@ -36,10 +37,14 @@ class Method:
             raise InputError(f"--time-limit is {self.time_limit:g}. Give seconds above 0.")
 
     def check_fits(self, grid: Grid) -> None:
-        if self.relaxation == "sdp":
-            from hybridopf.opf.sdp import check_size
-
-            check_size(grid)
+        if (
+            self.relaxation == "sdp"
+            and (count := int(grid.buses.in_service.sum())) > SDP_MOST_BUSES
+        ):
+            raise InputError(
+                f"--relaxation sdp takes at most {SDP_MOST_BUSES:,} buses, and this grid has "
+                f"{count:,}. Use --relaxation soc, which gives the same bound on a tree."
+            )
 
     def build(self, grid: Grid, *, maximise_load: bool = False, every_limit: bool = False) -> Model:
         """The model in the variables that this relaxation is solved in."""

@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 
 from hybridopf.errors import InputError
-from hybridopf.grid.model import Grid
 from hybridopf.grid.table import Complexes, Floats, Ints
 from hybridopf.opf import chordal
 from hybridopf.opf.affine import Affine
@@ -19,7 +18,6 @@ from hybridopf.opf.products import of_leads
 from hybridopf.opf.program import Answer, Iterate, Outcome
 from hybridopf.opf.stopwatch import timed
 
-MOST_BUSES = 1000
 LARGEST_BLOCK = 24
 _WHOLE_MATRIX_BUSES = 6  # up to here V is one block, as in the paper
 
@@ -36,17 +34,8 @@ _ATTEMPTS: dict[str, list[tuple[dict[str, Any], float]]] = {
 }
 
 
-def check_size(grid: Grid) -> None:
-    if (count := int(grid.buses.in_service.sum())) > MOST_BUSES:
-        raise InputError(
-            f"--relaxation sdp takes at most {MOST_BUSES:,} buses, and this grid has {count:,}. "
-            "Use --relaxation soc, which gives the same bound where the AC part is a tree."
-        )
-
-
 def solve_sdp(paper: Model, solver: str | None = None) -> Answer:
     """Minimise over V ⪰ 0. The model is one built `in_matrix`."""
-    check_size(paper.grid)
     matrix = _Matrix(paper)
     import cvxpy as cp
 

@@ -62,6 +62,7 @@ class Change:
 @dataclass(frozen=True, eq=False)
 class Diagnosis:
     changes: tuple[Change, ...]  # the largest first
+    obstacles: tuple[tuple[Limit, int], ...]  # other limits whose easing would shrink them
     remedies: Mapping[str, str | float]  # each of these settings alone was found to be enough
     servable_share: float | None  # the relaxation's largest factor on all loads
 

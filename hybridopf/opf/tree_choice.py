@@ -65,7 +65,7 @@ def _overloaded(live: Grid, corridors: Corridors, hybrid: Grid) -> Bools:
 
     rows = [
         (hybrid.dc.ac_row if change.limit is Limit.DC_MAX else hybrid.ac.row)[change.element]
-        for change in smallest_changes(hybrid, DEFAULT_METHOD)
+        for change in smallest_changes(hybrid, DEFAULT_METHOD)[0]
         if change.kind in ("rating", "current", "dc_rating", "angle", "voltage_drop")
     ]
     return corridors.total(np.isin(live.ac.row, rows)) > 0

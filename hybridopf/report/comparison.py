@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from hybridopf.grid.conversion import converted_corridors
 from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
 from hybridopf.opf.solution import Solution, Status
-from hybridopf.report.page import Column, Page, counted, money, percent, shortened
+from hybridopf.report.page import Column, Page, counted, percent, shortened
 from hybridopf.report.record import Record, columns, from_rows, rows
-from hybridopf.report.solution_page import LARGE_GRID, SHORT_LIST, write_binding, write_header
+from hybridopf.report.solution_page import LARGE_GRID, write_binding
 from hybridopf.report.solution_record import (
     binding_table,
     generation_by_bus,
@@ -18,6 +19,7 @@ from hybridopf.report.solution_record import (
     place_fields,
     settings_fields,
 )
+from hybridopf.report.summary import SHORT_LIST, objective_name, objective_text, write_header
 from hybridopf.studies.compare import Comparison, MethodResult
 
 COMPARE_TABLES = ("methods", "generators", "violations")
@@ -172,23 +174,22 @@ def _conclusion(comparison: Comparison) -> str:
         return "The hybrid grid serves a load that the AC grid, as it is, provably cannot."
     if ac.objective is None:
         return "AC OPF has no valid point here, so there is no saving to state."
-    has_costs = comparison.ac.has_costs
-
-    def amount(value: float) -> str:
-        return (
-            money(value) if has_costs else f"{value / comparison.ac.settings.loss_weight:,.3f} MW"
-        )
-
+    grid, name = comparison.ac, objective_name(comparison.ac)
     saving, certain = ac.objective - hybrid.objective, comparison.certain_saving("ac_opf") or 0
-    if saving <= 0:
-        verb = "costs" if has_costs else "loses"
-        return f"The hybrid grid {verb} {amount(-saving)} MORE than AC OPF."
-    text = f"The hybrid grid saves {amount(saving)} against AC OPF."
+    if not converted_corridors(comparison.hybrid):
+        return "No line is converted, so the hybrid grid is the AC grid under the limits above."
+    if abs(saving) <= 1e-6 * abs(ac.objective):
+        return f"The hybrid grid and AC OPF have the same {name}."
+    amount, of = objective_text(grid, abs(saving)), "" if name == "cost" else f" in {name}"
+    if saving < 0:
+        return f"The hybrid grid costs {amount} MORE{of} than AC OPF."
+    text = f"The hybrid grid saves {amount}{of} against AC OPF."
     if certain <= 0:
         return f"{text} None of that is certain: the AC grid's lower bound is below the hybrid's."
-    text += f" Of that, {amount(certain)} is certain, by the AC grid's lower bound"
-    switched = comparison.certain_saving("ac_ots") or 0
-    return f"{text}, and {amount(switched)} even with switching." if switched > 0 else f"{text}."
+    text += f" Of that, {objective_text(grid, certain)} is certain, by the AC grid's lower bound"
+    if (switched := comparison.certain_saving("ac_ots") or 0) > 0:
+        text += f", and {objective_text(grid, switched)} even with switching"
+    return f"{text}."
 
 
 def capacity_record(hybrid: Grid, solutions: dict[str, Solution]) -> Record:

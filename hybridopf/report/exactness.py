@@ -6,21 +6,22 @@ import numpy as np
 
 from hybridopf.opf.exactness import Exactness
 from hybridopf.opf.solution import Solution, Status
-from hybridopf.report.page import Column, Page, counted, money, percent, shortened
+from hybridopf.report.page import Column, Page, counted, percent, shortened
 from hybridopf.report.record import Columns, Record, columns, from_rows, rows
-from hybridopf.report.solution_page import (
+from hybridopf.report.solution_page import write_kappa
+from hybridopf.report.solution_record import diagnosis_tables, point_tables, settings_fields
+from hybridopf.report.summary import (
     SHORT_LIST,
+    objective_text,
     verdict,
     write_below_minimum,
     write_diagnosis,
     write_header,
-    write_kappa,
 )
-from hybridopf.report.solution_record import diagnosis_tables, point_tables, settings_fields
 
 EXACTNESS_TABLES = (
     *("conditions", "islands", "ac_branches", "causes"),
-    *("below_minimum", "diagnosis", "remedies"),
+    *("below_minimum", "diagnosis", "obstacles", "remedies"),
 )
 _ISLAND_COLUMNS = (
     *("reference_bus", "buses", "conditions_hold", "failed_conditions", "sigma_1", "sigma_2"),
@@ -175,6 +176,8 @@ def _verdict(found: Exactness, record: Record) -> str:
         return f"{text} The theorem does not cover it, since {why}, but the audit shows it."
     text = f"The relaxation is not exact: its point is off by up to {mismatch} at a bus."
     if solution.status.is_valid:
-        reached = f"{money(solution.objective)}, at most {percent(solution.gap)} above the optimum"
+        value = objective_text(found.grid, solution.objective)
+        reached = f"{value}, at most {percent(solution.gap)} above the optimum"
         return f"{text} The repair reached a valid point at {reached}."
-    return f"{text} The repair reached no valid point; the bound is {money(solution.lower_bound)}."
+    bound = objective_text(found.grid, solution.lower_bound)
+    return f"{text} The repair reached no valid point; the bound is {bound}."

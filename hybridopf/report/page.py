@@ -85,10 +85,12 @@ class Page:
         self.lines += [(line.rstrip(), "") for line in lines[1 + has_units :]]
         self.rest(len(table[layout[0].key]), most)
 
-    def plain_table(self, table: Columns) -> None:
-        """Any table under its JSON names."""
-        layout = [Column(key, key, digits=_digits(values)) for key, values in table.items()]
-        self.table(table, layout)
+    def plain_table(self, table: Columns, as_facts: bool) -> None:
+        """Any table under its JSON names. `as_facts` lists a single row downwards."""
+        if as_facts:
+            self.facts((key, number(value, ",.8g") or BLANK) for key, (value,) in table.items())
+        else:
+            self.table(table, [Column(key, key, digits=_digits(v)) for key, v in table.items()])
 
 
 def number(value: Any, digits: str) -> str:
@@ -97,7 +99,11 @@ def number(value: Any, digits: str) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, list):
-        return ",".join(map(str, value)) if all(isinstance(v, str) for v in value) else "…"
+        return (
+            f"{len(value)} rows"
+            if any(isinstance(v, dict) for v in value)
+            else ", ".join(map(str, value))
+        )
     if isinstance(value, str) or digits in ("", "<"):
         return str(value)
     return format(value, f"z{digits}")  # z: no -0.00

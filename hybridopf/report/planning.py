@@ -4,10 +4,16 @@ import itertools
 from typing import Any
 
 from hybridopf.grid.conversion import Corridor, converted_corridors
-from hybridopf.report.page import Column, Page, counted, money, percent
+from hybridopf.report.page import Column, Page, counted, percent, shortened
 from hybridopf.report.record import Record, from_rows
-from hybridopf.report.solution_page import SHORT_LIST, write_header
 from hybridopf.report.solution_record import labels, settings_fields
+from hybridopf.report.summary import (
+    SHORT_LIST,
+    objective_name,
+    objective_text,
+    supply_remark,
+    write_header,
+)
 from hybridopf.studies.options import Option, Plan
 
 PLAN_TABLES = ("options", "stages")
@@ -62,12 +68,14 @@ def plan_record(plan: Plan, command: str | None = None) -> Record:
 
 
 def plan_page(plan: Plan, record: Record, everything: bool = False) -> Page:
-    page, has_costs = Page(), plan.judge.grid.has_costs
-    write_header(page, plan.judge.live, converts=True)
+    page, grid = Page(), plan.judge.live
+    write_header(page, grid, converts=True)
     page.gap()
     page.say(_what_was_done(plan))
-    figure = Column("cost", "cost", "$/h", ",.2f")
-    if not has_costs:
+    figure = Column("objective", "objective", "$/h", ",.2f")
+    if objective_name(grid) == "cost":
+        figure = Column("cost", "cost", "$/h", ",.2f")
+    elif objective_name(grid) == "losses" and grid.settings.loss_weight == 1:
         figure = Column("objective", "losses", "MW", ",.4f")
     status = Column("status", "status", digits="<")
     if plan.search == "staged":
@@ -82,12 +90,14 @@ def plan_page(plan: Plan, record: Record, everything: bool = False) -> Page:
         layout = [Column("rank", "rank"), status, figure, Column("gap", "gap")]
         layout += [
             Column("convert", "convert", digits="<"),
-            Column("changes", "converts, against the best", digits="<"),
+            Column("changes", "convert", digits="<"),
         ]
     if table["gap"]:
         page.gap()
         table = table | {"gap": [percent(gap) for gap in table["gap"]]}
         page.table(table, layout, None if everything else SHORT_LIST)
+        if len(table.get("changes", ())) > 1:
+            page.say("From rank 2, what differs from rank 1. JSON and CSV have the lists.", "dim")
     page.gap()
     page.say(_against_ac(plan), "bold")
     if command := record.fields["command"]:
@@ -105,8 +115,8 @@ def _short_lists(lists: list[list[str]]) -> dict[str, list[str]]:
         added, dropped = (
             sorted(set(a) - set(b)) for a, b in ((names, lists[0]), (lists[0], names))
         )
-        text = f"{','.join(added)} for {','.join(dropped)}"
-        return text if len(text) <= 32 else counted(len(added), "other corridor")
+        text = f"{','.join(added)} instead of {','.join(dropped)}"
+        return text if len(text) <= 38 else counted(len(added), "other corridor")
 
     changes = map(change, lists[1:])
     return {"convert": [], "changes": [counted(len(lists[0]), "corridor"), *changes]}
@@ -117,12 +127,15 @@ def _what_was_done(plan: Plan) -> str:
     trees = f"about {mantissa:.1f}e{power} spanning trees"
     if plan.spanning_trees is not None:
         trees = counted(plan.spanning_trees, "spanning tree")
-    text, ending = f"The AC grid has {trees}.", _ENDINGS.get(plan.ended)
+    which = "What is left of the AC grid" if converted_corridors(plan.judge.grid) else "The AC grid"
+    text, ending = f"{which} has {trees}.", _ENDINGS.get(plan.ended)
     solved = counted(plan.judged, "option")
     if plan.search == "staged":
         text += f" Lines were converted one at a time, each the one that saved most, from {solved}."
-        if plan.start is not None and plan.start.cost is not None and plan.judge.grid.has_costs:
-            text += f" Before the first step the grid costs {money(plan.start.cost)}."
+        if plan.start is not None and plan.start.objective is not None:
+            text += (
+                f" The steps start from {objective_text(plan.judge.grid, plan.start.objective)}."
+            )
         text += f" Not all were tried: {ending}." if ending else ""
         text += " No conversion tried saves anything." if len(plan.found) == 1 else ""
     elif plan.search == "exhaustive":
@@ -140,16 +153,20 @@ def _what_was_done(plan: Plan) -> str:
 
 
 def _against_ac(plan: Plan) -> str:
-    best = next((option for option in plan.options if option.status.is_valid), None)
-    verdict = "" if best else "No option has a valid point; try a larger --q-percent. "
-    if plan.ac is None or plan.ac.objective is None:
+    grid, options, text = plan.judge.live, plan.options, ""
+    best = options[0].objective if options else None
+    if options and best is None:
+        names = [name for name in options[0].failures if name]
+        text = f"No option has a valid point.{supply_remark(grid)} "
+        text += f"The nearest fails in: {shortened(names)}. " if names else ""
+        text += "For a diagnosis, run solve with --convert auto. "
+    if plan.ac is None or (ac := plan.ac.objective) is None:
         status = plan.ac.status if plan.ac else "not solved"
-        return f"{verdict}The AC grid has no valid point to compare with ({status})."
-    ac, has_costs = plan.ac.objective, plan.judge.grid.has_costs
-    text = f"{verdict}The AC grid " + (
-        f"costs {money(plan.ac.cost)}" if has_costs else f"loses {ac:,.4f} MW"
-    )
-    if best is None or best.objective is None or not ac:
+        return f"{text}The AC grid has no valid point to compare with ({status})."
+    verb = {"cost": "costs", "losses": "loses"}.get(objective_name(grid), "has an objective of")
+    text += f"The AC grid {verb} {objective_text(grid, ac)}"
+    if best is None or not ac:
         return f"{text}."
-    change = 100 * (ac - best.objective) / abs(ac)
-    return f"{text}: the best option is {abs(change):.2f}% {'lower' if change >= 0 else 'HIGHER'}."
+    if abs(change := 100 * (ac - best) / abs(ac)) < 0.005:
+        return f"{text}, and the best option the same to 0.005%."
+    return f"{text}: the best option is {abs(change):.2f}% {'lower' if change > 0 else 'HIGHER'}."

@@ -5,19 +5,15 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from hybridopf.grid.limits import Limit, converter_range
-from hybridopf.grid.model import Grid
 from hybridopf.grid.table import Bools
-from hybridopf.opf.solution import Solution, Status
-from hybridopf.report.page import Column, Page, counted, money, percent, shortened
+from hybridopf.opf.solution import Solution
+from hybridopf.report.page import Column, Page
 from hybridopf.report.record import Columns, Record, from_rows, rows
-from hybridopf.report.solution_record import settings_fields
+from hybridopf.report.summary import SHORT_LIST, write_header, write_summary
 
 LARGE_GRID = 60  # buses; above it the tables are printed on request
-SHORT_LIST = 12
 
 _Tables = Mapping[str, Columns]
-_STYLES = {Status.OPTIMAL: "bold green", Status.FEASIBLE: "bold yellow"}
-_FINDERS = {"newton": "a warm local step", "ipopt": "Ipopt"}
 BRANCH_COLUMNS = [Column("row", "k"), Column("from", "from"), Column("to", "to")]
 _NAME = Column("name", "name", digits="<")
 
@@ -57,129 +53,6 @@ def solution_table_page(solution: Solution, record: Record, name: str) -> Page:
         VIEWS[name](page, solution, record.tables)
     write_summary(page, solution, record, SHORT_LIST)
     return page
-
-
-def write_header(page: Page, grid: Grid, *, converts: bool = False) -> None:
-    """The grid and the settings in force. `converts` shows converter settings in any case."""
-    s = settings_fields(grid)
-    sizes = [
-        counted(len(grid.buses), "bus", "buses"),
-        counted(len(grid.generators), "generator"),
-        counted(len(grid.ac), "AC branch", "AC branches"),
-        counted(len(grid.dc), "DC branch", "DC branches"),
-    ]
-    page.say(f"{grid.name}: {', '.join(sizes)}", "bold")
-    facts = [("Load", f"{grid.buses.load.real.sum() * grid.base_mva:z,.2f} MW")]
-    if s["convert"]:
-        one_way = f" (one way: {shortened(s['one_way'], 4)})" if s["one_way"] else ""
-        facts.append(("Converted", shortened(s["convert"], 4) + one_way))
-    if s["convert"] or converts:
-        link = f"{s['loss_percent']:g}% loss, {s['uprate_percent']:g}% uprating"
-        facts.append(("HVDC", f"{link}, reactive range ±{s['q_percent']:g}%"))
-    limits = ["ratings as currents" if s["flow_limit"] == "current" else "ratings in MVA"]
-    limits += [f"drop ±{s['max_drop_percent']:g}%"] if s["max_drop_percent"] else []
-    limits += [f"angle ±{s['max_angle_deg']:g}°" if s["max_angle_deg"] else "the case's angles"]
-    if not s["max_angle_deg"] and np.isinf(grid.ac.angle_max - grid.ac.angle_min).any():
-        limits[-1] += " or ±50°"
-    limits += [] if s["lower_bounds"] else ["no lower bounds on injections"]
-    facts.append(("Limits", ", ".join(limits)))
-    if (s["cost_weight"], s["loss_weight"]) != (1, 1e-6):
-        weighted = f"{s['cost_weight']:g} × cost + {s['loss_weight']:g} $/MWh × losses"
-        facts.append(("Objective", weighted if grid.has_costs else "losses"))
-    page.facts(facts)
-
-
-def write_summary(page: Page, solution: Solution, record: Record, most: int | None) -> None:
-    fields, settings = record.fields, solution.grid.settings
-    facts = [("Status", str(solution.status))]
-    if solution.audit is not None:
-        marked = "" if solution.status.is_valid else " (of a point that is not valid)"
-        facts += [("Cost", money(fields["cost"]) + marked)] if solution.grid.has_costs else []
-        facts.append(
-            ("Losses", f"{fields['losses_mw']:z,.{2 + 2 * (fields['losses_mw'] < 1)}f} MW")
-        )
-        if (settings.cost_weight, settings.loss_weight) != (1, 1e-6):
-            facts.append(("Objective", money(fields["objective"])))
-    if solution.lower_bound is not None:
-        facts.append(("Lower bound", money(solution.lower_bound)))
-    if solution.gap is not None:
-        facts.append(("Gap", f"at most {percent(solution.gap)}"))
-    if solution.rank is not None:
-        how = "exact" if solution.exact else "not exact"
-        how += (
-            f"; point found by {_FINDERS[solution.found_by]}"
-            if solution.found_by in _FINDERS
-            else ""
-        )
-        facts.append(("Relaxation", f"κ = {solution.rank.kappa:.2e}, {how}"))
-    page.gap()
-    page.facts(facts)
-    page.gap()
-    page.say(verdict(solution), verdict_style(solution.status))
-    write_diagnosis(page, record.tables, most)
-    write_below_minimum(page, record.tables["below_minimum"], most)
-
-
-def verdict(solution: Solution) -> str:
-    """One plain statement of what is proven."""
-    if solution.status.is_valid:
-        text = (
-            "This point satisfies the AC equations and every limit, and is proven to be within "
-            f"{percent(solution.gap)} of the global optimum."
-        )
-        if solution.status is Status.OPTIMAL:
-            return text
-        if not solution.loops:
-            return f"{text} --gap or --time-limit works on to narrow that."
-        tighter = "; --relaxation sdp gives a tighter one" if solution.relaxation == "soc" else ""
-        return f"{text} With {counted(solution.loops, 'AC loop')} the bound can be loose{tighter}."
-    if solution.status is Status.INFEASIBLE:
-        return "No operating point exists: even the relaxation has no solution."
-    if solution.status is Status.FAILED:
-        return (
-            "No solver gave an answer, so nothing is proven either way. Look for extreme "
-            "impedances, limits or costs in the case."
-        )
-    if solution.point is not None:
-        return (
-            "This point solves the paper's problem but breaks real minima, so only the lower "
-            "bound holds. Leave out --no-lower-bounds for a valid point."
-        )
-    hint = (
-        "--relaxation sdp may prove that there is none" if solution.loops else "there may be none"
-    )
-    return (
-        f"No valid operating point was found, and {hint}. Any that exists is above the lower "
-        "bound. check-exactness shows where the relaxation is not physical."
-    )
-
-
-def verdict_style(status: Status) -> str:
-    return _STYLES.get(status, "bold red")
-
-
-def write_diagnosis(page: Page, tables: _Tables, most: int | None) -> None:
-    if messages := tables["diagnosis"]["message"]:
-        page.heading("The smallest changes that together make the relaxation feasible")
-        page.items(messages, most)
-    if remedies := list(rows(tables["remedies"])):
-        page.heading("Or try one of these, each of which does so alone")
-        page.items([_remedy(**remedy) for remedy in remedies])
-
-
-def _remedy(option: str, value: str | float) -> str:
-    if option == "--flow-limit":
-        return "--flow-limit mva: the conservative current limit alone is the cause"
-    if option == "--load-scale":
-        return f"{value:g} times the load of this run (see --load-scale)"
-    return f"{option} {value:g}"
-
-
-def write_below_minimum(page: Page, table: Columns, most: int | None) -> None:
-    if table["bus"]:
-        page.heading("Buses below their real minimum")
-        amounts = [Column("p_mw", "P", "MW", ".2f"), Column("q_mvar", "Q", "MVAr", ".2f")]
-        page.table(table, [Column("bus", "n"), *amounts], most)
 
 
 def write_binding(

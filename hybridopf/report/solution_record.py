@@ -22,7 +22,7 @@ _POINT_COLUMNS = {
     "limits": "limit where bus row value unit shadow_price",
     "below_minimum": "bus p_mw q_mvar",
 }
-SOLVE_TABLES = (*_POINT_COLUMNS, "diagnosis", "remedies")
+SOLVE_TABLES = (*_POINT_COLUMNS, "diagnosis", "obstacles", "remedies")
 _DIAGNOSIS_COLUMNS = ("kind", "where", "amount", "unit", "limit", "bus", "row", "message")
 
 
@@ -178,11 +178,11 @@ def binding_table(solution: Solution) -> Columns:
 
 
 def _below_minimum(solution: Solution) -> Columns:
-    """Each bus that ends below its real minimum, and by how much."""
+    """Each bus that ends below its real minimum, and by how much. The worst come first."""
     assert solution.point is not None
     grid, units, short = solution.grid, solution.grid.generators, solution.point.absorbed.copy()
     np.add.at(short, units.bus, np.maximum(units.p_min - solution.point.generation.real, 0))
-    below = abs(short) > power_tolerance(grid)
+    below = np.argsort(-abs(short), kind="stable")[: (abs(short) > power_tolerance(grid)).sum()]
     short = short[below] * grid.base_mva
     return columns(bus=grid.buses.number[below], p_mw=short.real, q_mvar=short.imag)
 
@@ -193,9 +193,14 @@ def diagnosis_tables(solution: Solution) -> dict[str, Columns]:
     remedies = dict(diagnosis.remedies) if diagnosis else {}
     if diagnosis and diagnosis.servable_share:
         remedies["load_scale"] = np.floor(diagnosis.servable_share * 1e3 - 0.01) / 1e3
+    obstacles = [
+        {"limit": limit, **place_fields(solution.grid, limit_terms(solution.grid, limit)[0], k)}
+        for limit, k in (diagnosis.obstacles if diagnosis else ())
+    ]
     options = [f"--{name.replace('_', '-')}" for name in remedies]
     return {
         "diagnosis": from_rows(_DIAGNOSIS_COLUMNS, changes),
+        "obstacles": from_rows(("limit", "where", "bus", "row"), obstacles),
         "remedies": columns(option=options, value=list(remedies.values())),
     }
 
@@ -213,8 +218,8 @@ def _change(grid: Grid, change: Change) -> dict[str, Any]:
         if change.kind == "voltage":
             way = "minimum lowered" if change.limit.is_lower else "maximum raised"
             wording = f"needs its voltage {way} by {{}}"
-        elif what == "rating":
-            wording = "needs its rating raised by {}"
+        elif what in ("rating", "active power"):
+            wording = f"needs its {'rating' if what == 'rating' else 'maximum'} raised by {{}}"
     place, amount = place_fields(grid, table, change.element), change.amount * scale
     step = 10.0 ** (np.floor(np.log10(abs(amount))) - 2)
     size = f"{np.ceil(abs(amount) / step) * step:,.6g} {unit}"  # rounded up, so that it is enough

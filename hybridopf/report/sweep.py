@@ -8,8 +8,8 @@ from typing import Any
 from hybridopf.grid.model import Grid
 from hybridopf.report.page import Page, counted, number, percent, shortened
 from hybridopf.report.record import Record, compact, csv_lines, csv_text, from_rows, plain
-from hybridopf.report.solution_page import write_header
 from hybridopf.report.solution_record import settings_fields
+from hybridopf.report.summary import write_header
 from hybridopf.studies.sweep import SweepRow
 
 SWEEP_TABLES = ("scenarios",)

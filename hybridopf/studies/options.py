@@ -31,14 +31,14 @@ class Option:
     cost: float | None = None
     objective: float | None = None
     lower_bound: float | None = None
-    failures: int = 0  # scenarios without a valid point
+    failures: tuple[str, ...] = ()  # the scenarios without a valid point
     # For each corridor, a guess in $/h at what it costs as DC more than as AC.
     dc_penalty: Floats | None = None
 
     @property
     def merit(self) -> tuple[int, float]:
         """Lower is better. Only audited points count."""
-        return self.failures, math.inf if self.objective is None else self.objective
+        return len(self.failures), math.inf if self.objective is None else self.objective
 
     def beats(self, other: "Option") -> bool:
         failures, objective = other.merit
@@ -75,12 +75,12 @@ class Judge:
         """Solve it. One whose bound cannot beat `to_beat` is not worth a repair."""
         model = prepare_model(convert(self.grid, self.names(chords)))
         weights = np.array([scenario.weight for scenario in self.scenarios])
-        weights = weights / weights.sum()
+        weights, names = weights / weights.sum(), tuple(each.name for each in self.scenarios)
         relaxations = [relax(under(model, scenario), self.method) for scenario in self.scenarios]
         bounds = np.array([relaxation.answer.bound for relaxation in relaxations])
         bound = float(weights @ bounds) if np.isfinite(bounds).all() else None
         if bound is not None and bound >= to_beat:
-            return Option(chords, Status.BOUND_ONLY, lower_bound=bound, failures=len(weights))
+            return Option(chords, Status.BOUND_ONLY, lower_bound=bound, failures=names)
 
         solutions = [conclude(relaxation, self.method) for relaxation in relaxations]
         valid = [(w, s) for w, s in zip(weights, solutions, strict=True) if s.status.is_valid]
@@ -88,12 +88,15 @@ class Judge:
         penalty = np.sum(guesses, axis=0) if guesses else None
         if failed := {s.status for s in solutions if not s.status.is_valid}:
             worst = next(s for s in (Status.INFEASIBLE, Status.FAILED, *failed) if s in failed)
-            return Option(chords, worst, None, None, bound, len(weights) - len(valid), penalty)
+            failures = tuple(n for n, s in zip(names, solutions, strict=True) if s.status in failed)
+            return Option(chords, worst, None, None, bound, failures, penalty)
         cost, objective, bound = (
             float(sum(w * getattr(s, name) for w, s in valid))
             for name in ("cost", "objective", "lower_bound")
         )
-        return Option(chords, status_of_valid(objective, bound), cost, objective, bound, 0, penalty)
+        return Option(
+            chords, status_of_valid(objective, bound), cost, objective, bound, (), penalty
+        )
 
     def _dc_penalty(self, solution: Solution) -> Floats:
         """What each corridor's present flow would lose as DC rather than AC, at present prices.

@@ -66,9 +66,6 @@ class Workers:
                 future.cancel()
 
 
-IN_PROCESS = Workers()
-
-
 @contextmanager
 def start_workers(
     jobs: int | None = None, scheduler: str | None = None, progress: Progress = _unheard

@@ -21,8 +21,8 @@ from hybridopf.report.pictures.wires import (
     find_wires,
 )
 from hybridopf.report.record import Record
-from hybridopf.report.solution_page import verdict
 from hybridopf.report.solution_record import solution_record
+from hybridopf.report.summary import verdict
 
 DETAILED = 300  # buses; a larger grid gets an overview
 _LEGEND = 58  # the height kept for it

@@ -16,8 +16,9 @@ from hybridopf.report.pictures.canvas import printable, saved
 from hybridopf.report.pictures.diagram import diagram, status_title
 from hybridopf.report.pictures.profiles import profiles
 from hybridopf.report.record import Columns, Record
-from hybridopf.report.solution_page import BRANCH_COLUMNS, VIEWS, write_header, write_summary
+from hybridopf.report.solution_page import BRANCH_COLUMNS, VIEWS
 from hybridopf.report.solution_record import solution_record
+from hybridopf.report.summary import write_header, write_summary
 
 _ASSETS = ("page.css", "sort.js")
 _OPEN_ROWS = 500  # a longer table starts folded, so that the browser need not lay it out
