@@ -150,3 +150,23 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_result(run):
     with start_workers(jobs=1) as workers:
         assert found == list(sweep(grid, table, Method(), workers))
     assert planned == run("plan", "pjm5", "--jobs", 1).stdout
+
+
+@pytest.mark.parametrize(
+    ("rows", "weights"),
+    [
+        ("a;1.200", [None]),
+        ("a;1.200\nb;0.5", [1.2, 0.5]),
+        ("a;1,200", [1.2]),
+        ("a;1.200,5\nb;2\u00a0920", [1200.5, 2920]),
+        ("a;2\nTotal;2", [2, None]),
+    ],
+)
+def test_a_number_is_read_by_the_tables_locale_or_not_at_all(run_json, rows, weights):
+    found = swept(run_json, f"scenario;weight\n{rows}\n")["scenarios"]
+    assert [None if row["error"] else row["weight"] for row in found] == weights
+
+
+def test_names_in_a_legacy_code_page_get_a_note(run):
+    Path("table.csv").write_bytes("scenario\nзима\n".encode("cp1251"))
+    assert "not UTF-8" in run(*SWEEP, "--jobs", 1).stderr

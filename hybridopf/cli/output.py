@@ -82,8 +82,8 @@ def note(text: str) -> None:
     sys.stderr.write(str(page))
 
 
-def tell_notes(grid: Grid) -> None:
-    for text in notes_on(grid):
+def tell_notes(grid: Grid, *more: str) -> None:
+    for text in (*notes_on(grid), *more):
         note(text)
 
 

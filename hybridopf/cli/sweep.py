@@ -52,7 +52,7 @@ def command(**given: Any) -> None:
         table = parse_scenarios(data, given["scenarios"], request.grid)
         grid = pose(request.grid, **request.pose_options).grid
         line.clear()
-        output.tell_notes(grid)
+        output.tell_notes(grid, *table.notes)
         journal = None
         if path and (os.path.isfile(path) or not os.path.exists(path)):
             journal = Journal(path, _identity(given, request, data, grid), given["restart"])

@@ -4,10 +4,10 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hybridopf.errors import InputError
-from hybridopf.formats.files import decode
+from hybridopf.formats.files import decode_or_guess
 from hybridopf.formats.sheets import printable, suggestion
 from hybridopf.formats.typed import parse_number
 from hybridopf.grid.demand import Scenario, bus_place, generator_place
@@ -16,7 +16,9 @@ from hybridopf.grid.model import Grid
 _PLAIN = ("scenario", "load_scale", "weight")
 _NUMBERED = {"load_mw": bus_place, "pmax_mw": generator_place}
 _COLUMNS = "The columns are scenario, load_scale, weight, load_mw:BUS and pmax_mw:GENROW."
-_DECIMAL_COMMA = re.compile(r"[-+]?[\d.]*,\d+(?:[eE][-+]?\d+)?\s*%?")
+_DECIMAL = re.compile(r"[-+]?[\d.\s]*([.,])\d+(?:[eE][-+]?\d+)?\s*%?")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[.,]\d{3}|(?:\.\d{3})+)")
+_SPACED_THOUSANDS = re.compile(r"[-+]?\d{1,3}(?:\s\d{3})+(?:[.,]\d+)?")
 _DOTTED_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d+)?")
 
 _Column = tuple[str, int | None]
@@ -31,6 +33,7 @@ class ScenarioTable:
     header_line: int
     columns: tuple[_Column, ...]
     decimal_comma: bool = False
+    notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return sum(1 for _ in self.rows())
@@ -45,6 +48,8 @@ class ScenarioTable:
         given = dict(zip(self.columns, cells, strict=False))
         name = printable(given.pop(("scenario", None), "")) or f"line {line}"
         try:
+            if name.lower().rstrip(":") in ("total", "totals", "sum"):
+                raise InputError("this looks like a row of totals. Remove it, or rename it.")
             named = [k for k, (kind, _) in enumerate(self.columns) if kind]
             if len(cells) <= named[-1] or any(c for k, c in enumerate(cells) if k not in named):
                 raise InputError(
@@ -72,6 +77,8 @@ class ScenarioTable:
                     f"Write {cell.replace('.', '')} or {cell.replace('.', ',')}."
                 )
             cell = cell.replace(".", "")
+        if _SPACED_THOUSANDS.fullmatch(cell):
+            cell = "".join(cell.split())
         return parse_number(cell, self.decimal_comma)
 
 
@@ -80,7 +87,7 @@ def parse_scenarios(data: bytes, origin: str, grid: Grid) -> ScenarioTable:
     try:
         if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             raise InputError("this is a workbook. Save the sheet as CSV.")
-        text = decode(data)
+        text, is_guess = decode_or_guess(data)
         delimiter, line, cells = _find_header(text)
         table = ScenarioTable(text, delimiter, line, _columns(cells, grid))
         if not len(table):
@@ -89,17 +96,22 @@ def parse_scenarios(data: bytes, origin: str, grid: Grid) -> ScenarioTable:
         raise InputError(f"{origin}: this is not a CSV table ({error}). Save it as CSV.") from None
     except InputError as error:
         raise InputError(printable(f"{origin}: {error}")) from None
-    numbers = [k for k, (kind, _) in enumerate(table.columns) if kind != "scenario"]
-    commas = {
-        cell
+    note = "is not UTF-8, so its names were read as Windows-1252. If wrong, save it as UTF-8."
+    is_garbled = is_guess and not all(scenario.name.isascii() for scenario in table)
+    notes = (printable(f"{origin} {note}"),) if is_garbled else ()
+    return replace(table, decimal_comma=_has_decimal_commas(table), notes=notes)
+
+
+def _has_decimal_commas(table: ScenarioTable) -> bool:
+    """1,234 and 1.234 settle nothing. Where no other number does, semicolons go with commas."""
+    numbers = {k for k, (kind, _) in enumerate(table.columns) if kind != "scenario"}
+    marks = {
+        match[1]
         for _, cells in table.rows()
         for k, cell in enumerate(cells)
-        if k in numbers and _DECIMAL_COMMA.fullmatch(cell)
+        if k in numbers and (match := _DECIMAL.fullmatch(cell)) and not _GROUPED.fullmatch(cell)
     }
-    # 1,234 alone settles nothing, unless semicolons show a locale that writes decimals so.
-    settled = any(not re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell) for cell in commas)
-    decimal_comma = settled or (bool(commas) and delimiter == ";")
-    return ScenarioTable(text, delimiter, line, table.columns, decimal_comma)
+    return "," in marks or (not marks and table.delimiter == ";")
 
 
 def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:

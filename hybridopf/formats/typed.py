@@ -74,7 +74,9 @@ def read_conversions(text: str) -> ConversionList:
     corridors: list[Corridor] = []
     one_way: list[Corridor] = []
     settings: dict[str, Any] = {}
-    for number, line in enumerate(decode(read_bytes(text[1:])).split("\n"), 1):
+    if not (content := decode(read_bytes(text[1:]))).strip():
+        raise InputError(f"{text[1:]} is empty. List the corridors in it, such as 3-4.")
+    for number, line in enumerate(content.split("\n"), 1):
         name, is_setting, value = (part.strip() for part in line.split("#")[0].partition("="))
         try:
             if not is_setting:
