@@ -30,4 +30,5 @@ bench-pglib: $(READY)
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install -q --only-binary :all: -c constraints.txt -e ".[cluster,dev]"
+	$(BIN)/python -m compileall -q hybridopf
 	touch $@

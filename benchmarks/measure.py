@@ -34,6 +34,7 @@ def pglib_case(name: str) -> Path:
 def run(command: Sequence[object], timeout: float = 1800) -> Run:
     """Every tool gets one BLAS thread, so that none gains or loses by the other core."""
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package is compiled too
     with tempfile.TemporaryFile("w+") as out:
         start = time.perf_counter()
         process = subprocess.Popen(

@@ -8,7 +8,7 @@ import os
 import sys
 import time
 
-from hybridopf.cli.main import cli
+from hybridopf.cli.main import main
 from hybridopf.opf.stopwatch import listening
 
 seconds: dict[str, float] = collections.defaultdict(float)
@@ -21,7 +21,8 @@ def add(stage: str, took: float | None) -> None:
 if __name__ == "__main__":
     for module in (f"hybridopf.cli.{sys.argv[1]}", "qoco", "qdldl"):
         importlib.import_module(module)
+    sys.argv += ["-o", os.devnull]
     start = time.perf_counter()
     with listening(add), contextlib.suppress(SystemExit):
-        cli([*sys.argv[1:], "-o", os.devnull])
+        main()
     print(json.dumps(seconds | {"after start-up": time.perf_counter() - start}))

@@ -169,7 +169,7 @@ def test_a_closed_pipe_ends_quietly():
         assert process.stderr.read() == b""
 
 
-def on_terminal(words, interrupt_at=None):
+def on_terminal(words, interrupt_at=None, wait=0.1):
     """Run with all three streams on a pseudo-terminal, and return the exit code and the screen."""
     import pty
 
@@ -182,7 +182,7 @@ def on_terminal(words, interrupt_at=None):
         while piece := os.read(ours, 4096):
             screen += piece
             if interrupt_at and interrupt_at in screen:
-                time.sleep(0.1)
+                time.sleep(wait)
                 process.send_signal(signal.SIGINT)
                 interrupt_at = None
     except OSError:  # the other end has closed
@@ -211,3 +211,10 @@ def test_ctrl_c_makes_plan_print_the_best_so_far():
     assert (code, "Traceback" in screen) == (0, False)
     assert "interrupted" in screen
     assert "hybridopf solve" in screen
+
+
+@posix
+def test_ctrl_c_inside_ipopt_ends_plan_too():
+    words = ["plan", pglib("case1354_pegase"), "--jobs", 1, "--max-lines", 1, "--time-limit", 600]
+    code, screen = on_terminal(words, interrupt_at=b"the AC grid", wait=1.5)
+    assert (code, "CasADi" in screen, "interrupted" in screen) == (0, False, True)

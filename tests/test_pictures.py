@@ -244,7 +244,7 @@ def test_output_repeats_whatever_the_users_style_and_leaves_it_alone(kind):
     [
         ("report --convert 3-4,5-4 -o", ["optimal, 14,999.76 $/h", "101 MW"]),
         ("compare --convert 3-4,5-4 --jobs 1 --plot", ["violates_limits", "14,999.76", "bound"]),
-        ("plan --jobs 1 --plot", ["11 options", "3-4, 5-4", "The AC grid: 17,385"]),
+        ("plan --jobs 1 --plot", ["11 options", "3-4,5-4", "The AC grid: 17,385"]),
         ("plan --max-lines 1 --jobs 1 --plot", ["stages", "+ 5-4"]),
         ("sweep --convert 3-4,5-4 --scenarios s.csv --jobs 1 --plot", ["$a$", "infeasible (1)"]),
     ],

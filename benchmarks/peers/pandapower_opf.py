@@ -8,7 +8,9 @@ import pandapower
 if __name__ == "__main__":
     net = pandapower.from_json(sys.argv[1])
     try:
-        pandapower.runopp(net, init="flat", numba=False, OPF_FLOW_LIM=0)  # 0: limits in MVA
+        pandapower.runopp(
+            net, init="flat", numba=False
+        )  # limits are currents: its MVA form fails on new SciPy
         print(json.dumps({"cost": net.res_cost, "converged": True}))
     except pandapower.OPFNotConverged:
         print(json.dumps({"cost": None, "converged": False}))

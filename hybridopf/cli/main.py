@@ -98,5 +98,8 @@ def main() -> None:
     # Python's own handler would wait for a solver's call to return, which can take minutes.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     # Imports make many objects and no garbage, so collect less often.
-    gc.set_threshold(50_000)
-    cli(prog_name="hybridopf")
+    gc.set_threshold(100_000)
+    try:
+        cli(prog_name="hybridopf")
+    finally:
+        gc.freeze()  # spares the last collection, which would only delay the exit

@@ -19,7 +19,7 @@ from hybridopf.report.record import Record, csv_text, json_text
 EXIT_CODES = {Status.INFEASIBLE: 3, Status.BOUND_ONLY: 4, Status.FAILED: 4}
 
 # For a stream that cannot hold the symbols. Each takes one column, so tables stay aligned.
-_PLAIN = str.maketrans("κνδσλΨ₁₂─–…×±°", "kvdslY12--.x~d")
+_PLAIN = str.maketrans("κνδσλΨ₁₂─–−…×°", "kvdslY12---.xd")
 
 
 def chosen_format(given: dict[str, Any]) -> str:

@@ -1,6 +1,9 @@
 """The non-convex problem, loops included, solved locally by Ipopt from CasADi's wheel."""
 
+import io
+import threading
 import time
+from contextlib import nullcontext, redirect_stderr
 from dataclasses import dataclass
 from typing import Any
 
@@ -73,13 +76,18 @@ def solve_ipopt(
         {"x": variables, "f": objective, "g": ca.densify(ca.vertcat(*rows))},
         {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "ipopt": options},
     )
-    found = solver(
-        x0=np.r_[x, theta],
-        lbx=np.r_[program.lower, theta - swing],
-        ubx=np.r_[program.upper, theta + swing],
-        lbg=np.r_[np.full(sum(sizes[:2]), -np.inf), np.zeros(sum(sizes[2:]))],
-        ubg=0,
-    )
+    # CasADi turns Ctrl-C into a warning and a status. Only the main thread gets one.
+    is_main = threading.current_thread() is threading.main_thread()
+    with redirect_stderr(io.StringIO()) if is_main else nullcontext():
+        found = solver(
+            x0=np.r_[x, theta],
+            lbx=np.r_[program.lower, theta - swing],
+            ubx=np.r_[program.upper, theta + swing],
+            lbg=np.r_[np.full(sum(sizes[:2]), -np.inf), np.zeros(sum(sizes[2:]))],
+            ubg=0,
+        )
+    if solver.stats()["return_status"] == "NonIpopt_Exception_Thrown":
+        raise KeyboardInterrupt
     x, on_rows, bounds = (np.array(found[key]).ravel() for key in ("x", "lam_g", "lam_x"))
     on_inequalities, on_discs, on_equalities, on_cones, _ = np.split(on_rows, np.cumsum(sizes[:4]))
     iterate = Iterate(

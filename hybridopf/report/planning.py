@@ -19,6 +19,7 @@ from hybridopf.studies.options import Option, Plan
 PLAN_TABLES = ("options", "stages")
 _OPTION_COLUMNS = ("convert", "status", "cost", "lower_bound", "gap", "objective")
 _STAGE_COLUMNS = ("step", "convert", "status", "cost", "saving", "lower_bound", "gap", "objective")
+_LONGEST_NAME = 36
 _ENDINGS = {"time_limit": "the time limit ended it", "interrupted": "it was interrupted"}
 
 
@@ -84,20 +85,16 @@ def plan_page(plan: Plan, record: Record, everything: bool = False) -> Page:
         layout += [Column("saving", "saving", figure.unit, figure.digits), Column("gap", "gap")]
     else:
         table = record.tables["options"]
-        table = (
-            table | {"rank": list(range(1, len(table["gap"]) + 1))} | _short_lists(table["convert"])
-        )
+        names = option_names(table["convert"])
+        table = table | {"rank": list(range(1, len(names) + 1)), "convert": names}
         layout = [Column("rank", "rank"), status, figure, Column("gap", "gap")]
-        layout += [
-            Column("convert", "convert", digits="<"),
-            Column("changes", "convert", digits="<"),
-        ]
+        layout += [Column("convert", "convert", digits="<")]
     if table["gap"]:
         page.gap()
         table = table | {"gap": [percent(gap) for gap in table["gap"]]}
         page.table(table, layout, None if everything else SHORT_LIST)
-        if len(table.get("changes", ())) > 1:
-            page.say("From rank 2, what differs from rank 1. JSON and CSV have the lists.", "dim")
+        if table["convert"][-1].startswith("+"):
+            page.say("Against rank 1, + converts a corridor and − keeps one AC.", "dim")
     page.gap()
     page.say(_against_ac(plan), "bold")
     if command := record.fields["command"]:
@@ -106,20 +103,16 @@ def plan_page(plan: Plan, record: Record, everything: bool = False) -> Page:
     return page
 
 
-def _short_lists(lists: list[list[str]]) -> dict[str, list[str]]:
-    """The lists themselves where they fit a line, and otherwise how each differs from the first."""
-    if all(len(",".join(names)) <= 40 for names in lists):
-        return {"convert": [",".join(names) or "none" for names in lists], "changes": []}
-
-    def change(names: list[str]) -> str:
-        added, dropped = (
-            sorted(set(a) - set(b)) for a, b in ((names, lists[0]), (lists[0], names))
-        )
-        text = f"{','.join(added)} instead of {','.join(dropped)}"
-        return text if len(text) <= 38 else counted(len(added), "other corridor")
-
-    changes = map(change, lists[1:])
-    return {"convert": [], "changes": [counted(len(lists[0]), "corridor"), *changes]}
+def option_names(lists: list[list[str]]) -> list[str]:
+    """What each option converts, or if that is long, how it differs from the best."""
+    if all(len(",".join(names)) <= _LONGEST_NAME for names in lists):
+        return [",".join(names) or "none" for names in lists]
+    best, changes = set(lists[0]), []
+    for names in map(set, lists[1:]):
+        swaps = [f"+{n}" for n in sorted(names - best)] + [f"−{n}" for n in sorted(best - names)]
+        is_short = len(text := " ".join(swaps)) <= _LONGEST_NAME
+        changes.append(text if is_short else f"+{len(names - best)} −{len(best - names)} corridors")
+    return [counted(len(best), "corridor"), *changes]
 
 
 def _what_was_done(plan: Plan) -> str:
@@ -160,9 +153,10 @@ def _against_ac(plan: Plan) -> str:
         text = f"No option has a valid point.{supply_remark(grid)} "
         text += f"The nearest fails in: {shortened(names)}. " if names else ""
         text += "For a diagnosis, run solve with --convert auto. "
-    if plan.ac is None or (ac := plan.ac.objective) is None:
-        status = plan.ac.status if plan.ac else "not solved"
-        return f"{text}The AC grid has no valid point to compare with ({status})."
+    if plan.ac is None:
+        return f"{text}The AC grid was not solved."
+    if (ac := plan.ac.objective) is None:
+        return f"{text}The AC grid has no valid point to compare with ({plan.ac.status})."
     verb = {"cost": "costs", "losses": "loses"}.get(objective_name(grid), "has an objective of")
     text += f"The AC grid {verb} {objective_text(grid, ac)}"
     if best is None or not ac:

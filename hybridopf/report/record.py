@@ -75,9 +75,17 @@ def json_text(record: Record) -> str:
     """Strict JSON with one row of a table to a line."""
     parts = [f" {compact(key)}: {compact(value)}" for key, value in record.head().items()]
     for name, table in record.tables.items():
-        body = ",\n  ".join(map(compact, rows(table)))
+        line = "{" + ", ".join(f"{compact(key)}: %s" for key in table) + "}"
+        body = ",\n  ".join(line % row for row in zip(*map(_encoded, table.values()), strict=True))
         parts.append(f' "{name}": [\n  {body}\n ]' if body else f' "{name}": []')
     return "{\n" + ",\n".join(parts) + "\n}\n"
+
+
+def _encoded(column: list[Any]) -> list[str]:
+    """Each value as JSON. A column of numbers takes one call, which is twice as fast."""
+    if column and set(map(type, column)) <= {int, float, type(None)}:
+        return compact(column)[1:-1].split(", ")
+    return list(map(compact, column))
 
 
 compact = json.JSONEncoder(allow_nan=False).encode

@@ -40,8 +40,9 @@ def write_header(page: Page, grid: Grid, *, converts: bool = False) -> None:
         counted(len(grid.generators), "generator"),
         f"{len(grid.ac):,} AC + {len(grid.dc):,} DC branches",
     ]
-    page.say(f"{grid.name}: {', '.join(sizes)}", "bold")
-    facts = [("Load", f"{grid.buses.load.real.sum() * grid.base_mva:z,.2f} MW")]
+    page.say(grid.name, "bold")
+    facts = [("Grid", ", ".join(sizes))]
+    facts += [("Load", f"{grid.buses.load.real.sum() * grid.base_mva:z,.2f} MW")]
     if s["convert"]:
         one_way = f" (one way: {shortened(s['one_way'], 4)})" if s["one_way"] else ""
         facts.append(("Converted", shortened(s["convert"], 4) + one_way))

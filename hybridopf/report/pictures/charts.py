@@ -27,6 +27,7 @@ from hybridopf.report.pictures.canvas import (
     panels,
     printable,
 )
+from hybridopf.report.planning import option_names
 from hybridopf.report.record import Record, rows
 
 _LISTED = 24  # options; more are drawn as a curve
@@ -142,7 +143,11 @@ def plan_chart(record: Record) -> Figure:
         if np.isfinite(values).any():
             style = "o-" if is_staged else "o"
             axes.plot(values, range(count), style, color=BLUE, label=measure.name, zorder=3)
-        names = [f"+ {name}" for name in table["convert"]] if is_staged else _option_names(table)
+        names = (
+            [f"+ {name}" for name in table["convert"]]
+            if is_staged
+            else option_names(table["convert"])
+        )
         notes = [
             f"{measure.text(value)}, {status}" if np.isfinite(value) else status
             for value, status in zip(values, table["status"], strict=True)
@@ -159,18 +164,6 @@ def plan_chart(record: Record) -> Figure:
         name_ticks(axes, range(1, count + 1), "stage" if is_staged else "rank")
         legend_above(axes)
     return figure
-
-
-def _option_names(table: Mapping[str, list[Any]]) -> list[str]:
-    """What each option converts, or if that is long, how it differs from the best."""
-    lists = table["convert"]
-    if all(len(", ".join(names)) <= 30 for names in lists):
-        return [", ".join(names) or "none" for names in lists]
-    best, changes = set(lists[0]), []
-    for names in map(set, lists[1:]):
-        swaps = [f"+{n}" for n in sorted(names - best)] + [f"−{n}" for n in sorted(best - names)]
-        changes.append(printable(" ".join(swaps), 36))
-    return [counted(len(best), "corridor"), *changes]
 
 
 def sweep_chart(record: Record) -> Figure:
