@@ -86,7 +86,8 @@ def test_the_wheel_holds_all_that_it_needs(tmp_path):
     # The current folder comes first on the path, so this runs the wheel's files.
     for words in (["solve", "pjm5_hybrid"], ["report", "pjm5_hybrid", "-o", "page.html"]):
         subprocess.run([sys.executable, "-m", "hybridopf", *words], cwd=tmp_path, check=True)
-    assert (tmp_path / "hybridopf" / "__pycache__").exists() or sys.dont_write_bytecode
+    where = [sys.executable, "-c", "import hybridopf; print(hybridopf.__file__)"]
+    assert tmp_path.name in subprocess.check_output(where, cwd=tmp_path, text=True)
 
 
 def test_options_come_in_the_forms_that_python_users_have():

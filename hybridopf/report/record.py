@@ -56,6 +56,10 @@ def rows(table: Columns) -> Iterator[dict[str, Any]]:
 
 def plain(value: Any) -> Any:
     """The value in JSON's own types, with None for what is not finite and no negative zero."""
+    if value is None or type(value) in (str, int):
+        return value
+    if isinstance(value, float):
+        return float(value) + 0.0 if math.isfinite(value) else None
     if isinstance(value, np.ndarray):
         if value.dtype.kind == "f":
             return np.where(np.isfinite(value), value + 0.0, np.array(None)).tolist()
@@ -64,8 +68,6 @@ def plain(value: Any) -> Any:
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
-    if isinstance(value, float):
-        return float(value) + 0.0 if math.isfinite(value) else None
     if isinstance(value, str):
         return str(value)
     return value.item() if isinstance(value, np.generic) else value
