@@ -20,7 +20,7 @@ from hybridopf.opf.method import Method
 from hybridopf.problem import Corridors
 from hybridopf.report import comparison, exactness, planning
 from hybridopf.report.page import Page
-from hybridopf.report.record import Record
+from hybridopf.report.record import Record, rows
 from hybridopf.report.solution_page import solution_page
 from hybridopf.report.solution_record import solution_record
 from hybridopf.studies import capacity as capacity_study
@@ -80,8 +80,8 @@ class Result:
         return pandas.DataFrame(self._record.table(name))
 
     def __getitem__(self, key: str) -> Any:
-        head = self._record.head()
-        return head[key] if key in head else self.to_dict()[key]
+        tables = self._record.tables
+        return list(rows(tables[key])) if key in tables else self._record.head()[key]
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name not in self.__dir__():
@@ -130,10 +130,10 @@ def solve(case: Case, **options: Unpack[Options]) -> Result:
 def check(case: Case, *, solve: bool = True, **options: Unpack[Options]) -> Result:
     """Whether the theorem applies and, unless `solve` is false, whether the relaxation is exact."""
     grid, chosen, method = _split(case, options)
-    grid = problem.pose(grid, **chosen).grid
-    found = check_exactness(grid, method if solve else None)
+    posed = problem.pose(grid, **chosen)
+    found = check_exactness(posed.grid, method if solve else None, posed.solved_by(method))
     record = exactness.exactness_record(found)
-    return _result(grid, record, exactness.exactness_page(found, record))
+    return _result(posed.grid, record, exactness.exactness_page(found, record))
 
 
 def compare(
@@ -176,16 +176,16 @@ def plan(
 ) -> Result:
     """The choices of lines to convert, best first."""
     grid, chosen, method = _split(case, options)
-    grid, rows = problem.pose_for_planning(grid, **chosen), [Scenario()]
+    grid, table = problem.pose_for_planning(grid, **chosen), [Scenario()]
     if isinstance(scenarios, str | os.PathLike):
-        rows = list(parse_scenarios(read_bytes(scenarios), os.fspath(scenarios), grid))
+        table = list(parse_scenarios(read_bytes(scenarios), os.fspath(scenarios), grid))
     elif scenarios is not None:
         if not hasattr(scenarios, "to_csv"):
             raise InputError("scenarios is not a table. Give a CSV file's path or a DataFrame.")
         text = scenarios.to_csv(index=scenarios.index.name is not None)
-        rows = list(parse_scenarios(text.encode(), "scenarios", grid))
+        table = list(parse_scenarios(text.encode(), "scenarios", grid))
     kept = problem.corridor_list(grid, keep).corridors
-    request = plan_study.PlanRequest(kept, convert_transformers, rows, max_lines)
+    request = plan_study.PlanRequest(kept, convert_transformers, table, max_lines)
     with start_workers(_jobs(jobs, scheduler), scheduler) as workers:
         found = plan_study.plan(grid, request, method, workers)
     record = planning.plan_record(found)

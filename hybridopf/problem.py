@@ -26,9 +26,13 @@ class Problem:
     grid: Grid
     relaxation: Relaxation | None = None  # if choosing the tree has solved it already
 
+    def solved_by(self, method: Method) -> Relaxation | None:
+        """The relaxation at hand, if it is the one that this method would give."""
+        return self.relaxation if (method.relaxation, method.solver) == ("soc", None) else None
+
     def solve(self, method: Method = DEFAULT_METHOD, started: float | None = None) -> Solution:
-        if self.relaxation is not None and (method.relaxation, method.solver) == ("soc", None):
-            solution = conclude(self.relaxation, method, started)
+        if relaxation := self.solved_by(method):
+            solution = conclude(relaxation, method, started)
         else:
             solution = solve(self.grid, method)
         return with_diagnosis(solution, self.grid, method)

@@ -26,9 +26,10 @@ def command(**given: Any) -> None:
     options.check_destinations(given)
     with output.progress():
         request = options.read_request(given)
-        grid = pose(request.grid, **request.pose_options).grid
-        found = check_exactness(grid, None if given["no_solve"] else request.method)
-    output.tell_notes(grid)
+        problem = pose(request.grid, **request.pose_options)
+        method = None if given["no_solve"] else request.method
+        found = check_exactness(problem.grid, method, problem.solved_by(request.method))
+    output.tell_notes(problem.grid)
     record = exactness_record(found)
     output.deliver(
         given, record, lambda: exactness_page(found, record, given["everything"]), "conditions"

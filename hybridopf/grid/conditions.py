@@ -1,13 +1,14 @@
 """The conditions of the paper's theorem, tested on an energised grid."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from hybridopf.grid import limits
 from hybridopf.grid.costs import Costs
 from hybridopf.grid.model import Grid
-from hybridopf.grid.table import Bools, Floats
+from hybridopf.grid.table import Bools, Floats, Ints, Table
 from hybridopf.grid.topology import Forest, find_corridors, grow_forest
 
 
@@ -31,25 +32,17 @@ class Condition:
 def check_conditions(grid: Grid) -> list[Condition]:
     ac, dc, units, settings = grid.ac, grid.dc, grid.generators, grid.settings
 
-    def branches(offends: Bools, why: str = "") -> list[Offender]:
+    def offenders(table: Table, bus: Ints, offends: Bools, why: str = "") -> list[Offender]:
         return [
-            Offender(grid.describe(ac, k) + why, int(ac.from_bus[k]))
-            for k in np.flatnonzero(offends)
+            Offender(grid.describe(table, k) + why, int(bus[k])) for k in np.flatnonzero(offends)
         ]
 
-    def links(offends: Bools) -> list[Offender]:
-        return [
-            Offender(grid.describe(dc, k), int(dc.from_bus[k])) for k in np.flatnonzero(offends)
-        ]
-
-    def generators(offends: Bools, why: str = "") -> list[Offender]:
-        return [
-            Offender(grid.describe(units, k) + why, int(units.bus[k]))
-            for k in np.flatnonzero(offends)
-        ]
+    branches = partial(offenders, ac, ac.from_bus)
+    links = partial(offenders, dc, dc.from_bus)
+    generators = partial(offenders, units, units.bus)
 
     low, high = limits.angle_range(grid)
-    idle, y_shunt = -np.angle(ac.ratio), np.array([ac.shunt_from, ac.shunt_to])
+    idle, y_shunt = ac.idle_angle, np.array([ac.shunt_from, ac.shunt_to])
     too_wide = (high - low > np.pi) & (np.isfinite(low) | np.isfinite(high))
     priced = settings.cost_weight > 0
     rows = {
@@ -84,7 +77,7 @@ def check_conditions(grid: Grid) -> list[Condition]:
             + generators(np.isfinite(units.q_over_p), " has a fixed power factor")
         ),
     }
-    return [Condition(*title, tuple(offenders)) for title, offenders in rows.items()]
+    return [Condition(*title, tuple(found)) for title, found in rows.items()]
 
 
 def _falls(costs: Costs, minimum: Floats) -> Bools:

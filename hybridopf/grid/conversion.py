@@ -101,13 +101,15 @@ def one_way_corridors(grid: Grid) -> list[Corridor]:
 
 def circuits_of(grid: Grid, corridors: Iterable[Corridor]) -> Bools:
     """Mark the circuits of these corridors that are in service or converted."""
+    chosen, corridors = np.zeros(len(grid.ac), bool), list(corridors)
+    if not corridors:  # most solves convert nothing, and need no index of the branches
+        return chosen
     ac, live = grid.ac, grid.buses.in_service
     usable = (ac.in_service | _is_converted(grid)) & live[ac.from_bus] & live[ac.to_bus]
     ends = np.c_[grid.buses.number[ac.from_bus], grid.buses.number[ac.to_bus]]
     circuits: dict[Corridor, list[int]] = {}
     for k, (a, b) in zip(np.flatnonzero(usable), np.sort(ends[usable]).tolist(), strict=True):
         circuits.setdefault((a, b), []).append(int(k))
-    chosen = np.zeros(len(ac), bool)
     for a, b in corridors:
         if (key := (min(a, b), max(a, b))) not in circuits:
             raise InputError(_no_such_corridor(grid, ends, usable, a, b))

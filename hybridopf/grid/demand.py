@@ -79,5 +79,4 @@ def generator_place(grid: Grid, row: int) -> int:
 
 def merged_bus(grid: Grid, number: int) -> int:
     """The number that a bus goes by, which is another's if a closed switch joins them."""
-    aliases = grid.extra.get("bus_aliases", {})
-    return int(aliases.get(number, aliases.get(str(number), number)))
+    return int(grid.extra.get("bus_aliases", {}).get(number, number))

@@ -50,7 +50,7 @@ def drop_range(grid: Grid) -> tuple[Floats, Floats]:
 def angle_range(grid: Grid) -> tuple[Floats, Floats]:
     """Bounds on δ = θ_to − θ_from."""
     ac, settings = grid.ac, grid.settings
-    idle = -np.angle(ac.ratio)  # δ when no power flows
+    idle = ac.idle_angle
     if settings.max_angle_deg is not None:
         reach = np.radians(settings.max_angle_deg)
         return idle - reach, idle + reach
@@ -103,3 +103,8 @@ def dc_flows_along_and_against(grid: Grid, dc_flow: Floats) -> tuple[Floats, Flo
     along, against = dc_routes(grid)
     carried = np.bincount(along, dc_flow - grid.dc.p_min, 2 * len(along)).astype(float)
     return carried[along], carried[against]
+
+
+def circulating_dc_flow(grid: Grid, dc_flow: Floats) -> Floats:
+    """For each DC branch, what runs both ways between its two buses and so only burns power."""
+    return np.minimum(*dc_flows_along_and_against(grid, dc_flow))

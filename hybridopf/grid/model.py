@@ -78,6 +78,10 @@ class AcBranches(Table):
     def ratio(self) -> Complexes:
         return self.ratio_from.conj() * self.ratio_to  # ρ = ρ̂* ρ̌
 
+    @property
+    def idle_angle(self) -> Floats:
+        return -np.angle(self.ratio)  # δ when no power flows
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DcBranches(Table):

@@ -90,7 +90,7 @@ def audit(grid: Grid, point: OperatingPoint, *, lower_bounds: bool = True) -> Au
 
     drop = abs(v[ac.to_bus]) / abs(v[ac.from_bus]) - 1  # ν = |V_to| / |V_from| − 1
     # δ = arg(V_from*·V_to), taken within 180° of the phase shift
-    angle = np.angle(v[ac.from_bus].conj() * v[ac.to_bus] * ac.ratio) - np.angle(ac.ratio)
+    angle = np.angle(v[ac.from_bus].conj() * v[ac.to_bus] * ac.ratio) + ac.idle_angle
     tolerance = power_tolerance(grid)
     # The paper's current limit, rating / V̄, is the rating applied to |I|·V̄.
     volts = buses.v_max if grid.settings.flow_limit == "current" else abs(v)
@@ -100,7 +100,7 @@ def audit(grid: Grid, point: OperatingPoint, *, lower_bounds: bool = True) -> Au
 
     checks = {
         "power balance": imbalance,
-        BOTH_WAYS: np.minimum(*limits.dc_flows_along_and_against(grid, sent)),
+        BOTH_WAYS: limits.circulating_dc_flow(grid, sent),
         "fixed power factor": abs(q - units.q_over_p * p)[np.isfinite(units.q_over_p)],
         "absorbed power": abs(point.absorbed) * lower_bounds,
     }

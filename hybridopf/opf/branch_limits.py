@@ -5,7 +5,7 @@ import numpy as np
 from hybridopf.grid import limits
 from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
-from hybridopf.grid.table import Bools, Floats, Ints
+from hybridopf.grid.table import Floats, Ints
 from hybridopf.opf.affine import Affine
 from hybridopf.opf.builder import Builder
 from hybridopf.opf.products import Products
@@ -54,18 +54,13 @@ def limit_drops(b: Builder, grid: Grid, w: Ints) -> None:
 
 def limit_angles(b: Builder, grid: Grid, flows: Products, every_limit: bool) -> None:
     low, high = limits.angle_range(grid)
-    idle = -np.angle(grid.ac.ratio)
+    # A range wider than 180° is no intersection of half-planes. The audit still checks it.
+    is_convex = high - low <= np.pi
     reach = np.inf if every_limit else _angle_within_rating(grid)
     for limit, bound, sign in ((Limit.ANGLE_MIN, low, -1), (Limit.ANGLE_MAX, high, 1)):
-        where = has_convex_angle_range(grid) & (sign * (bound - idle) < reach)
+        where = is_convex & (sign * (bound - grid.ac.idle_angle) < reach)
         turned = flows.across * np.exp(-1j * np.where(where, bound, 0))
         b.limit(limit, where, sign * turned.imag, turned.real)  # ±Im(V_from*·V_to·e^(−jδ̄)) ≤ 0
-
-
-def has_convex_angle_range(grid: Grid) -> Bools:
-    """A range wider than 180° is no intersection of half-planes. The audit still checks it."""
-    low, high = limits.angle_range(grid)
-    return high - low <= np.pi
 
 
 def _angle_within_rating(grid: Grid) -> Floats:

@@ -18,7 +18,6 @@ _EDGE_TOLERANCE = 1e-7
 class Certificate:
     """For one AC island. If Ψ ⪰ 0 and its graph is a tree, rank Ψ = N − 1, and so rank V = 1."""
 
-    buses: int
     is_psd: bool
     missing_edges: Ints  # lead circuits of the corridors whose entry of Ψ vanishes
     is_tree: bool
@@ -50,7 +49,6 @@ def certify(model: Model, iterate: Iterate) -> list[Certificate]:
     of_corridor = island[corridors.from_bus]
     return [
         Certificate(
-            buses=int((island == k).sum()),
             is_psd=bool(definite[island == k].all()),
             missing_edges=corridors.lead[vanishes & (of_corridor == k)],
             is_tree=bool(forest.in_tree[of_corridor == k].all()),
@@ -68,7 +66,9 @@ def proven_bound(paper: Model, iterate: Iterate, pull: Complexes) -> float:
     gradient = _gradient(paper, iterate, pull) + 2 * program.quadratic * x
     value = program.value(x) + dot(iterate.equalities, program.equalities.at(x))
     value += dot(iterate.inequalities, program.inequalities.at(x))
-    value += float(((pull.conj() * program.discs.at(x)).real - abs(pull)).sum())
+    value += float(
+        ((pull.conj() * program.discs.at(x)).real - abs(pull) * program.radii.at(x)).sum()
+    )
 
     # The part that is linear in V is tr(Ψ·V) ≥ λ_min(Ψ)·tr(V), and tr(V) ≤ Σ V̄².
     value += dot(iterate.bounds[w], x[w] - _nearer_bound(paper, -iterate.bounds)[w])
@@ -102,6 +102,7 @@ def _gradient(paper: Model, iterate: Iterate, pull: Complexes) -> Floats:
         + program.inequalities.gradient(iterate.inequalities, n)
         + program.discs.real.gradient(pull.real, n)
         + program.discs.imag.gradient(pull.imag, n)
+        - program.radii.gradient(abs(pull), n)
     )
 
 

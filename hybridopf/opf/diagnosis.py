@@ -96,9 +96,10 @@ def smallest_changes(
         sizes = amounts * weights
         focus = 1 / (0.2 + 0.8 * sizes / max(sizes.max(), 1e-12))
     sizes, tolerance = amounts * weights, power_tolerance(model.grid)
-    chosen = [k for k in np.argsort(-sizes) if sizes[k] > tolerance / 100]
+    changed = sizes > tolerance / 100
+    chosen = [k for k in np.argsort(-sizes) if changed[k]]
     amounts = amounts * _MARGIN + tolerance / weights
-    unchanged = [unknowns[k] for k in np.argsort(-worth) if worth[k] > 1e-3 and k not in chosen]
+    unchanged = [unknowns[k] for k in np.argsort(-worth) if worth[k] > 1e-3 and not changed[k]]
     obstacles = [(each.limit, each.element) for each in unchanged if each.limit]
     changes = tuple(_with_amount(model.grid, unknowns[k], amounts[k]) for k in chosen)
     return changes, tuple(obstacles[:_MOST_OBSTACLES])

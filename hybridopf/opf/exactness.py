@@ -16,7 +16,7 @@ from hybridopf.opf.method import Method
 from hybridopf.opf.model import Model
 from hybridopf.opf.repair import Candidate
 from hybridopf.opf.solution import Solution
-from hybridopf.opf.solve import conclude, prepare_model, relax, with_diagnosis
+from hybridopf.opf.solve import Relaxation, conclude, prepare_model, relax, with_diagnosis
 
 _ZERO_PRICE = 1e-5  # of the typical price
 
@@ -53,13 +53,15 @@ class Exactness:
         return solved and self.conditions_hold and not self.negative_prices
 
 
-def check_exactness(grid: Grid, method: Method | None) -> Exactness:
-    """Test the conditions and, given a method, solve and examine the relaxation."""
+def check_exactness(
+    grid: Grid, method: Method | None, solved: Relaxation | None = None
+) -> Exactness:
+    """Test the conditions and, given a method, examine its relaxation, which may be `solved`."""
     if method is None:
         live = grid.energised()
         return Exactness(live, grow_forest(live), check_conditions(live))
-    model = prepare_model(grid)
-    relaxation = relax(model, method)
+    relaxation = solved or relax(prepare_model(grid), method)
+    model = relaxation.model
     solution = with_diagnosis(conclude(relaxation, method), grid, method)
     before = model.grid, model.forest, check_conditions(model.grid)
     if (own := relaxation.candidate) is None:
@@ -111,7 +113,7 @@ def _faults(
         otherwise = "its losses cost less than the solver can resolve"
         if mismatch[k] > tolerance / 100:
             faults.append(Fault(grid.describe(ac, k), mismatch[k], tuple(causes or [otherwise])))
-    burnt = np.minimum(*limits.dc_flows_along_and_against(grid, own.point.dc_flow))
+    burnt = limits.circulating_dc_flow(grid, own.point.dc_flow)
     for k in np.flatnonzero((burnt > tolerance) & (dc.from_bus <= dc.to_bus)):
         causes = ["runs both ways", *at_buses(np.array([dc.from_bus[k], dc.to_bus[k]]))]
         faults.append(Fault(grid.describe(dc, k), burnt[k], tuple(causes)))

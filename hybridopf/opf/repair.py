@@ -111,7 +111,7 @@ def _ipopt(model: Model, program: Program, start: Iterate, deadline: float) -> t
 
 def _angles(model: Model, start: Iterate) -> Angles:
     ac, forest = model.grid.ac, model.forest
-    lead, idle = forest.corridors.lead, -np.angle(ac.ratio)
+    lead, idle = forest.corridors.lead, ac.idle_angle
     across = of_leads(model.flows.across * np.exp(-1j * idle), forest.corridors)
     voltage = recover_voltages(model.grid, forest, unpack(model, start.x))
     theta = forest.sum_from_root(np.angle(voltage / voltage[forest.parent]))

@@ -73,7 +73,7 @@ def _blame(model: Model, node: _Node, best: Candidate) -> Floats:
     cones, x = model.program.cones, node.iterate.x
     price = np.maximum(-best.iterate.cones, 0) + 1e-4 * cones.impedance
     slack = np.where(cones.invented_power(x) > 1e-6, cones.slack(x), 0)
-    burnt = np.minimum(*limits.dc_flows_along_and_against(model.grid, x[model.variables.dc_flow]))
+    burnt = limits.circulating_dc_flow(model.grid, x[model.variables.dc_flow])
     return np.r_[price * slack, np.where(burnt > 1e-6, burnt, 0) * model.grid.dc.loss_factor * 1e-2]
 
 

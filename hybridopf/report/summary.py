@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from hybridopf.grid.limits import DEFAULT_ANGLE
 from hybridopf.grid.model import Grid
 from hybridopf.opf.method import SDP_MOST_BUSES
 from hybridopf.opf.solution import Solution, Status
@@ -53,7 +54,7 @@ def write_header(page: Page, grid: Grid, *, converts: bool = False) -> None:
     limits += [f"drop ±{s['max_drop_percent']:g}%"] if s["max_drop_percent"] else []
     limits += [f"angle ±{s['max_angle_deg']:g}°" if s["max_angle_deg"] else "the case's angles"]
     if not s["max_angle_deg"] and np.isinf(grid.ac.angle_max - grid.ac.angle_min).any():
-        limits[-1] += " or ±50°"
+        limits[-1] += f" or ±{np.degrees(DEFAULT_ANGLE):g}°"
     limits += [] if s["lower_bounds"] else ["no lower bounds on injections"]
     facts.append(("Limits", ", ".join(limits)))
     if (name := objective_name(grid)) != "cost":

@@ -49,7 +49,7 @@ def dc_opf(live: Grid, forest: Forest) -> tuple[Floats, Floats, Floats] | None:
     most = np.minimum(ac.current_max_from, ac.current_max_to)
     b.nonpositive(Affine.stack([(sign * flow - most)[np.isfinite(most)] for sign in (1, -1)]))
     delta = Affine.of(theta[ac.to_bus]) - Affine.of(theta[ac.from_bus])
-    b.zero(flow * (ac.z.imag / abs(ac.ratio)) + delta + np.angle(ac.ratio))  # P·x·τ = −δ − shift
+    b.zero(flow * (ac.z.imag / abs(ac.ratio)) + delta - ac.idle_angle)  # P·x·τ = −δ − shift
     low, high = limits.angle_range(live)
     b.nonpositive(
         Affine.stack([(low - delta)[np.isfinite(low)], (delta - high)[np.isfinite(high)]])
