@@ -176,20 +176,21 @@ def plan(
 ) -> Result:
     """The choices of lines to convert, best first."""
     grid, chosen, method = _split(case, options)
-    grid, table = problem.pose_for_planning(grid, **chosen), [Scenario()]
+    grid, table = problem.pose_for_planning(grid, **chosen), None
     if isinstance(scenarios, str | os.PathLike):
-        table = list(parse_scenarios(read_bytes(scenarios), os.fspath(scenarios), grid))
+        table = parse_scenarios(read_bytes(scenarios), os.fspath(scenarios), grid)
     elif scenarios is not None:
         if not hasattr(scenarios, "to_csv"):
             raise InputError("scenarios is not a table. Give a CSV file's path or a DataFrame.")
         text = scenarios.to_csv(index=scenarios.index.name is not None)
-        table = list(parse_scenarios(text.encode(), "scenarios", grid))
+        table = parse_scenarios(text.encode(), "scenarios", grid)
+    cases, notes = ([Scenario()], ()) if table is None else (list(table), table.notes)
     kept = problem.corridor_list(grid, keep).corridors
-    request = plan_study.PlanRequest(kept, convert_transformers, table, max_lines)
+    request = plan_study.PlanRequest(kept, convert_transformers, cases, max_lines)
     with start_workers(_jobs(jobs, scheduler), scheduler) as workers:
         found = plan_study.plan(grid, request, method, workers)
     record = planning.plan_record(found)
-    return _result(grid, record, planning.plan_page(found, record))
+    return _result(grid, record, planning.plan_page(found, record), *notes)
 
 
 def _checked(options: Mapping[str, Any], allowed: type) -> dict[str, Any]:
@@ -226,5 +227,5 @@ def _jobs(jobs: int | None, scheduler: str | None) -> int | None:
     return 1 if jobs is None and scheduler is None else jobs
 
 
-def _result(grid: Grid, record: Record, page: Page) -> Result:
-    return Result(record, page, tuple(problem.notes_on(grid)))
+def _result(grid: Grid, record: Record, page: Page, *more: str) -> Result:
+    return Result(record, page, (*problem.notes_on(grid), *more))

@@ -102,6 +102,12 @@ def test_each_stage_is_the_conversion_that_saves_most():
     assert all(a["cost"] > b["cost"] for a, b in itertools.pairwise(result.stages))
 
 
+def test_a_guessed_encoding_of_the_scenarios_is_told(run):
+    Path("s.csv").write_text("scenario,load_scale\nété,1\n", encoding="cp1252")
+    assert "Windows-1252" in run("plan", "pjm5", "--scenarios", "s.csv", *SERIAL).stderr
+    assert "Windows-1252" in " ".join(hybridopf.plan("pjm5", scenarios="s.csv").notes)
+
+
 def test_a_scenario_that_no_tree_serves_is_named(run):
     Path("s.csv").write_text("scenario,load_scale\nusual,1\nheatwave,1.5\n")
     text = " ".join(run("plan", "pjm5", "--scenarios", "s.csv", *SERIAL).stdout.split())

@@ -159,7 +159,7 @@ gap_options = together(
         "--time-limit",
         type=NUMBER,
         metavar="SECONDS",
-        help="Work on the gap for this long. The first relaxation and repair always finish.",
+        help="Work on the gap for this long. The first relaxation always finishes.",
         default_text="60 with --gap",
     ),
 )

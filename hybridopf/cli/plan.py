@@ -54,9 +54,10 @@ def command(**given: Any) -> None:
     with output.progress() as line:
         request = options.read_request(given)
         grid = pose_for_planning(request.grid, **request.pose_options)
-        scenarios = [Scenario()]
+        scenarios, notes = [Scenario()], tuple[str, ...]()
         if path := given["scenarios"]:
-            scenarios = list(parse_scenarios(options.read_input(path), path, grid))
+            table = parse_scenarios(options.read_input(path), path, grid)
+            scenarios, notes = list(table), table.notes
         wanted = PlanRequest(
             keep=corridor_list(grid, options.joined(given["keep"])).corridors,
             convert_transformers=given["convert_transformers"],
@@ -66,7 +67,7 @@ def command(**given: Any) -> None:
         output.catch_interrupts()
         with start_workers(given["jobs"], given["scheduler"], line.count) as workers:
             result = plan(grid, wanted, request.method, workers)
-    output.tell_notes(grid)
+    output.tell_notes(grid, *notes)
     command_line = None
     if (best := winner(result)) is not None:
         listed = ConversionList(best, one_way_corridors(grid), _settings(grid))
