@@ -24,6 +24,8 @@ class Buses(Table):
     shunt: Complexes = column(0j)  # ỹ
     v_min: Floats = column(0.9)
     v_max: Floats = column(1.1)
+    v_min_is_assumed: Bools = column(False)  # the limit is ours, not the file's
+    v_max_is_assumed: Bools = column(False)
     base_kv: Floats = column(0.0)  # 0: unknown
     vm: Floats = column(1.0)  # the stored operating point
     va: Floats = column(0.0)
