@@ -8,6 +8,7 @@ import numpy as np
 
 from hybridopf.errors import InputError
 from hybridopf.formats.sheets import (
+    ASSUMED,
     BUS_KEYS,
     COLUMNS,
     NAN,
@@ -23,6 +24,7 @@ from hybridopf.formats.sheets import (
 )
 from hybridopf.grid.costs import Costs
 from hybridopf.grid.settings import Settings
+from hybridopf.grid.table import Bools
 
 SCHEMA, VERSION = "hybridopf-case", 1
 
@@ -92,7 +94,10 @@ def _sheet(table: str, rows: list[Any]) -> Sheet:
         where = f"{table} row {number}"
         _check_keys(_typed(row, dict, where), columns, where, REQUIRED[table])
         used.update(row)
-    return {key: _column(table, key, rows) for key in columns if key in used}
+    sheet = {key: _column(table, key, rows) for key in columns if key in used}
+    if table == "buses":
+        sheet |= {flag: [key not in row for row in rows] for key, flag in ASSUMED.items()}
+    return sheet
 
 
 def _column(table: str, key: str, rows: list[dict[str, Any]]) -> Any:
@@ -141,12 +146,14 @@ def _tidy(value: float) -> float | None:
 def _rows(table: str, sheet: Sheet) -> list[dict[str, Any]]:
     rows: list[dict[str, Any]] = [{} for _ in range(size_of(sheet))]
     for key, column in COLUMNS[table].items():
-        for row, value in _entries(sheet[key], column, always=key in REQUIRED[table]):
+        # Left out, a voltage limit that the case states would be read back as assumed.
+        always = ~sheet[ASSUMED[key]] if key in ASSUMED else key in REQUIRED[table]
+        for row, value in _entries(sheet[key], column, always):
             rows[row][key] = value
     return rows
 
 
-def _entries(values: Any, column: Column, always: bool) -> Any:
+def _entries(values: Any, column: Column, always: Bools | bool) -> Any:
     if isinstance(values, Costs):
         return [(row, entry) for row, entry in enumerate(_cost_entries(values)) if entry]
     is_number = values.dtype == float

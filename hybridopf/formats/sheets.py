@@ -135,6 +135,8 @@ COLUMNS: dict[str, dict[str, Column]] = {
         **_SWITCHING_COSTS,
     },
 }
+# For a voltage limit, the bus column that is true where a reader supplied it. No file holds these.
+ASSUMED = {"v_min_pu": "v_min_is_assumed", "v_max_pu": "v_max_is_assumed"}
 BUS_KEYS = {
     "buses": ("bus",),
     "generators": ("bus",),
@@ -169,6 +171,8 @@ def completed(table: str, sheet: Sheet) -> Sheet:
         else:
             kind = {str: object, bool: bool}.get(type(default), float)
             full[key] = np.full(size, np.asarray(sheet.get(key, default), kind), kind)
+    if table == "buses":
+        full |= {key: np.full(size, sheet.get(key, False), bool) for key in ASSUMED.values()}
     return full
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from hybridopf.formats.checks import checked
 from hybridopf.formats.sheets import (
+    ASSUMED,
     BUS_KEYS,
     COLUMNS,
     Sheet,
@@ -121,6 +122,8 @@ def _per_unit(table: str, case: Sheets) -> dict[str, Any]:
             elif second:
                 values = values + 1j * second[0]
         given[attribute] = values
+    if table == "buses":
+        given |= {key: sheet[key] for key in ASSUMED.values()}
     return given
 
 
@@ -140,10 +143,11 @@ def _in_file_units(table: str, grid: Grid) -> Sheet:
                 sheet[key] = part * _unit(key, grid.base_mva) + 0.0  # no negative zeros
         else:
             sheet[keys[0]] = values
-    return {
-        key: all_printable(values) if isinstance(COLUMNS[table][key].default, str) else values
-        for key, values in completed(table, sheet).items()
-    }
+    if table == "buses":
+        sheet |= {key: getattr(rows, key) for key in ASSUMED.values()}
+    sheet = completed(table, sheet)
+    texts = [key for key, column in COLUMNS[table].items() if isinstance(column.default, str)]
+    return sheet | {key: all_printable(sheet[key]) for key in texts}
 
 
 def _split_two_way_links(case: Sheets) -> None:

@@ -152,3 +152,13 @@ def test_the_suffix_picks_the_format():
     assert [case_kind(path) for path in paths] == ["matpower", "json", "pandapower"]
     with pytest.raises(InputError, match=r"\.pp\.json"):
         case_kind("d.mat")
+
+
+def test_only_voltage_limits_that_are_left_out_count_as_assumed():
+    buses = [{"bus": 1}, {"bus": 2, "v_min_pu": 0.9}, {"bus": 3, "v_max_pu": 1.1}]
+    grid = parse_case(json.dumps({"base_mva": 10, "buses": buses}).encode(), "case.json")
+    assert (grid.buses.v_min.tolist(), grid.buses.v_max.tolist()) == ([0.9] * 3, [1.1] * 3)
+    assert grid.buses.v_min_is_assumed.tolist() == [True, False, True]
+    assert grid.buses.v_max_is_assumed.tolist() == [True, True, False]
+    assert json.loads(case_bytes(grid, "json"))["buses"] == buses
+    assert not (triangle().buses.v_min_is_assumed | triangle().buses.v_max_is_assumed).any()
