@@ -14,6 +14,10 @@ from hybridopf.grid.costs import Costs
 from hybridopf.grid.settings import Settings, check_settings
 from hybridopf.grid.table import Bools, Complexes, Floats, Ints, Table, column
 
+# Begins the name of a bus that a reader added, and the rest says which element it belongs to.
+# As part of the name, the mark is kept by every file format.
+AUXILIARY = "auxiliary: "
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Buses(Table):
@@ -31,6 +35,11 @@ class Buses(Table):
     va: Floats = column(0.0)
     x: Floats = column(np.nan)  # map coordinates
     y: Floats = column(np.nan)
+
+    @property
+    def is_auxiliary(self) -> Bools:
+        """The buses that stand for a point of an element, and that the user never numbered."""
+        return np.array([name.startswith(AUXILIARY) for name in self.name], bool)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -120,6 +129,7 @@ class Grid:
     stated: Mapping[str, Any] = field(default_factory=dict)  # fields of `Settings`
     notes: tuple[str, ...] = ()  # what the user should hear once about how the case was read
     extra: Mapping[str, Any] = field(default_factory=dict)  # kept for writers, like `Table.extra`
+    has_wide_angles: bool = False  # a solve has widened the assumed angle limit; never stored
 
     def __post_init__(self) -> None:
         check_settings(self.stated)
@@ -174,10 +184,22 @@ class Grid:
         """One row of one of this grid's tables, in the user's terms."""
         row = table.row[index]
         if isinstance(table, Generators):
-            return f"generator {row} (bus {self.buses.number[table.bus[index]]})"
+            bus = table.bus[index]
+            owner = f", {self.buses.name[bus]}" if self._is_auxiliary(bus) else ""
+            return f"generator {row} (bus {self.buses.number[bus]}{owner})"
         if isinstance(table, AcBranches | DcBranches):
             kind = "DC branch"
             if isinstance(table, AcBranches):
                 kind = "transformer" if table.is_transformer[index] else "line"
-            return f"{kind} {self.label(table.from_bus[index], table.to_bus[index])} (row {row})"
-        return f"bus {self.buses.number[index]}"
+            ends = table.from_bus[index], table.to_bus[index]
+            owners = "".join(
+                f"; bus {self.buses.number[bus]} is {self.buses.name[bus]}"
+                for bus in ends
+                if self._is_auxiliary(bus)
+            )
+            return f"{kind} {self.label(*ends)} (row {row}{owners})"
+        owner = f" ({self.buses.name[index]})" if self._is_auxiliary(index) else ""
+        return f"bus {self.buses.number[index]}{owner}"
+
+    def _is_auxiliary(self, bus: int | np.integer) -> bool:
+        return self.buses.name[bus].startswith(AUXILIARY)
