@@ -99,6 +99,12 @@ def test_octave_agrees(tmp_path):
         ("x = eval('1');", "eval is neither"),
         ("x = load('other.mat');", "load is neither"),
         ("other_script", "other_script"),
+        ("disp(evalc('a = 1'));", "cannot read"),
+        ("disp(1) + 2;", "cannot read"),
+        ("x = nargout;", "nargout is neither"),
+        ("if a, error('Too %s', 'big'); end", "error of its own .*Too"),
+        ("assert(a < 0, 'negative');", "error of its own .*negative"),
+        ("assert(a, 2);", "condition and a message"),
         ("!ls", "cannot read"),
         ("x = @(y) y;", "cannot read"),
         ("a += 1;", "cannot read"),
@@ -163,6 +169,29 @@ def test_hostile_code_is_refused_in_little_memory(program):
         assert tracemalloc.get_traced_memory()[1] < 100e6
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "disp('50% done; x = 2')",
+        "disp(['Rows: ' num2str(size(x, 1))]);",
+        "fprintf(1, '%d\\n', ...\n x');",
+        "warning('my:id', 'Scaled by %g', x), warning off",
+        "warning off MATLAB:singularMatrix % quiet",
+        "clc; close all; format long g",
+        "if nargout == 0, x = 2; end",
+        "if nargin > 0 || exist('scale', 'var') || ~exist('x', 'var'), x = 2; end",
+        "if x < 0, error('never'); end, assert(x == 1, 'one')",
+        "format = 3; disp(2) = format; x = disp(2) - 2;",
+    ],
+)
+def test_output_and_guards_leave_the_case_alone(statement):
+    assert run(f"function x = talks(scale)\nx = 1;\n{statement}\n")[1]["x"] == 1
+
+
+def test_nargout_counts_the_outputs():
+    assert run("function [a, b] = two\nclear; a = nargout;")[1]["a"] == 2
 
 
 def test_an_endless_loop_ends():

@@ -12,7 +12,7 @@ from hybridopf.formats.matlab import values
 from hybridopf.formats.matlab.functions import FUNCTIONS, INDEX_FUNCTIONS, operate, progression
 from hybridopf.formats.matlab.parser import Node, Parser, at_line, without_block_comments
 from hybridopf.formats.matlab.values import ALL, Array, Budget, array, logical, scalar, single
-from hybridopf.formats.sheets import suggestion
+from hybridopf.formats.sheets import shown, suggestion
 
 Steps = list[tuple[str, Any]]  # fields and indices after a name
 
@@ -21,7 +21,7 @@ def run(text: str) -> tuple[list[str] | None, dict[str, Any]]:
     """The names of a function's outputs (None for a script), and the variables at its end."""
     text = without_block_comments(text)
     program = Parser(text).program()
-    machine = _Machine(Budget(len(text)))
+    machine = _Machine(Budget(len(text)), program.outputs)
     try:
         with np.errstate(all="ignore"):
             if machine.block(program.body) in ("break", "continue"):
@@ -34,8 +34,10 @@ def run(text: str) -> tuple[list[str] | None, dict[str, Any]]:
 class _Machine:
     """A statement returns the jump that it asks for, and an expression its value."""
 
-    def __init__(self, budget: Budget) -> None:
+    def __init__(self, budget: Budget, outputs: list[str] | None) -> None:
         self.budget = budget
+        # A case function is called as `loadcase` does it: for all its outputs, with no arguments.
+        self.counts = {} if outputs is None else {"nargin": 0, "nargout": len(outputs)}
         self.variables: dict[str, Any] = {}
         self.at = 0
         self.extents: list[int] = []  # what `end` means, innermost last
@@ -56,6 +58,21 @@ class _Machine:
 
     def _jump(self, word: str) -> str:
         return word
+
+    def _nothing(self) -> None:
+        pass
+
+    def _error(self, *arguments: Node) -> None:
+        texts = [node.parts[0] for node in arguments if _is_text(node)][:2]
+        message = f" ({', '.join(map(shown, texts))})" if texts else ""
+        raise InputError(f"the case stops with an error of its own{message}. Remove its cause.")
+
+    def _assert(self, *arguments: Node) -> None:
+        # Octave also has assert(observed, expected), which MATLAB reads otherwise.
+        if not arguments or not all(map(_is_text, arguments[1:2])):
+            raise InputError("assert is read with a condition and a message only. Correct it.")
+        if not self.holds(arguments[0]):
+            self._error(*arguments[1:])
 
     def _if(self, *branches: tuple[Node, list[Node]]) -> str | None:
         for condition, body in branches:
@@ -227,6 +244,12 @@ class _Machine:
         return indices
 
     def call(self, name: str, arguments: list[Node]) -> Any:
+        if name in self.counts and not arguments:
+            return scalar(self.counts[name])
+        if name == "exist" and all(map(_is_text, arguments)) and len(arguments) == 2:
+            wanted, kind = (node.parts[0] for node in arguments)
+            if kind == "var":
+                return scalar(float(wanted in self.variables))
         if name not in FUNCTIONS:
             is_constant = any(name in constants for constants in INDEX_FUNCTIONS.values())
             near = suggestion(name, list(self.variables)[:1000])
@@ -249,6 +272,10 @@ class _Machine:
             raise InputError(
                 f"{name} is not read with {len(given)} arguments. Correct it."
             ) from None
+
+
+def _is_text(node: Node) -> bool:
+    return node.kind == "constant" and isinstance(node.parts[0], str)
 
 
 def _accepts(function: Any, count: int) -> bool:

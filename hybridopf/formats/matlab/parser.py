@@ -51,6 +51,11 @@ _LEVELS = {
 _ENDS = ("end", "endif", "endfor", "endwhile", "endfunction")
 _CLOSERS = (*_ENDS, "else", "elseif", "function")
 _JUMPS = ("return", "break", "continue")
+# Calls that leave the variables alone. They are passed over, and their arguments with them.
+_SILENT = {"disp", "display", "fdisp", "fprintf", "printf", "puts", "fputs", "fflush", "warning"}
+_SILENT |= {"clc", "close", "format", "more", "tic", "toc", "narginchk", "nargoutchk"}
+_EVALUATORS = ("eval", "evalc", "evalin", "assignin", "feval")
+_COMMAND_WORDS = re.compile(r"""(?:[ \t]++(?:\w[\w:.-]*+|'[^'\n]*+'|"[^"\n]*+"))++""")
 
 
 def at_line(text: str, position: int, cause: object) -> InputError:
@@ -74,6 +79,18 @@ def without_block_comments(text: str) -> str:
     if depth:
         raise at_line(text, start, "this block comment is never closed. End it with a line %}.")
     return "".join(pieces) + text[start:]
+
+
+def _reaches_variables(call: Node) -> bool:
+    """Whether an argument could change the case, so that passing over it would misread that."""
+    pending: list[Any] = [call]
+    while pending:
+        part = pending.pop()
+        if isinstance(part, Node) and part.kind == "reference" and part.parts[0] in _EVALUATORS:
+            return True
+        if isinstance(part, tuple | list):
+            pending += part
+    return False
 
 
 class Parser:
@@ -134,10 +151,17 @@ class Parser:
             return self.node("clear", at, names)
         if (outputs := self.outputs()) is not None:
             return self.node("unpack", at, outputs, self.expression())
+        if word in _SILENT and (words := _COMMAND_WORDS.match(self.text, at + len(word))):
+            self.at = words.end()  # as in: warning off
+            return self.node("nothing", at)
         target = self.operand()
-        if target.kind != "reference" or not self.accept("="):
-            raise self.unexpected(at)
-        return self.node("assign", at, *target.parts, self.expression())
+        if target.kind == "reference" and self.accept("="):
+            return self.node("assign", at, *target.parts, self.expression())
+        if word in _SILENT and not _reaches_variables(target):
+            return self.node("nothing", at)
+        if word in ("error", "assert") and [kind for kind, _ in target.parts[1]] == ["("]:
+            return self.node(word, at, *target.parts[1][0][1])
+        raise self.unexpected(at)
 
     def compound(self, word: str) -> Node:
         at = self.at
