@@ -7,10 +7,13 @@ import numpy as np
 
 from hybridopf.errors import InputError
 from hybridopf.formats.sheets import (
+    ASSUMED,
     BUS_KEYS,
     COLUMNS,
+    Naming,
     Sheet,
     Sheets,
+    Term,
     all_printable,
     completed,
     places,
@@ -34,8 +37,8 @@ _TITLES = {
 class _Rows:
     """A table under test, which can name the first row at fault."""
 
-    def __init__(self, table: str, sheet: Sheet) -> None:
-        self.table, self.sheet = table, sheet
+    def __init__(self, table: str, sheet: Sheet, naming: Naming) -> None:
+        self.table, self.sheet, self.naming = table, sheet, naming
         self.live: Bools = sheet["in_service"].copy()
 
     def refuse(self, faulty: Any, cause: str, *columns: Any) -> None:
@@ -48,16 +51,30 @@ class _Rows:
         cause = cause.format(*(f"{values[row]:.15g}" for values in columns))
         raise InputError(f"{_TITLES[self.table]} row {row + 1} ({place}){more}: {cause}")
 
+    def term(self, key: str, faulty: Any) -> Term:
+        """The file's term for a column, in the first row at fault."""
+        if not faulty.any():
+            return Term(key)
+        at = int(np.argmax(faulty))
+        row = {k: values[at] for k, values in self.sheet.items() if not isinstance(values, Costs)}
+        return self.naming.term(self.table, key, row)
+
     def require(self, key: str, holds: Any, wanted: str, always: bool = False) -> None:
         faulty = ~holds if always else ~holds & self.live
-        self.refuse(faulty, f"{key} is {{}}. Give {wanted}.", self.sheet[key])
+        name, factor = self.term(key, faulty)
+        self.refuse(faulty, f"{name} is {{}}. Give {wanted}.", self.sheet[key] * factor)
 
 
 def checked(case: Sheets) -> Sheets:
     """The case with all its columns, or an error that names the first fault."""
     if not 1e-9 <= case.base_mva <= 1e12:
-        raise InputError(f"the base power is {case.base_mva:g} MVA. Give a value such as 100.")
-    tables = {name: _Rows(name, completed(name, case.tables.get(name, {}))) for name in COLUMNS}
+        raise InputError(
+            f"the base power {case.naming.base} is {case.base_mva:g}. Give a value such as 100."
+        )
+    tables = {
+        name: _Rows(name, completed(name, case.tables.get(name, {})), case.naming)
+        for name in COLUMNS
+    }
     buses, notes = tables["buses"], list(case.notes)
     if not size_of(buses.sheet):
         raise InputError("the bus table is empty. A case needs at least one bus.")
@@ -87,7 +104,8 @@ def _check_values(rows: _Rows) -> None:
                 values[odd] = default  # a column that nothing uses cannot spoil the case
                 continue
             if not np.isnan(default):
-                rows.refuse(np.isnan(values), f"{key} is NaN, not a number. Give a value.")
+                name = rows.term(key, gaps := np.isnan(values)).name
+                rows.refuse(gaps, f"{name} is NaN, not a number. Give a value.")
             no_limit = odd & (np.sign(values) == np.sign(unlimited))
             values[no_limit] = unlimited
             rows.require(key, ~odd | no_limit | np.isnan(values), "a finite value", always=True)
@@ -110,9 +128,20 @@ def _check_ranges(rows: _Rows) -> None:
     for low, column in COLUMNS[rows.table].items():
         if column.unlimited < 0 or low == "v_min_pu":
             high = low.replace("_min", "_max")
-            lows, highs = rows.sheet[low], rows.sheet[high]
-            cause = f"{low} is {{}}, above {high}, which is {{}}. Correct one of them."
-            rows.refuse((lows > highs) & rows.live, cause, lows, highs)
+            if (faulty := (rows.sheet[low] > rows.sheet[high]) & rows.live).any():
+                _refuse_range(rows, faulty, low, high)
+
+
+def _refuse_range(rows: _Rows, faulty: Bools, *keys: str) -> None:
+    names, values = [], []
+    # Where the file counts the other way, our maximum is its minimum.
+    for key in keys if rows.term(keys[0], faulty).factor > 0 else keys[::-1]:
+        name, factor = rows.term(key, faulty)
+        is_assumed = key in ASSUMED and rows.sheet[ASSUMED[key]][np.argmax(faulty)]
+        names.append(f"the default {name}" if is_assumed else name)
+        values.append(rows.sheet[key] * factor + 0.0)
+    cause = f"{names[0]} is {{}}, above {names[1]}, which is {{}}. Correct one of them."
+    rows.refuse(faulty, cause, *values)
 
 
 def _check_physics(buses: _Rows, ac: _Rows, dc: _Rows) -> None:
@@ -130,6 +159,7 @@ def _check_physics(buses: _Rows, ac: _Rows, dc: _Rows) -> None:
 
 def _check_costs(rows: _Rows, key: str, notes: list[str]) -> None:
     costs: Costs = rows.sheet[key]
+    name = rows.term(key, np.ones(len(rows.live), bool)).name
     x, y = costs.points[:, :, 0], costs.points[:, :, 1]
     given = ~np.isnan(x)
     numbers = np.c_[costs.quadratic, costs.linear, costs.constant, np.where(given, x, 0)]
@@ -143,10 +173,10 @@ def _check_costs(rows: _Rows, key: str, notes: list[str]) -> None:
         ).any(axis=1),
     }
     for cause, faulty in unusable.items():
-        rows.refuse(faulty & rows.live, f"its {key} {cause}")
+        rows.refuse(faulty & rows.live, f"its {name} {cause}")
     if (dropped := np.any(list(unusable.values()), axis=0)).any():
         notes.append(
-            f"The unusable {key} of {_TITLES[rows.table]} row {np.argmax(dropped) + 1} and any "
+            f"The unusable {name} of {_TITLES[rows.table]} row {np.argmax(dropped) + 1} and any "
             "like it is left out: the row is out of service."
         )
         place = np.where(dropped, len(dropped), np.arange(len(dropped)))
@@ -154,6 +184,6 @@ def _check_costs(rows: _Rows, key: str, notes: list[str]) -> None:
     dips = np.diff(slopes) < -SLOPE_TOLERANCE * np.maximum(abs(slopes[:, 1:]), 1)
     rows.refuse(
         ((costs.quadratic < 0) | dips.any(axis=1)) & rows.live,
-        f"its {key} is not convex: the marginal cost falls as the power rises. "
+        f"its {name} is not convex: the marginal cost falls as the power rises. "
         "Give a quadratic term of at least 0, or slopes that never fall.",
     )

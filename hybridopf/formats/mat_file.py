@@ -16,6 +16,7 @@ from hybridopf.formats.matlab.values import MAX_DEPTH, MAX_ELEMENTS
 
 MAX_INFLATED_BYTES = 256 * 2**20
 MAX_ARRAYS = 1_000_000  # each name in a cell array is one
+DAMAGED = "the .mat file is damaged or cut off. Save it again."
 _INFLATION, _SMALL = 100, 16 * 2**20  # real cases inflate about tenfold, small ones more
 
 _MATRIX, _COMPRESSED, _UTF8 = 14, 15, 16
@@ -34,7 +35,14 @@ def mat_variables(data: bytes) -> dict[str, Any]:
     except InputError:
         raise
     except (ValueError, KeyError, IndexError, StopIteration, struct.error, zlib.error):
-        raise InputError("the .mat file is damaged or cut off. Save it again.") from None
+        raise InputError(DAMAGED) from None
+
+
+def check_extent(left: int, depth: int) -> None:
+    if left < 0 or depth > MAX_DEPTH:
+        raise InputError(
+            "the .mat file inflates or nests beyond the limit. Save the case alone, with save -v6."
+        )
 
 
 class _Reader:
@@ -65,11 +73,7 @@ class _Reader:
         return memoryview(content)
 
     def check_limits(self, depth: int = 0) -> None:
-        if min(self.bytes_left, self.numbers_left, self.arrays_left, MAX_DEPTH - depth) < 0:
-            raise InputError(
-                "the .mat file inflates or nests beyond the limit. Save the case alone, "
-                "with save -v6."
-            )
+        check_extent(min(self.bytes_left, self.numbers_left, self.arrays_left), depth)
 
     def elements(self, data: memoryview) -> Iterator[_Element]:
         at = 0

@@ -30,9 +30,21 @@ _UNMODELLED = {
 _READ = {"version", "baseMVA", *mp.TEXT_FIELDS, *mp.COST_FIELDS.values()}
 _READ |= {field for field, _, _ in mp.LAYOUT.values()}
 # What a solver adds to a case. It would be wrong for any other solution.
-_RESULTS = {"order", "om", "x", "mu", "f", "var", "nle", "nli", "nln", "lin", "qdc", "cost", "raw"}
-_RESULTS |= {"et", "success", "iterations", "internal"}
+RESULTS = {"order", "om", "x", "mu", "f", "var", "nle", "nli", "nln", "lin", "qdc", "cost", "raw"}
+RESULTS |= {"et", "success", "iterations", "internal"}
 _PATH = re.compile(r"[A-Za-z]\w{0,62}(\.[A-Za-z]\w{0,62})*", re.ASCII)
+
+
+def without_dcline_callbacks(mpc: mp.Struct) -> mp.Struct:
+    """A case that was saved after `toggle_dcline`, without what only switches its DC lines on."""
+    stages = mpc.get("userfcn")
+    if not isinstance(stages, dict) or not isinstance(status := stages.get("status"), dict):
+        return mpc
+    # It adds one callback to every stage. A further one would make the stage a struct array.
+    is_alone = all(isinstance(stage, dict) for stage in stages.values())
+    if not is_alone or not np.array_equal(status.get("dcline", 0), [[1]]):
+        return mpc
+    return {name: value for name, value in mpc.items() if name != "userfcn"}
 
 
 def refuse_unmodelled(mpc: mp.Struct, prefix: str = "mpc.") -> None:
@@ -53,7 +65,7 @@ def other_fields(mpc: mp.Struct, notes: list[str]) -> dict[str, str]:
     ]:
         listed = ", ".join(named[:12]) + (", ..." if len(named) > 12 else "")
         notes.append(f"These fields of the case play no part: {listed}.")
-    kept = {name: value for name, value in others.items() if name not in _RESULTS}
+    kept = {name: value for name, value in others.items() if name not in RESULTS}
     return {path: literal(value) for path, value in _leaves(kept, "") if _PATH.fullmatch(path)}
 
 

@@ -6,14 +6,20 @@ import numpy as np
 
 from hybridopf.errors import InputError
 from hybridopf.formats import matpower_tables as mp
+from hybridopf.formats.column_names import MATPOWER, matpower_term
 from hybridopf.formats.matpower_extension import unfold
-from hybridopf.formats.matpower_fields import other_fields, refuse_unmodelled
+from hybridopf.formats.matpower_fields import (
+    other_fields,
+    refuse_unmodelled,
+    without_dcline_callbacks,
+)
 from hybridopf.formats.sheets import INF, NAN, Sheet, Sheets, completed, places, shown, size_of
 from hybridopf.grid.costs import Costs
 from hybridopf.grid.table import Bools, Floats
 
 
 def sheets_from_struct(mpc: mp.Struct, name: str) -> Sheets:
+    mpc = without_dcline_callbacks(mpc)
     refuse_unmodelled(mpc)
     case = _standard_sheets(mpc, name)
     for field, (table, key) in mp.TEXT_FIELDS.items():
@@ -36,8 +42,8 @@ def _standard_sheets(mpc: mp.Struct, name: str) -> Sheets:
     base = mp.numbers(mpc, "baseMVA")
     if base.size != 1:
         raise InputError("mpc.baseMVA must be one number, such as 100.")
-    raw = {table: _columns(mpc, *layout) for table, layout in mp.LAYOUT.items()}
-    case = Sheets(name, base.item(), {})
+    raw = {table: _columns(mpc, table) for table in mp.LAYOUT}
+    case = Sheets(name, base.item(), {}, naming=MATPOWER)
     if _is_version_1(mpc):
         _drop_version_2_columns(raw, mp.numbers(mpc, "branch").shape[1], case.notes)
     read_buses(raw["buses"])
@@ -58,7 +64,8 @@ def _refuse_rows(faulty: Bools, field: str, cause: str, values: Floats) -> None:
         raise InputError(f"{field} row {row + 1}: {cause.format(f'{values[row]:g}')}")
 
 
-def _columns(mpc: mp.Struct, field: str, fewest: int, layout: str) -> Sheet:
+def _columns(mpc: mp.Struct, name: str) -> Sheet:
+    field, fewest, layout = mp.LAYOUT[name]
     table, keys = mp.numbers(mpc, field), layout.split()
     if table.size and table.shape[1] < fewest:
         raise InputError(
@@ -71,15 +78,15 @@ def _columns(mpc: mp.Struct, field: str, fewest: int, layout: str) -> Sheet:
     sheet = dict(zip(keys, padded, strict=True))
     for key, values in sheet.items():
         if key.isupper() and key != "PT":
-            cause = f"{key} is NaN, not a number. Give a value."
+            cause = f"{matpower_term(name, key).name} is NaN, not a number. Give a value."
             _refuse_rows(np.isnan(values), field, cause, values)
     return sheet
 
 
-def read_buses(buses: Sheet) -> None:
+def read_buses(buses: Sheet, type_column: str = "BUS_TYPE") -> None:
     kind = buses["TYPE"]
     known = np.isin(kind, (mp.PQ, mp.PV, mp.REFERENCE, mp.ISOLATED))
-    _refuse_rows(~known, "bus", "the bus type is {}. Use 1, 2, 3 or 4.", kind)
+    _refuse_rows(~known, "bus", f"{type_column} is {{}}. Use 1, 2, 3 or 4.", kind)
     buses["in_service"] = kind != mp.ISOLATED
     buses["reference"] = kind == mp.REFERENCE
     buses["holds_voltage"] = (kind == mp.PV) | (kind == mp.REFERENCE)
@@ -149,6 +156,8 @@ def read_branches(ac: Sheet) -> None:
 
 def _read_costs(table: Floats, field: str, sheet: Sheet, buses: Sheet, notes: list[str]) -> None:
     size = size_of(sheet)
+    if table.size and not size:
+        notes.append(f"mpc.{field} plays no part: mpc.{field.removesuffix('cost')} has no rows.")
     if not table.size or not size:
         return
     has_q_block = field == "gencost" and len(table) == 2 * size
@@ -181,6 +190,12 @@ def costs_from_table(table: Floats, field: str, live: Bools, notes: list[str]) -
     _refuse_rows(~fits, field, cause, count)
 
     place = np.arange(data.shape[1])
+    unread = ((place >= used[:, None]) & (np.nan_to_num(data) != 0)).any(axis=1) & live
+    if unread.any():
+        notes.append(
+            f"{field} has more numbers than NCOST counts in {unread.sum()} row(s), first in row "
+            f"{np.argmax(unread) + 1}. As in MATPOWER, they play no part."
+        )
     order = np.where(is_curve, 0, count)[:, None] - 1 - place  # negative in the padding
     too_high = ((order > 2) & (data != 0)).any(axis=1)
     cause = "the cost is a polynomial of order {}. Give a convex quadratic or piecewise-linear one."

@@ -6,8 +6,10 @@ import numpy as np
 
 from hybridopf.errors import InputError
 from hybridopf.formats import matpower_tables as mp
+from hybridopf.formats.column_names import powermodels
 from hybridopf.formats.matpower_fields import refuse_unmodelled
 from hybridopf.formats.matpower_reader import costs_from_table, read_branches, read_buses
+from hybridopf.formats.powermodels_export import is_pandapower_export, restore_base
 from hybridopf.formats.sheets import (
     INF,
     NAN,
@@ -27,15 +29,13 @@ _KINDS = ("bus", "load", "shunt", "gen", "branch", "dcline")
 class _Components:
     """The components of one kind in the order of their ids, read a key at a time."""
 
-    def __init__(self, document: dict[str, Any], kind: str) -> None:
+    def __init__(self, document: dict[str, Any], kind: str, mw: float, degree: float) -> None:
         members = document.get(kind) or {}
         if not isinstance(members, dict) or any(type(m) is not dict for m in members.values()):
             raise InputError(f"{kind} must be an object of components by id. Correct it.")
         self.kind, self.ids = kind, sorted(members, key=lambda name: (len(name), name))
         self.members = [members[name] for name in self.ids]
-        is_per_unit = document["per_unit"]
-        self.mw = document["baseMVA"] if is_per_unit else 1.0
-        self.degree = 180 / np.pi if is_per_unit else 1.0
+        self.mw, self.degree = mw, degree  # the file's units of power and angle
 
     def fault(self, row: int, cause: str) -> InputError:
         return InputError(f"{self.kind} {shown(self.ids[row])}: {cause}")
@@ -64,6 +64,18 @@ class _Components:
         table = np.zeros((len(curves), mp.COST + lengths.max(initial=0)))
         table[:, mp.MODEL] = self.number("model", mp.POLYNOMIAL)
         table[:, mp.NCOST] = lengths / np.where(table[:, mp.MODEL] == mp.PIECEWISE, 2, 1)
+        if (halves := table[:, mp.NCOST] % 1 > 0).any():
+            cause = "cost has an odd count of numbers. Give a power and a cost for each point."
+            raise self.fault(int(np.argmax(halves)), cause)
+        counts = table[:, mp.NCOST].tolist()
+        miscounted = [
+            k for k in np.flatnonzero(live) if self.members[k].get("ncost") not in (None, counts[k])
+        ]
+        if miscounted:
+            notes.append(
+                f"ncost does not match cost in {self.kind} {shown(self.ids[miscounted[0]])}. "
+                "It plays no part: every number in cost counts."
+            )
         for row, curve in enumerate(curves):
             table[row, mp.COST : mp.COST + len(curve)] = curve
         costs = costs_from_table(table, f"{self.kind} cost", live, notes)
@@ -82,22 +94,31 @@ def sheets_from_powermodels(document: dict[str, Any], name: str) -> Sheets:
         raise InputError(f"baseMVA is {shown(base)}. Give a value such as 100.")
     if type(document.get("per_unit")) is not bool:
         raise InputError("per_unit must say whether the values are per unit. Give true or false.")
-    case = Sheets(str(document.get("name") or name), document["baseMVA"], {})
+    is_export = is_pandapower_export(document)
+    mw = base if document["per_unit"] and not is_export else 1.0
+    degree = 180 / np.pi if document["per_unit"] else 1.0
+    case = Sheets(str(document.get("name") or name), base, {}, naming=powermodels(mw, degree))
     others = {
         kind: members
         for kind, members in document.items()
         if kind not in _KINDS and isinstance(members, dict) and any(map(_is_on, members.values()))
     }
     refuse_unmodelled(others, prefix="")
+    if is_export and list(others.get("user_defined_params", ())) == ["gen_and_controllable_sgen"]:
+        del others["user_defined_params"]  # the converter's own index of the units
     if others:
         case.notes.append(f"These parts of the case play no part: {shown(list(others))}.")
-    bus, load, shunt, gen, branch, dcline = (_Components(document, kind) for kind in _KINDS)
+    bus, load, shunt, gen, branch, dcline = (
+        _Components(document, kind, mw, degree) for kind in _KINDS
+    )
     case.tables = {
         "buses": _buses(bus, load, shunt),
         "generators": _generators(gen, case.notes),
         "ac_branches": _branches(branch, case.base_mva),
         "dc_branches": _links(dcline, case.notes),
     }
+    if is_export:
+        restore_base(case, document)
     return case
 
 
@@ -119,7 +140,7 @@ def _buses(bus: _Components, load: _Components, shunt: _Components) -> Sheet:
         "area": bus.number("area", 1),
         "zone": bus.number("zone", 1),
     }
-    read_buses(sheet)
+    read_buses(sheet, "bus_type")
     for attached, keys in ((load, ("pd", "qd")), (shunt, ("gs", "bs"))):
         numbers = attached.number(f"{attached.kind}_bus")
         place, is_on = places(sheet["bus"], numbers), attached.number("status", 1) != 0

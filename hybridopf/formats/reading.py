@@ -1,14 +1,17 @@
 """Find a case, recognise its format by content, and read it."""
 
 import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hybridopf.errors import InputError
+from hybridopf.formats.column_names import PANDAPOWER
 from hybridopf.formats.files import check_size, decode_or_guess, read_bytes
 from hybridopf.formats.matpower_reader import sheets_from_struct
 from hybridopf.formats.sheets import Sheets, printable, suggestion
@@ -22,6 +25,8 @@ _BUNDLED = {
     "pjm5_study2": "The hybrid form under the heavier loads of case study 2",
 }
 _FORMATS = "Give a MATPOWER case (.m, .mat), or JSON of hybridopf, PowerModels or pandapower."
+# The line that names Octave is optional, and a script may begin with it too.
+_OCTAVE_TEXT = re.compile(rb"(?:\xef\xbb\xbf)?(?:[#%][^\n]*\n|\s)*?# name: \w+\r?\n# type: ")
 _NO_CASES = {
     b"PK\x03\x04": f"a zip archive or a spreadsheet. {_FORMATS}",
     b"\x1f\x8b": "a compressed file. Unpack it first.",
@@ -66,10 +71,8 @@ def grid_from_object(obj: Any) -> Grid:
             "dictionary."
         )
     if "sn_mva" in obj and "baseMVA" not in obj:
-        from hybridopf.formats.pandapower_reader import sheets_from_network
-
         with _reading("the pandapower network"):
-            return grid_from_sheets(sheets_from_network(obj, "network", is_document=False))
+            return grid_from_sheets(_sheets_from_network(obj, "network", is_document=False))
     with _reading("the case dictionary"):
         return grid_from_sheets(sheets_from_struct(struct_from_mapping(obj), "case"))
 
@@ -94,10 +97,8 @@ def _neighbours(path: str) -> list[str]:
 
 
 def _sheets(data: bytes, name: str) -> Sheets:
-    if data.startswith((b"MATLAB 5.0", b"MATLAB 7.3", b"\x89HDF", b"# Created by Octave")):
-        from hybridopf.formats.mat_file import mat_variables
-
-        return sheets_from_struct(struct_from_variables(mat_variables(data)), name)
+    if (variables := _saved_variables(data)) is not None:
+        return sheets_from_struct(struct_from_variables(variables), name)
     for mark, what in _NO_CASES.items():
         if data.startswith(mark):
             raise InputError(f"this is {what}")
@@ -110,6 +111,23 @@ def _sheets(data: bytes, name: str) -> Sheets:
             "If they look wrong, save it as UTF-8."
         )
     return case
+
+
+def _saved_variables(data: bytes) -> dict[str, Any] | None:
+    """What MATLAB's or Octave's `save` put in the file, if either wrote it."""
+    if data.startswith((b"MATLAB 5.0", b"MATLAB 7.3", b"\x89HDF")):
+        from hybridopf.formats.mat_file import mat_variables
+
+        return mat_variables(data)
+    if data.startswith((b"Octave-1-L", b"Octave-1-B")):
+        from hybridopf.formats.octave_binary import binary_variables
+
+        return binary_variables(data)
+    if _OCTAVE_TEXT.match(data[:1024]):
+        from hybridopf.formats.octave_text import text_variables
+
+        return text_variables(data)
+    return None
 
 
 def _sheets_from_text(text: str, name: str) -> Sheets:
@@ -131,12 +149,16 @@ def _sheets_from_text(text: str, name: str) -> Sheets:
     return sheets_from_struct(struct_from_script(text), name)
 
 
+def _sheets_from_network(source: Mapping[str, Any], name: str, is_document: bool) -> Sheets:
+    from hybridopf.formats.pandapower_reader import sheets_from_network
+
+    return replace(sheets_from_network(source, name, is_document), naming=PANDAPOWER)
+
+
 def _sheets_from_json(document: dict[str, Any], name: str) -> Sheets:
     bus = document.get("bus")
     if "_module" in document or (isinstance(bus, dict) and "_module" in bus):
-        from hybridopf.formats.pandapower_reader import sheets_from_network
-
-        return sheets_from_network(document, name, is_document=True)
+        return _sheets_from_network(document, name, is_document=True)
     if isinstance(bus, dict) or "nw" in document:
         from hybridopf.formats.powermodels import sheets_from_powermodels
 

@@ -4,7 +4,7 @@ The keys of the columns are those of the product's JSON.
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -146,6 +146,20 @@ BUS_KEYS = {
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
+class Term(NamedTuple):
+    """A column as a file has it."""
+
+    name: str
+    factor: float = 1.0  # the file's value over the sheet's
+
+
+class Naming(NamedTuple):
+    """How a format names what an error may point at. The default is the product's JSON."""
+
+    base: str = "base_mva"
+    term: Callable[[str, str, Sheet], Term] = lambda table, key, row: Term(key)
+
+
 @dataclass
 class Sheets:
     name: str
@@ -156,6 +170,7 @@ class Sheets:
     # Fields of a MATPOWER case that the model does not use, each as a MATLAB literal.
     other_fields: dict[str, str] = field(default_factory=dict)
     aliases: dict[int, int] = field(default_factory=dict)  # a merged bus → the one it is part of
+    naming: Naming = field(default_factory=Naming)
 
 
 def size_of(sheet: Sheet) -> int:

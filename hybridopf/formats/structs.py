@@ -10,10 +10,12 @@ from hybridopf.errors import InputError
 from hybridopf.formats import matpower_tables as mp
 from hybridopf.formats.matlab.values import MAX_DEPTH
 from hybridopf.formats.matpower_extension import PREFIX
+from hybridopf.formats.matpower_fields import RESULTS
 from hybridopf.formats.sheets import COLUMNS, INF
 
 # The outputs of a version 1 case bind by position, whatever their names.
 _VERSION_1 = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
+_NEEDED = set(_VERSION_1[:4])
 
 
 def struct_from_script(text: str) -> mp.Struct:
@@ -35,11 +37,17 @@ def struct_from_script(text: str) -> mp.Struct:
 
 def struct_from_variables(variables: Mapping[str, Any]) -> mp.Struct:
     """The case among the variables of a script or a `.mat` file."""
+    if isinstance(variables.get("mpc"), dict):
+        return variables["mpc"]
     cases = [
         name for name, value in variables.items() if isinstance(value, dict) and "bus" in value
     ]
-    if isinstance(variables.get("mpc"), dict):
-        return variables["mpc"]
+    whole = [name for name in cases if variables[name].keys() >= _NEEDED]
+    if variables.keys() >= _NEEDED:
+        # The variables are a case themselves, and a solver's copies of its tables are none.
+        cases = [name for name in whole if name not in RESULTS]
+    elif whole:
+        cases = whole
     if len(cases) > 1:
         raise InputError(f"it holds several cases ({', '.join(cases[:5])}). Name one of them mpc.")
     return variables[cases[0]] if cases else variables

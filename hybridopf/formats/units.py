@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hybridopf.formats.checks import checked
+from hybridopf.formats.reference_buses import notes_on_references
 from hybridopf.formats.sheets import (
     ASSUMED,
     BUS_KEYS,
@@ -50,7 +51,7 @@ def grid_from_sheets(case: Sheets) -> Grid:
         if f"v_set_{end}_pu" in links.extra:
             links.extra[f"vm_{end}_as_read"] = buses["vm_pu"][place]
     extra = {"matpower_fields": case.other_fields, "bus_aliases": case.aliases}
-    return Grid(
+    grid = Grid(
         name=printable(case.name),
         base_mva=float(case.base_mva),
         **tables,
@@ -58,6 +59,7 @@ def grid_from_sheets(case: Sheets) -> Grid:
         notes=tuple(printable(note) for note in dict.fromkeys(case.notes)),
         extra={key: value for key, value in extra.items() if value},
     )
+    return replace(grid, notes=(*grid.notes, *notes_on_references(grid)))
 
 
 def sheets_from_grid(grid: Grid) -> Sheets:

@@ -113,25 +113,30 @@ def test_a_two_way_dc_line_becomes_two_lossy_branches():
         ("mpc.branch(2, 2) = 77;", r"branch row 2 \(30-77\): bus 77 is not in"),
         ("mpc.bus(3, 1) = 10;", "row 3 .*bus 10 stands twice, first in row 1"),
         ("mpc.bus(2, 1) = 2.5;", "whole number"),
-        ("mpc.bus(2, 3) = NaN;", "row 2 .*load_mw is NaN"),
-        ("mpc.bus(2, 3) = Inf;", "load_mw is inf"),
-        ("mpc.branch(1, 11) = NaN;", "branch row 1: STATUS is NaN"),
-        ("mpc.bus(2, 2) = 7;", "bus type is 7"),
+        ("mpc.bus(2, 3) = NaN;", "row 2 .*PD is NaN"),
+        ("mpc.bus(2, 3) = Inf;", "PD is inf"),
+        ("mpc.branch(1, 11) = NaN;", "branch row 1: BR_STATUS is NaN"),
+        ("mpc.bus(2, 2) = 7;", "BUS_TYPE is 7"),
         ("mpc.bus(:, 2) = 4;", "every bus"),
-        ("mpc.gen(1, 10) = 500;", "p_min_mw is 500, above p_max_mw"),
-        ("mpc.branch(1, 6) = -5;", "rating_mva is -5"),
-        ("mpc.baseMVA = 0;", "base power"),
+        ("mpc.gen(1, 10) = 500;", "PMIN is 500, above PMAX"),
+        ("mpc.branch(1, 6) = -5;", "RATE_A is -5"),
+        ("mpc.baseMVA = 0;", "base power baseMVA is 0"),
+        ("mpc.bus(2, 13) = 1.2;", "VMIN is 1.2, above VMAX, which is 1.06"),
+        ("mpc.branch(1, 12) = 40;", "ANGMIN is 40, above ANGMAX, which is 30"),
+        ("mpc.branch(1, 9) = -2;", "TAP is -2"),
+        ("mpc.branch(1, 5) = Inf;", "BR_B is inf"),
+        (LINK + "mpc.dcline(12) = 9;", "QMINF is 9, above QMAXF"),
         ("mpc.gen(:, 10) = [];", "9 columns"),
         ("mpc.bus = 'none';", "mpc.bus must hold numbers"),
         ("mpc = rmfield(mpc, 'bus');", "no mpc.bus"),
         ("mpc.version = '3';", "version is '3'"),
-        ("mpc.gencost(1, 5) = -1;", "row 1 .*not convex"),
+        ("mpc.gencost(1, 5) = -1;", "row 1 .*gencost is not convex"),
         ("mpc.gencost(2, 1:10) = [1 0 0 3 0 0 10 300 20 400];", "row 2 .*not convex"),
         ("mpc.gencost(2, 1:8) = [1 0 0 2 5 0 5 300];", "do not increase"),
         ("mpc.gencost(1, 4:8) = [4 1 0 0 0];", "order 3"),
         ("mpc.gencost(1, 4) = 9;", "NCOST is 9"),
         ("mpc.gencost(2, :) = [];", "1 rows, but mpc.gen has 2"),
-        (LINK + "mpc.dcline(17) = 1;", "loss_percent is 100"),
+        (LINK + "mpc.dcline(17) = 1;", "LOSS1 is 1\\."),
         ("mpc.A = [1 0]; mpc.u = 1;", r"user constraints \(mpc.A, mpc.u\)"),
         ("mpc.convdc = [1 2];", "DC grid .*mpc.convdc"),
         ("mpc.storage = [10 0];", "storage"),
@@ -155,6 +160,30 @@ def test_unused_fields_are_mentioned_and_kept(kind):
     mpc = struct_from_script(case_bytes(again, "matpower").decode())
     assert mpc["reserves"]["req"].tolist() == [[1], [np.inf]]
     assert mpc["source"][0, 0] == "a"
+
+
+@pytest.mark.parametrize(
+    ("edit", "note"),
+    [
+        ("mpc.dclinecost = [2 0 0 2 1 0];", "mpc.dclinecost plays no part"),
+        ("mpc.gen = [];", "mpc.gencost plays no part"),
+        ("mpc.gencost(1, 4) = 2;", "more numbers than NCOST counts in 1 row(s), first in row 1"),
+    ],
+)
+def test_costs_that_play_no_part_are_mentioned(edit, note):
+    assert note in triangle(edit).notes[0]
+
+
+@pytest.mark.parametrize("kind", ["json", "matpower"])
+def test_a_second_reference_in_one_island_is_mentioned(kind):
+    grid = parse_case(case_bytes(triangle("mpc.bus(3, 2) = 3;"), kind), "again")
+    (note,) = grid.notes
+    assert "reference" in note
+    assert "bus 20 beside bus 10" in note
+
+
+def test_each_island_may_have_a_reference():
+    assert triangle("mpc.bus(3, 2) = 3; mpc.branch(2:3, 11) = 0;").notes == ()
 
 
 def test_version_1_binds_by_position_and_has_no_angle_limits():

@@ -12,9 +12,11 @@ from tests.formats.samples import TRIANGLE, random_grid
 from tests.formats.test_matlab import PROGRAMS, SETUP
 from tests.formats.test_matpower import mat_bytes, named_struct
 from tests.formats.test_powermodels import document
+from tests.formats.test_writers import STORED
 
 pytestmark = pytest.mark.filterwarnings("error")
 KINDS = ["code", "matpower", "mat", "json", "struct", "powermodels", "pandapower"]
+KINDS += ["octave_text", "octave_binary"]
 _TOKEN = re.compile(r"\s+|[\w.]+|.", re.DOTALL)
 _ODD_TOKENS = ["NaN", "Inf", "-1", "0", "1e308", "1e-320", "[]", "{}", "''", ":", "'", "end", "\0"]
 _ODD_VALUES = [
@@ -89,6 +91,10 @@ def mutants(kind, rng):
             yield mutated_text(written, rng).encode()
         elif kind == "pandapower":
             yield json.dumps(mutated_network(network, rng)).encode()
+        elif kind == "octave_text":
+            yield mutated_text((STORED / f"{kind}.mat").read_text("utf-8"), rng).encode()
+        elif kind == "octave_binary":
+            yield mutated_bytes((STORED / f"{kind}.mat").read_bytes(), rng)
         elif kind == "mat":
             yield mutated_bytes(saved, rng)
         else:

@@ -95,3 +95,30 @@ def test_uneven_shunts_and_current_limits():
 def test_refusals(change, message):
     with pytest.raises(InputError, match=message):
         read(document() | change)
+
+
+@pytest.mark.parametrize(
+    ("kind", "change", "message"),
+    [
+        ("bus", {"vmin": 1.2}, "vmin is 1.2, above vmax, which is 1.06"),
+        ("bus", {"bus_type": 7}, "bus_type is 7"),
+        ("gen", {"pmin": 3}, "pmin is 3, above pmax, which is 2.4"),
+        ("gen", {"model": 1}, "gen '9': cost has an odd count"),
+        ("branch", {"angmin": 0.5, "angmax": 0.25}, "angmin is 0.5, above angmax, which is 0.25"),
+        ("branch", {"rate_a": -2}, "rate_a is -2"),
+        ("dcline", {"qminf": 1}, "qminf is 1, above qmaxf, which is 0.1"),
+    ],
+)
+def test_errors_use_the_files_keys_and_units(kind, change, message):
+    content = document()
+    content[kind]["9"] |= change
+    with pytest.raises(InputError, match=message):
+        read(content)
+
+
+def test_a_wrong_ncost_and_a_second_reference_are_mentioned():
+    content = document()
+    content["gen"]["9"]["ncost"], content["bus"]["11"]["bus_type"] = 2, 3
+    notes = " ".join(read(content).notes)
+    assert "ncost does not match cost in gen '9'" in notes
+    assert "bus 20 beside bus 10" in notes
