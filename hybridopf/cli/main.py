@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 import click
 
 from hybridopf import __version__
+from hybridopf.cli.streams import Streams
 from hybridopf.errors import InputError
 
 # Listed here so that the overview loads none of them.
@@ -65,8 +66,6 @@ class _Commands(click.Group):
         except KeyboardInterrupt:
             sys.exit(INTERRUPTED)
         except BrokenPipeError:
-            # Python would complain again when it flushes at exit.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             sys.exit(BROKEN_PIPE)
         except MemoryError:
             _fail("out of memory. Use a machine with more, or fewer --jobs.", NO_ANSWER)
@@ -91,6 +90,26 @@ def cli() -> None:
     """
 
 
+def _run(streams: Streams) -> int | str | None:
+    """The command's exit code, unless something that it printed did not arrive."""
+    code = None
+    try:
+        try:
+            cli(prog_name="hybridopf")
+        except SystemExit as ending:
+            code = ending.code
+        streams.finish()
+    except InputError as error:  # from --help, --version, completion or the last flush
+        _fail(str(error), BAD_INPUT)
+    except BrokenPipeError:
+        return BROKEN_PIPE
+    if isinstance(streams.output.error, BrokenPipeError):
+        return BROKEN_PIPE
+    if streams.notes.error and not code:
+        return BROKEN_PIPE if isinstance(streams.notes.error, BrokenPipeError) else BAD_INPUT
+    return code
+
+
 def main() -> None:
     # The work is sparse, so BLAS's threads only cost start-up time and fight the workers.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
@@ -100,6 +119,6 @@ def main() -> None:
     # Imports make many objects and no garbage, so collect less often.
     gc.set_threshold(100_000)
     try:
-        cli(prog_name="hybridopf")
+        sys.exit(_run(Streams()))
     finally:
         gc.freeze()  # spares the last collection, which would only delay the exit

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from hybridopf.errors import InputError
 from hybridopf.formats.files import write_atomically
 from hybridopf.grid.model import Grid
 from hybridopf.opf.solution import Status
@@ -48,6 +49,20 @@ def deliver(
             _print_in_colour(result)
         else:
             write(str(result), is_data=format_ != "table")
+
+
+def write_each(*writes: Callable[[], None]) -> None:
+    """Try every output of a run, so that one that fails costs no other."""
+    errors: list[Exception] = []
+    for each in writes:
+        try:
+            each()
+        except (InputError, BrokenPipeError) as error:
+            errors.append(error)
+    if messages := [str(error) for error in errors if isinstance(error, InputError)]:
+        raise InputError(" Also, ".join(messages))
+    if errors:
+        raise errors[0]
 
 
 def write(text: str, is_data: bool = False) -> None:

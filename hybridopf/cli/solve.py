@@ -10,6 +10,7 @@ from hybridopf.grid.conversion import CONVERTER_SETTINGS
 from hybridopf.opf.solution import with_operating_point
 from hybridopf.opf.stopwatch import timed
 from hybridopf.problem import pose
+from hybridopf.report.page import Page
 from hybridopf.report.solution_page import VIEWS, solution_page, solution_table_page
 from hybridopf.report.solution_record import SOLVE_TABLES, solution_record
 
@@ -55,22 +56,21 @@ def command(**given: Any) -> None:
         record, view = solution_record(solution), None
     if output.chosen_format(given) == "table" and given["table"] in (*VIEWS, "summary"):
         view, given["table"] = given["table"], None
-    if given["write_case"] and solution.status.is_valid:
-        formats.write_case(with_operating_point(problem.grid, solution), given["write_case"])
-    elif given["write_case"]:
-        output.note(f"There is no valid point, so {given['write_case']} was not written.")
     if output.chosen_format(given) == "csv" and not solution.status.is_valid:
         output.note(f"The status is {solution.status}: there is no valid operating point.")
-    output.deliver(
-        given,
-        record,
-        lambda: (
-            solution_table_page(solution, record, view)
-            if view
-            else solution_page(
-                solution, record, everything=given["everything"], prices=given["prices"]
-            )
-        ),
-        "buses",
-    )
+
+    def write_case() -> None:
+        if given["write_case"] and solution.status.is_valid:
+            formats.write_case(with_operating_point(problem.grid, solution), given["write_case"])
+        elif given["write_case"]:
+            output.note(f"There is no valid point, so {given['write_case']} was not written.")
+
+    def page() -> Page:
+        if view:
+            return solution_table_page(solution, record, view)
+        return solution_page(
+            solution, record, everything=given["everything"], prices=given["prices"]
+        )
+
+    output.write_each(write_case, lambda: output.deliver(given, record, page, "buses"))
     sys.exit(output.EXIT_CODES.get(solution.status, 0))

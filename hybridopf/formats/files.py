@@ -1,10 +1,14 @@
-"""Bytes in and out: the size limit, text encodings and atomic writes."""
+"""Bytes in and out: the size limit, text encodings and checked writes."""
 
 import codecs
 import contextlib
+import errno
+import io
 import os
 import re
 import stat
+import time
+from collections.abc import Callable, Iterator
 
 from hybridopf.errors import InputError
 
@@ -20,6 +24,13 @@ _MARKS = (
 # Each byte that is not UTF-8, as Windows-1252 has it. Files that several editors saved mix both.
 _WESTERN = dict(enumerate(bytes(range(128, 256)).decode("cp1252", errors="replace"), 0xDC80))
 _DESCRIPTOR = re.compile(r"/dev/(?:(stdout)|(stderr)|fd/(\d{1,9}))")
+_WRITE_REMEDIES = {
+    errno.ENOSPC: "Free some space, or write to another disk.",
+    errno.EDQUOT: "Free some of your quota, or write to another disk.",
+    errno.EFBIG: "Raise the limit on file size (ulimit -f), or write to another disk.",
+    errno.EIO: "Check the disk, or write to another.",
+    errno.EBADF: "Open it for writing, or name a file with -o.",
+}
 
 
 def read_bytes(path: str | os.PathLike[str]) -> bytes:
@@ -74,25 +85,81 @@ def decode_or_guess(data: bytes) -> tuple[str, bool]:
 
 def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
     """Write a file so that a failure leaves the old one whole."""
-    try:
+    if is_ordinary(path):
+        with checked_write(path):
+            _replace(os.path.realpath(path), data)
+    else:
+        with writing(path) as write:  # a device or a pipe cannot be replaced
+            write(data)
+
+
+def is_ordinary(path: str | os.PathLike[str]) -> bool:
+    """Whether the path is, or would be, a file of its own, and no device, pipe or open stream."""
+    if _DESCRIPTOR.fullmatch(os.fspath(path)) or os.fspath(path).endswith(os.sep):
+        return False
+    return os.path.isfile(path) or not os.path.exists(path)
+
+
+@contextlib.contextmanager
+def writing(path: str | os.PathLike[str]) -> Iterator[Callable[[bytes], None]]:
+    """Write in place, piece by piece. If the block ends without an error, every byte is stored."""
+
+    def write(data: bytes) -> None:
+        with checked_write(path):
+            _write_all(file, data)
+
+    with checked_write(path):
         if stream := _DESCRIPTOR.fullmatch(os.fspath(path)):
             # Opening it again by name would empty a file that the shell is appending to.
             descriptor = 1 if stream[1] else 2 if stream[2] else int(stream[3])
-            with open(descriptor, "wb", closefd=False) as file:
-                file.write(data)
-        elif os.fspath(path).endswith(os.sep) or (
-            os.path.exists(path) and not os.path.isfile(path)
-        ):
-            with open(path, "wb") as file:  # a device or a pipe cannot be replaced
-                file.write(data)
+            file = io.FileIO(descriptor, "w", closefd=False)
         else:
-            _replace(os.path.realpath(path), data)
-    except BrokenPipeError:
-        raise  # the reader has gone, which is no fault of the input
+            file = io.FileIO(path, "w")
+    try:
+        yield write
+        with checked_write(path):
+            _sync(file.fileno())
+            file.close()
+    finally:
+        with contextlib.suppress(OSError):  # the first error says more
+            file.close()
+
+
+def _write_all(file: io.RawIOBase, data: bytes) -> None:
+    """One write may take only a part, and it is the next that tells why."""
+    rest = memoryview(data)
+    while rest:
+        if not (count := file.write(rest)):
+            time.sleep(0.01)  # a pipe that does not block is full
+        rest = rest[count or 0 :]
+
+
+@contextlib.contextmanager
+def checked_write(target: object) -> Iterator[None]:
+    try:
+        yield
     except (OSError, ValueError) as error:
-        raise InputError(
-            f"cannot write {path}: {_reason(error)}. Name a file in a folder that you can write to."
-        ) from None
+        raise write_error(target, error) from None
+
+
+def write_error(target: object, error: Exception) -> Exception:
+    """What to raise for a failed write."""
+    if isinstance(error, BrokenPipeError):
+        return error  # the reader has gone, which is no fault of the input
+    remedy = _WRITE_REMEDIES.get(
+        getattr(error, "errno", 0), "Name a file in a folder that you can write to."
+    )
+    return InputError(f"cannot write {target}: {_reason(error)}. {remedy}")
+
+
+def _sync(descriptor: int) -> None:
+    """Some disks report a failed write only now."""
+    try:
+        if stat.S_ISREG(os.fstat(descriptor).st_mode):
+            os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # not every file system can
+            raise
 
 
 def _replace(target: str, data: bytes) -> None:
@@ -106,7 +173,7 @@ def _replace(target: str, data: bytes) -> None:
                 os.chmod(draft, stat.S_IMODE(os.stat(target).st_mode))
             file.write(data)
             file.flush()
-            os.fsync(file.fileno())
+            _sync(file.fileno())
         os.replace(draft, target)
     finally:
         with contextlib.suppress(OSError):

@@ -3,13 +3,14 @@
 It is JSON Lines: a header that identifies the run, then one line for each finished row.
 """
 
+import contextlib
 import json
 import os
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, BinaryIO
 
 from hybridopf.errors import InputError
-from hybridopf.formats.files import write_atomically
+from hybridopf.formats.files import checked_write, write_atomically
 
 SCHEMA, VERSION = "hybridopf-sweep-journal", 1
 
@@ -21,14 +22,26 @@ class Journal:
         if restart or not os.path.exists(self.path):
             write_atomically(self.path, _line(header))
         self.finished, size = 0, 0
-        with open(self.path, "rb") as file:
+        with self._reading() as file:
             self._check(_parsed(first := file.readline()), json.loads(_line(run)))
             size = len(first)
             for line in file:
                 if _parsed(line) is None:  # the kill cut it short
                     break
                 self.finished, size = self.finished + 1, size + len(line)
-        os.truncate(self.path, size)
+        with checked_write(self.path):
+            os.truncate(self.path, size)
+
+    @contextlib.contextmanager
+    def _reading(self) -> Iterator[BinaryIO]:
+        try:
+            with open(self.path, "rb") as file:
+                yield file
+        except OSError as error:
+            raise InputError(
+                f"cannot read {self.path}: {str(error.strerror).lower()}. Move it, or choose "
+                "another -o."
+            ) from None
 
     def _check(self, header: dict[str, Any] | None, run: Any) -> None:
         if header is None or header.get("schema") != SCHEMA:
@@ -43,16 +56,19 @@ class Journal:
 
     def rows(self) -> Iterator[dict[str, Any]]:
         """The rows that were finished when the journal was opened."""
-        with open(self.path, "rb") as file:
+        with self._reading() as file:
             file.readline()
             yield from (json.loads(file.readline()) for _ in range(self.finished))
 
     def add(self, row: Mapping[str, Any]) -> None:
-        with open(self.path, "ab") as file:
+        with checked_write(self.path), open(self.path, "ab") as file:
             file.write(_line(row))
 
-    def remove(self) -> None:
-        os.unlink(self.path)
+    def remove(self) -> bool:
+        """Whether it is gone."""
+        with contextlib.suppress(OSError):
+            os.unlink(self.path)
+        return not os.path.exists(self.path)
 
 
 def _line(content: Mapping[str, Any]) -> bytes:
