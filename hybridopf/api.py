@@ -152,7 +152,7 @@ def compare(
             hybrid, method, workers, [skip] if isinstance(skip, str) else skip
         )
     record = comparison.comparison_record(found)
-    return _result(hybrid, record, comparison.comparison_page(found, record))
+    return _result(hybrid, record, comparison.comparison_page(found, record), *workers.notes)
 
 
 def capacity(case: Case, **options: Unpack[Options]) -> Result:
@@ -190,7 +190,7 @@ def plan(
     with start_workers(_jobs(jobs, scheduler), scheduler) as workers:
         found = plan_study.plan(grid, request, method, workers)
     record = planning.plan_record(found)
-    return _result(grid, record, planning.plan_page(found, record), *notes)
+    return _result(grid, record, planning.plan_page(found, record), *notes, *workers.notes)
 
 
 def _checked(options: Mapping[str, Any], allowed: type) -> dict[str, Any]:

@@ -218,3 +218,11 @@ def test_ctrl_c_inside_ipopt_ends_plan_too():
     words = ["plan", pglib("case1354_pegase"), "--jobs", 1, "--max-lines", 1, "--time-limit", 600]
     code, screen = on_terminal(words, interrupt_at=b"the AC grid", wait=1.5)
     assert (code, "CasADi" in screen, "interrupted" in screen) == (0, False, True)
+
+
+@posix
+def test_ctrl_c_makes_compare_print_its_finished_methods():
+    words = ["compare", pglib("case57_ieee"), "--jobs", 2, "--time-limit", 600]
+    code, screen = on_terminal(words, interrupt_at=b"topologies searched", wait=0)
+    assert (code, "Traceback" in screen) == (0, False)
+    assert "when it was interrupted" in " ".join(screen.split())

@@ -34,17 +34,25 @@ def command(**given: Any) -> None:
 
     --flow-limit, --max-drop-percent and --max-angle-deg apply to the hybrid grid alone. As in the
     paper, the AC grid has MVA ratings and the case's own limits.
+
+    Ctrl-C prints the methods that have finished.
     """
     options.check_destinations(given)
     plot = output.plot_writer(given["plot"])
     with output.progress() as line:
         request = options.read_request(given)
+        hybrid = pose_hybrid(request.grid, **request.pose_options).grid
+        output.catch_interrupts()
         with start_workers(given["jobs"], given["scheduler"], line.count) as workers:
-            hybrid = pose_hybrid(request.grid, **request.pose_options).grid
             comparison = compare(hybrid, request.method, workers, given["skip"])
-    output.tell_notes(hybrid)
+    output.tell_notes(hybrid, *workers.notes)
     record = comparison_record(comparison)
-    output.deliver(
-        given, record, lambda: comparison_page(comparison, record, given["everything"]), "methods"
+    output.write_each(
+        lambda: output.deliver(
+            given,
+            record,
+            lambda: comparison_page(comparison, record, given["everything"]),
+            "methods",
+        ),
+        lambda: plot(record),
     )
-    plot(record)

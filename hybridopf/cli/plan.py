@@ -67,20 +67,30 @@ def command(**given: Any) -> None:
         output.catch_interrupts()
         with start_workers(given["jobs"], given["scheduler"], line.count) as workers:
             result = plan(grid, wanted, request.method, workers)
-    output.tell_notes(grid, *notes)
-    command_line = None
+    output.tell_notes(grid, *notes, *workers.notes)
+    command_line, listed = None, None
     if (best := winner(result)) is not None:
         listed = ConversionList(best, one_way_corridors(grid), _settings(grid))
         command_line = _solve_command(given, listed)
-        if given["write_list"]:
-            write_atomically(given["write_list"], conversions_text(listed).encode())
-            if given["load"] or given["load_scale"] is not None:
-                output.note("A list holds no loads, so give --load and --load-scale with it again.")
-    elif given["write_list"]:
-        output.note(f"No option has a valid point, so {given['write_list']} was not written.")
     record = plan_record(result, command_line)
-    output.deliver(given, record, lambda: plan_page(result, record, given["everything"]), "options")
-    plot(record)
+    output.write_each(
+        lambda: _write_list(given, listed),
+        lambda: output.deliver(
+            given, record, lambda: plan_page(result, record, given["everything"]), "options"
+        ),
+        lambda: plot(record),
+    )
+
+
+def _write_list(given: dict[str, Any], listed: ConversionList | None) -> None:
+    if not (path := given["write_list"]):
+        return
+    if listed is None:
+        output.note(f"No option has a valid point, so {path} was not written.")
+        return
+    write_atomically(path, conversions_text(listed).encode())
+    if given["load"] or given["load_scale"] is not None:
+        output.note("A list holds no loads, so give --load and --load-scale with it again.")
 
 
 def _settings(grid: Grid) -> dict[str, Any]:

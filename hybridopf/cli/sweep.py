@@ -3,12 +3,14 @@ import itertools
 import os
 import sys
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import click
 
 from hybridopf.cli import options, output
 from hybridopf.errors import InputError
+from hybridopf.formats import files
 from hybridopf.formats.journal import Journal
 from hybridopf.formats.scenarios import parse_scenarios
 from hybridopf.grid.conversion import converted_corridors
@@ -54,14 +56,17 @@ def command(**given: Any) -> None:
         line.clear()
         output.tell_notes(grid, *table.notes)
         journal = None
-        if path and (os.path.isfile(path) or not os.path.exists(path)):
+        if path and files.is_ordinary(path):
             journal = Journal(path, _identity(given, request, data, grid), given["restart"])
         done, total = journal.finished if journal else 0, len(table)
         if journal and sys.stderr.isatty():
             output.note("If this run is stopped, the same command resumes it.")
         if done:
             output.note(f"Resuming after {done:,} of {total:,} rows.")
-        with start_workers(given["jobs"], given["scheduler"]) as workers:
+        with (
+            _resumable(journal),
+            start_workers(given["jobs"], given["scheduler"], line.count) as workers,
+        ):
             rows = sweep(grid, itertools.islice(table, done, None), request.method, workers)
             if journal:
                 rows = _journalled(journal, rows)
@@ -70,12 +75,26 @@ def command(**given: Any) -> None:
             pieces = stream(grid, rows, summary, output.chosen_format(given), given["table"])
             for _ in _written(pieces, path, line, output.chosen_format(given) != "table"):
                 line.count("scenarios", summary.statuses.total(), total)
-    if journal:
-        journal.remove()
+    for text in workers.notes:
+        output.note(text)
     if path or output.chosen_format(given) == "csv":
         sys.stderr.write(str(summary.page()))
     if given["plot"]:
-        plot(sweep_record(grid, kept))
+        with _resumable(journal):
+            plot(sweep_record(grid, kept))
+    if journal and not journal.remove():
+        output.note(f"{path} is whole, but {journal.path} could not be removed. Delete it.")
+
+
+@contextmanager
+def _resumable(journal: Journal | None) -> Iterator[None]:
+    """Add to an error that the finished rows are safe."""
+    try:
+        yield
+    except InputError as error:
+        if journal is None:
+            raise
+        raise InputError(f"{error} Running again resumes from {journal.path}.") from None
 
 
 def _identity(
@@ -113,12 +132,7 @@ def _written(
             output.write(piece, is_data)
             yield
         return
-    try:
-        with open(path, "wb", buffering=0) as file:
-            for piece in pieces:
-                file.write(piece.encode())
-                yield
-    except OSError as error:
-        raise InputError(
-            f"cannot write {path}: {error.strerror}. Put that right and run again to resume."
-        ) from None
+    with files.writing(path) as write:
+        for piece in pieces:
+            write(piece.encode())
+            yield

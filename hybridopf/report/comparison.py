@@ -32,6 +32,13 @@ METHOD_TITLES = {
 }
 _GRID_TITLES = {"hybrid": "Hybrid grid", "ac": "AC grid"}
 _AC_TERMS = "The AC grid has MVA ratings and the case's own limits."
+_SEARCH_ENDINGS = {
+    "complete": "at a local optimum",
+    "time_limit": "at its time limit",
+    "interrupted": "when it was interrupted",
+    "workers_lost": "when its workers were lost",
+    "out_of_memory": "when memory ran out",
+}
 _METHOD_COLUMNS = (
     *("method", "status", "cost", "reduction_percent", "lower_bound", "gap", "losses_mw"),
     *("exhaustive", "topologies", "note", "switched_off", "violations", "generators"),
@@ -48,6 +55,7 @@ def comparison_record(comparison: Comparison) -> Record:
         "certain_saving": comparison.certain_saving("ac_opf"),
         "certain_saving_with_switching": comparison.certain_saving("ac_ots"),
         "settings": settings_fields(comparison.hybrid),
+        "ended": comparison.ended,
     }
     tables = {"methods": from_rows(_METHOD_COLUMNS, methods)}
     nested = {"generators": ("row", "bus", "pg_mw", "qg_mvar"), "violations": _VIOLATION_COLUMNS}
@@ -154,10 +162,10 @@ def _write_remarks(page: Page, result: MethodResult, row: dict[str, Any], everyt
         if status is Status.INFEASIBLE:
             page.say(f"{title} is proven infeasible on all {count}.")
             return
-        ended = "its time limit" if switching.timed_out else "a local optimum"
+        ended = _SEARCH_ENDINGS[switching.ended]
         scope = f"the best of all {count}"
         if not switching.exhaustive:
-            scope = f"from a search of {count} that ended at {ended}; better ones may exist"
+            scope = f"from a search of {count} that ended {ended}; better ones may exist"
         opened = shortened(row["switched_off"], len(row["switched_off"]) if everything else 8)
         result_text = f"opens {opened or 'no line'}" if status.is_valid else "found no valid point"
         page.say(f"{title} {result_text} ({scope}).")
@@ -172,6 +180,8 @@ def _conclusion(comparison: Comparison) -> str:
         return "The hybrid grid has no valid point here, so there is no saving to state."
     if ac.status is Status.INFEASIBLE:
         return "The hybrid grid serves a load that the AC grid, as it is, provably cannot."
+    if ac.status is Status.SKIPPED:
+        return "AC OPF was not solved, so there is no saving to state."
     if ac.objective is None:
         return "AC OPF has no valid point here, so there is no saving to state."
     grid, name = comparison.ac, objective_name(comparison.ac)

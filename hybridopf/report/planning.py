@@ -20,7 +20,12 @@ PLAN_TABLES = ("options", "stages")
 _OPTION_COLUMNS = ("convert", "status", "cost", "lower_bound", "gap", "objective")
 _STAGE_COLUMNS = ("step", "convert", "status", "cost", "saving", "lower_bound", "gap", "objective")
 _LONGEST_NAME = 36
-_ENDINGS = {"time_limit": "the time limit ended it", "interrupted": "it was interrupted"}
+_ENDINGS = {
+    "time_limit": "the time limit ended it",
+    "interrupted": "it was interrupted",
+    "workers_lost": "its workers were lost",
+    "out_of_memory": "memory ran out",
+}
 
 
 def winner(plan: Plan) -> list[Corridor] | None:

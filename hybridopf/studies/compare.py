@@ -13,7 +13,7 @@ from hybridopf.opf.solve import check_solvable
 from hybridopf.studies.dc_method import dc_opf_then_power_flow
 from hybridopf.studies.meshed import solve_tightly
 from hybridopf.studies.switching import Switching, switch
-from hybridopf.studies.workers import Workers
+from hybridopf.studies.workers import STOPS, Workers
 
 METHODS = ("dc_opf_ac_pf", "ac_opf", "ac_ots", "hybrid")
 DEFAULT_SECONDS = 55.0
@@ -39,6 +39,7 @@ class Comparison:
     ac: Grid
     hybrid: Grid
     results: dict[str, MethodResult]
+    ended: str = "complete"  # or time_limit, or the name of a stop
 
     @property
     def baseline(self) -> MethodResult | None:
@@ -54,7 +55,7 @@ class Comparison:
 def compare(
     hybrid: Grid, method: Method, workers: Workers, skip: Collection[str] = ()
 ) -> Comparison:
-    """Run each method. One that fails gets its status, and stops nothing."""
+    """Run each method. One that fails gets its status, and a stop keeps those that finished."""
     if unknown := set(skip) - set(METHODS):
         raise InputError(f"there is no method {min(unknown)!r}. Use: {', '.join(METHODS)}.")
     method.check_fits(hybrid)
@@ -80,8 +81,18 @@ def compare(
 
     # The time limit is the switching search's; the other methods run to their end.
     untimed = replace(method, time_limit=None)
-    run("hybrid", hybrid, lambda: MethodResult("hybrid", solve_tightly(hybrid, untimed)))
-    run("dc_opf_ac_pf", ac, lambda: MethodResult("dc_opf_ac_pf", *dc_opf_then_power_flow(ac)))
-    run("ac_opf", ac, lambda: MethodResult("ac_opf", solve_tightly(ac, untimed)))
-    run("ac_ots", ac, switching)
-    return Comparison(ac, hybrid, {name: results[name] for name in METHODS})
+    try:
+        run("hybrid", hybrid, lambda: MethodResult("hybrid", solve_tightly(hybrid, untimed)))
+        run("dc_opf_ac_pf", ac, lambda: MethodResult("dc_opf_ac_pf", *dc_opf_then_power_flow(ac)))
+        run("ac_opf", ac, lambda: MethodResult("ac_opf", solve_tightly(ac, untimed)))
+        run("ac_ots", ac, switching)
+        search = results["ac_ots"].switching
+        ended = search.ended if search else "complete"
+    except STOPS as stop:
+        if set(results) <= set(skip):  # nothing has finished
+            raise
+        ended, blank = workers.stopped_by(stop), Solution(ac.energised(), Status.SKIPPED)
+        for name in set(METHODS) - set(results):
+            note = None if name in skip else "the run stopped before this method finished"
+            results[name] = MethodResult(name, blank, note)
+    return Comparison(ac, hybrid, {name: results[name] for name in METHODS}, ended)

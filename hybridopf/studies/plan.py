@@ -20,7 +20,7 @@ from hybridopf.opf.tree_choice import meshed_flows
 from hybridopf.studies.exchange import Exchange
 from hybridopf.studies.options import Judge, Option, Plan
 from hybridopf.studies.sweep import under
-from hybridopf.studies.workers import Workers
+from hybridopf.studies.workers import STOPS, Workers
 
 DEFAULT_SECONDS = 60.0
 # Sizes decide between the methods, never the clock, so that a run can be repeated.
@@ -52,8 +52,10 @@ def plan(grid: Grid, request: PlanRequest, method: Method, workers: Workers) -> 
         else:
             is_complete = _choose_tree(state, rank, seconds, workers, deadline)
         state.ended = "complete" if is_complete else "time_limit"
-    except KeyboardInterrupt:
-        pass
+    except STOPS as stop:
+        if not state.found and not isinstance(stop, KeyboardInterrupt):
+            raise
+        state.ended = workers.stopped_by(stop)
     return state
 
 
@@ -143,10 +145,15 @@ def _stage(state: Plan, rank: Ints, steps: int, workers: Workers, deadline: floa
         now = time.monotonic()
         choices = [best.chords | {k} for k in lines]
         share = now + (deadline - now) / (steps - step)
-        options = list(state.judge_all(choices, best.merit[1], workers, share))
+        options: list[Option] = []
+        try:
+            for option in state.judge_all(choices, best.merit[1], workers, share):
+                options.append(option)
+        finally:  # a step that is cut short still gives its best
+            winner = min(options, key=lambda option: option.merit, default=best)
+            state.found += (winner,) if winner.beats(best) else ()
         is_complete &= len(options) == len(choices)
-        if not options or not (winner := min(options, key=lambda o: o.merit)).beats(best):
+        if not winner.beats(best):
             break
         best = winner
-        state.found += (best,)
     return is_complete

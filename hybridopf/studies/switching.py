@@ -14,7 +14,7 @@ from hybridopf.opf.method import Method
 from hybridopf.opf.solution import Solution, Status
 from hybridopf.opf.solve import conclude, prepare_model, relax
 from hybridopf.studies.meshed import solve_tightly
-from hybridopf.studies.workers import Workers
+from hybridopf.studies.workers import STOPS, Workers
 
 _EXHAUSTIVE_WORK = 4000  # topologies × buses
 _BATCH = 8
@@ -30,7 +30,7 @@ class Switching:
     opened: Opened
     exhaustive: bool
     topologies: int  # how many were solved
-    timed_out: bool = False
+    ended: str = "complete"  # or time_limit, or the name of a stop
 
 
 def switch(grid: Grid, whole: Solution, workers: Workers, deadline: float) -> Switching:
@@ -39,10 +39,13 @@ def switch(grid: Grid, whole: Solution, workers: Workers, deadline: float) -> Sw
     topologies = _all_topologies(live, _EXHAUSTIVE_WORK // len(live.buses))
     if topologies is None:
         return _search(live, whole, workers, deadline)
-    solutions = [whole]
-    for solution in workers.map(partial(_solve_tightly, live), topologies[1:], deadline):
-        solutions.append(solution)
-        workers.progress("topologies solved", len(solutions), len(topologies))
+    solutions, ended = [whole], "time_limit"
+    try:
+        for solution in workers.map(partial(_solve_tightly, live), topologies[1:], deadline):
+            solutions.append(solution)
+            workers.progress("topologies solved", len(solutions), len(topologies))
+    except STOPS as stop:
+        ended = workers.stopped_by(stop)
     best = 0
     for k, solution in enumerate(solutions):
         best = k if _beats(solution, solutions[best]) else best
@@ -54,7 +57,8 @@ def switch(grid: Grid, whole: Solution, workers: Workers, deadline: float) -> Sw
     elif bounds:
         status = solution.status if solution.status.is_valid else Status.BOUND_ONLY
         solution = replace(solution, status=status).with_bound(min(np.array(bounds)))
-    return Switching(solution, topologies[best], is_complete, len(solutions), not is_complete)
+    ended = "complete" if is_complete else ended
+    return Switching(solution, topologies[best], is_complete, len(solutions), ended)
 
 
 def _unbounded(solution: Solution) -> Solution:
@@ -106,33 +110,43 @@ def _solve_if_promising(live: Grid, to_beat: float, seconds: float, opened: Open
 
 
 def _search(live: Grid, best: Solution, workers: Workers, deadline: float) -> Switching:
-    """Open one branch at a time, first those whose power flows towards a lower price."""
+    """Open one branch at a time, the most promising first."""
     opened: Opened = ()
     tried: set[int] = set()
-    count, timed_out = 1, False
-    while not timed_out:
-        rest = _without(live, opened)
-        gain = np.zeros(len(rest.ac))
-        if best.audit is not None and best.prices is not None:
-            price, ac = best.prices.nodal.conj(), rest.ac
-            worth = (
-                price[ac.from_bus] * best.audit.power_from + price[ac.to_bus] * best.audit.power_to
-            )
-            gain = worth.real  # what the branch takes from its two buses, at their prices
-        candidates = _openable(rest)
-        rows = rest.ac.row[candidates[np.argsort(-gain[candidates], kind="stable")]].tolist()
-        if not (batch := [row for row in rows if row not in tried][:_BATCH]):
-            break
-        choices = [(*opened, row) for row in batch]
-        to_beat = math.inf if best.objective is None else best.objective
-        task = partial(_solve_if_promising, live, to_beat, max(deadline - time.monotonic(), 0.1))
-        before, solved = best, 0
-        for choice, solution in zip(choices, workers.map(task, choices, deadline), strict=False):
-            solved += 1
-            workers.progress("topologies searched", count + solved, None)
-            if not _beats(solution, before):
-                tried.add(choice[-1])
-            elif _beats(solution, best):
-                best, opened = solution, choice
-        count, timed_out = count + solved, solved < len(choices)
-    return Switching(_unbounded(best), tuple(sorted(opened)), False, count, timed_out)
+    count, ended = 1, "complete"
+    try:
+        while batch := [row for row in _by_promise(live, opened, best) if row not in tried][
+            :_BATCH
+        ]:
+            choices = [(*opened, row) for row in batch]
+            to_beat = math.inf if best.objective is None else best.objective
+            seconds = max(deadline - time.monotonic(), 0.1)
+            task = partial(_solve_if_promising, live, to_beat, seconds)
+            before, expected = best, count + len(choices)
+            for choice, solution in zip(
+                choices, workers.map(task, choices, deadline), strict=False
+            ):
+                count += 1
+                if not _beats(solution, before):
+                    tried.add(choice[-1])
+                elif _beats(solution, best):
+                    best, opened = solution, choice
+                workers.progress("topologies searched", count, None)
+            if count < expected:
+                ended = "time_limit"
+                break
+    except STOPS as stop:
+        ended = workers.stopped_by(stop)
+    return Switching(_unbounded(best), tuple(sorted(opened)), False, count, ended)
+
+
+def _by_promise(live: Grid, opened: Opened, best: Solution) -> list[int]:
+    """The rows that can still be opened, first those whose power flows towards a lower price."""
+    rest = _without(live, opened)
+    gain = np.zeros(len(rest.ac))
+    if best.audit is not None and best.prices is not None:
+        price, ac = best.prices.nodal.conj(), rest.ac
+        worth = price[ac.from_bus] * best.audit.power_from + price[ac.to_bus] * best.audit.power_to
+        gain = worth.real  # what the branch takes from its two buses, at their prices
+    candidates = _openable(rest)
+    return rest.ac.row[candidates[np.argsort(-gain[candidates], kind="stable")]].tolist()
