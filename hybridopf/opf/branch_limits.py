@@ -24,10 +24,15 @@ def limit_flows(b: Builder, grid: Grid, flows: Products) -> None:
         (ac.to_bus, flows.power_to, flows.current_to, Limit.CURRENT_TO, ac.current_max_to),
     )
     for bus, power, current, own, own_max in ends:
-        rated_max = rated_current(grid, bus)
-        for limit, value, most in ((Limit.RATING, ac.rating, rated_max), (own, own_max, own_max)):
-            # |I|² / Ī² ≤ 1
-            b.limit(limit, np.isfinite(most), current * most**-2 - 1, 2 / value)
+        most = rated_current(grid, bus)
+        rated = b.limit(Limit.RATING, np.isfinite(most), current * most**-2 - 1, 2 / ac.rating)
+        b.limit(own, np.isfinite(own_max), current * own_max**-2 - 1, 2 / own_max)  # |I|²/Ī² ≤ 1
+        # Ī = S̄/V̄ falls as that maximum is eased, and Ī = S̄/V̲ rises as that minimum is.
+        at = bus[np.isfinite(most)]
+        if grid.settings.flow_limit == "current":
+            b.derive(Limit.V_MAX, at, rated, -2 / grid.buses.v_max[at])
+        else:
+            b.derive(Limit.V_MIN, at, rated, 2 / grid.buses.v_min[at])
         if grid.settings.flow_limit == "mva":
             b.disc(Limit.RATING, np.isfinite(ac.rating), power, ac.rating)
 
@@ -56,14 +61,14 @@ def limit_angles(b: Builder, grid: Grid, flows: Products, every_limit: bool) -> 
     low, high = limits.angle_range(grid)
     # A range wider than 180° is no intersection of half-planes. The audit still checks it.
     is_convex = high - low <= np.pi
-    reach = np.inf if every_limit else _angle_within_rating(grid)
+    reach = np.inf if every_limit else angle_within_rating(grid)
     for limit, bound, sign in ((Limit.ANGLE_MIN, low, -1), (Limit.ANGLE_MAX, high, 1)):
         where = is_convex & (sign * (bound - grid.ac.idle_angle) < reach)
         turned = flows.across * np.exp(-1j * np.where(where, bound, 0))
         b.limit(limit, where, sign * turned.imag, turned.real)  # ±Im(V_from*·V_to·e^(−jδ̄)) ≤ 0
 
 
-def _angle_within_rating(grid: Grid) -> Floats:
+def angle_within_rating(grid: Grid) -> Floats:
     """The widest angle that the current limit leaves a branch. A wider limit cannot bind."""
     ac, tap = grid.ac, abs(grid.ac.ratio_from)
     v_min, v_max = grid.buses.v_min[ac.from_bus], grid.buses.v_max[ac.from_bus]

@@ -17,7 +17,7 @@ class Family:
     """The places in a program where one kind of limit stands."""
 
     limit: Limit
-    members: Ints  # the buses, units or branches
+    members: Ints  # the buses, units or branches; one may stand for several rows
     form: Literal["lower", "upper", "inequality", "disc"]
     index: Ints  # for each member, its variable or row
     rate: Affine  # how far the row gives way when the limit is eased by one unit
@@ -68,13 +68,18 @@ class Builder:
         self._inequalities.append(expression)
         return _next(self._inequalities[:-1], len(expression))
 
-    def limit(self, limit: Limit, where: Bools, excess: Affine, rate: Affine | Floats) -> None:
-        """excess ≤ 0 for the elements marked in `where`."""
-        if where.any():
-            rate = rate if isinstance(rate, Affine) else Affine.fixed(rate)
-            rows = self.nonpositive(excess[where])
-            members = np.flatnonzero(where)
-            self.families.append(Family(limit, members, "inequality", rows, rate[where]))
+    def limit(self, limit: Limit, where: Bools, excess: Affine, rate: Affine | Floats) -> Ints:
+        """excess ≤ 0 for the elements marked in `where`. Returns the rows."""
+        if not where.any():
+            return np.empty(0, int)
+        rate = rate if isinstance(rate, Affine) else Affine.fixed(rate)
+        rows = self.nonpositive(excess[where])
+        self.families.append(Family(limit, np.flatnonzero(where), "inequality", rows, rate[where]))
+        return rows
+
+    def derive(self, limit: Limit, members: Ints, rows: Ints, rate: Floats) -> None:
+        """Record that rows which stand for another limit also move with this one."""
+        self.families.append(Family(limit, members, "inequality", rows, Affine.fixed(rate)))
 
     def disc(self, limit: Limit, where: Bools, power: Affine, radius: Floats) -> None:
         """|power| ≤ radius for the elements marked in `where`."""
