@@ -58,6 +58,11 @@ class ScenarioTable:
     decimal_comma: bool = False
     notes: tuple[str, ...] = ()
 
+    @property
+    def loaded_buses(self) -> list[int]:
+        """The numbers of the buses that have a column of loads."""
+        return [bus for kind, bus in self.columns if kind == "load_mw" and bus is not None]
+
     def __len__(self) -> int:
         return sum(1 for _ in self.rows)
 

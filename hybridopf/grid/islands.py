@@ -1,0 +1,89 @@
+"""The parts of a grid that neither an AC branch nor a link joins to each other."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hybridopf.grid.model import Grid
+from hybridopf.grid.table import Bools, Ints
+
+_MOST_NAMED = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Stranded:
+    """A part that is cut off from the reference bus, with more load than it can supply."""
+
+    buses: Ints
+    load: float
+    supply: float
+
+
+def find_parts(grid: Grid) -> Ints:
+    """For each bus, the first bus of its part. A bus out of service is a part of its own."""
+    live, leader = grid.buses.in_service, list(range(len(grid.buses)))
+    for branches in (grid.ac, grid.dc):
+        joins = branches.in_service & live[branches.from_bus] & live[branches.to_bus]
+        for a, b in np.c_[branches.from_bus, branches.to_bus][joins].tolist():
+            while leader[a] != a:
+                leader[a] = a = leader[leader[a]]
+            while leader[b] != b:
+                leader[b] = b = leader[leader[b]]
+            leader[max(a, b)] = min(a, b)
+    for bus, first in enumerate(leader):
+        leader[bus] = leader[first]  # a leader comes before its bus, so it is settled already
+    return np.array(leader, int)
+
+
+def has_load(grid: Grid) -> Bools:
+    """The buses that consume. A negative load is a source, and a unit that only takes is a load."""
+    load, units = grid.buses.load, grid.generators
+    loaded = (load.real > 0) | ((load.real == 0) & (load.imag != 0))
+    loaded[units.bus[units.in_service & (units.p_min < 0) & (units.p_max <= 0)]] = True
+    return loaded
+
+
+def switch_off_dead_parts(grid: Grid, loaded_elsewhere: Collection[int] = ()) -> Grid:
+    """Take out of service each part that has neither a load nor a reference bus, with a note.
+
+    `loaded_elsewhere` are the numbers of buses that have a load in another scenario.
+    """
+    buses = grid.buses
+    needed = buses.is_reference | has_load(grid) | np.isin(buses.number, list(loaded_elsewhere))
+    part = find_parts(grid)
+    dead = buses.in_service & ~np.isin(part, part[needed & buses.in_service])
+    if not dead.any() or (dead == buses.in_service).all():
+        return grid
+    note = (
+        "Switched off, because cut off from every load and reference bus: "
+        f"{name_buses(grid, np.flatnonzero(dead))}."
+    )
+    if count := int((grid.generators.in_service & dead[grid.generators.bus]).sum()):
+        note += f" So {'is the unit' if count == 1 else f'are the {count} units'} there."
+    buses = replace(buses, in_service=buses.in_service & ~dead)
+    return replace(grid, buses=buses, notes=(*grid.notes, note))
+
+
+def stranded_parts(live: Grid) -> list[Stranded]:
+    """With no reference bus anywhere, the largest part counts as the grid."""
+    part, units, size = find_parts(live), live.generators, len(live.buses)
+    fed = part[live.buses.is_reference]
+    is_cut_off = np.bincount(part, minlength=size) > 0
+    is_cut_off[fed if len(fed) else np.bincount(part).argmax()] = False
+    load = np.bincount(part, live.buses.load.real, size)
+    load -= np.bincount(part[units.bus], np.minimum(units.p_max, 0), size)
+    supply = np.bincount(part[units.bus], np.maximum(units.p_max, 0), size)
+    is_short = (load > supply) | ((supply == 0) & (np.bincount(part, has_load(live), size) > 0))
+    return [
+        Stranded(np.flatnonzero(part == first), float(load[first]), float(supply[first]))
+        for first in np.flatnonzero(is_cut_off & is_short)
+    ]
+
+
+def name_buses(grid: Grid, buses: Ints) -> str:
+    """The first few of these buses in the user's terms, the user's own before auxiliary ones."""
+    buses = buses[np.argsort(grid.buses.is_auxiliary[buses], kind="stable")]
+    names = [grid.describe(grid.buses, bus) for bus in buses[:_MOST_NAMED]]
+    more = f" and {len(buses) - _MOST_NAMED:,} more" if len(buses) > _MOST_NAMED else ""
+    return ", ".join(names) + more
