@@ -124,7 +124,7 @@ def solve(case: Case, **options: Unpack[Options]) -> Result:
     posed = problem.pose(grid, **chosen)
     solution = posed.solve(method)
     record = solution_record(solution)
-    return _result(posed.grid, record, solution_page(solution, record))
+    return _result(posed.grid, record, solution_page(solution, record), *solution.notes)
 
 
 def check(case: Case, *, solve: bool = True, **options: Unpack[Options]) -> Result:
@@ -133,7 +133,7 @@ def check(case: Case, *, solve: bool = True, **options: Unpack[Options]) -> Resu
     posed = problem.pose(grid, **chosen)
     found = check_exactness(posed.grid, method if solve else None, posed.solved_by(method))
     record = exactness.exactness_record(found)
-    return _result(posed.grid, record, exactness.exactness_page(found, record))
+    return _result(posed.grid, record, exactness.exactness_page(found, record), *found.notes)
 
 
 def compare(
@@ -152,15 +152,20 @@ def compare(
             hybrid, method, workers, [skip] if isinstance(skip, str) else skip
         )
     record = comparison.comparison_record(found)
-    return _result(hybrid, record, comparison.comparison_page(found, record), *workers.notes)
+    return _result(
+        hybrid, record, comparison.comparison_page(found, record), *found.notes, *workers.notes
+    )
 
 
 def capacity(case: Case, **options: Unpack[Options]) -> Result:
     """The largest factor on all loads that the hybrid grid and the AC grid can serve."""
     grid, chosen, method = _split(case, options)
     hybrid = problem.pose_hybrid(grid, **chosen).grid
-    record = comparison.capacity_record(hybrid, capacity_study.capacity(hybrid, method))
-    return _result(hybrid, record, comparison.capacity_page(hybrid, record))
+    found = capacity_study.capacity(hybrid, method)
+    record = comparison.capacity_record(hybrid, found)
+    return _result(
+        hybrid, record, comparison.capacity_page(hybrid, record), *capacity_study.notes_of(found)
+    )
 
 
 def plan(
@@ -176,21 +181,27 @@ def plan(
 ) -> Result:
     """The choices of lines to convert, best first."""
     grid, chosen, method = _split(case, options)
-    grid, table = problem.pose_for_planning(grid, **chosen), None
+    table = None
     if isinstance(scenarios, str | os.PathLike):
         table = parse_scenarios(read_bytes(scenarios), os.fspath(scenarios), grid)
     elif scenarios is not None:
         if not hasattr(scenarios, "to_csv"):
-            raise InputError("scenarios is not a table. Give a CSV file's path or a DataFrame.")
+            raise InputError(
+                "scenarios is not a table. Give the path of a CSV or .xlsx file, or a DataFrame."
+            )
         text = scenarios.to_csv(index=scenarios.index.name is not None)
         table = parse_scenarios(text.encode(), "scenarios", grid)
+    loaded = [] if table is None else table.loaded_buses
+    grid = problem.pose_for_planning(grid, loaded_later=loaded, **chosen)
     cases, notes = ([Scenario()], ()) if table is None else (list(table), table.notes)
     kept = problem.corridor_list(grid, keep).corridors
     request = plan_study.PlanRequest(kept, convert_transformers, cases, max_lines)
     with start_workers(_jobs(jobs, scheduler), scheduler) as workers:
         found = plan_study.plan(grid, request, method, workers)
     record = planning.plan_record(found)
-    return _result(grid, record, planning.plan_page(found, record), *notes, *workers.notes)
+    return _result(
+        grid, record, planning.plan_page(found, record), *notes, *found.notes, *workers.notes
+    )
 
 
 def _checked(options: Mapping[str, Any], allowed: type) -> dict[str, Any]:
@@ -228,4 +239,4 @@ def _jobs(jobs: int | None, scheduler: str | None) -> int | None:
 
 
 def _result(grid: Grid, record: Record, page: Page, *more: str) -> Result:
-    return Result(record, page, (*problem.notes_on(grid), *more))
+    return Result(record, page, tuple(dict.fromkeys((*problem.notes_on(grid), *more))))

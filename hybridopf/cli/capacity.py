@@ -5,7 +5,7 @@ import click
 from hybridopf.cli import options, output
 from hybridopf.problem import pose_hybrid
 from hybridopf.report.comparison import CAPACITY_TABLES, capacity_page, capacity_record
-from hybridopf.studies.capacity import capacity
+from hybridopf.studies.capacity import capacity, notes_of
 
 
 @click.command("capacity", epilog="\b\nExample:\n  hybridopf capacity pjm5_hybrid")
@@ -23,8 +23,9 @@ def command(**given: Any) -> None:
     with output.progress():
         request = options.read_request(given)
         hybrid = pose_hybrid(request.grid, **request.pose_options).grid
-        record = capacity_record(hybrid, capacity(hybrid, request.method))
-    output.tell_notes(hybrid)
+        found = capacity(hybrid, request.method)
+    output.tell_notes(hybrid, *notes_of(found))
+    record = capacity_record(hybrid, found)
     output.deliver(
         given, record, lambda: capacity_page(hybrid, record, given["everything"]), "summary"
     )

@@ -29,7 +29,7 @@ def command(**given: Any) -> None:
         problem = pose(request.grid, **request.pose_options)
         method = None if given["no_solve"] else request.method
         found = check_exactness(problem.grid, method, problem.solved_by(request.method))
-    output.tell_notes(problem.grid)
+    output.tell_notes(problem.grid, *found.notes)
     record = exactness_record(found)
     output.deliver(
         given, record, lambda: exactness_page(found, record, given["everything"]), "conditions"

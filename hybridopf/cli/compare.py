@@ -45,7 +45,7 @@ def command(**given: Any) -> None:
         output.catch_interrupts()
         with start_workers(given["jobs"], given["scheduler"], line.count) as workers:
             comparison = compare(hybrid, request.method, workers, given["skip"])
-    output.tell_notes(hybrid, *workers.notes)
+    output.tell_notes(hybrid, *comparison.notes, *workers.notes)
     record = comparison_record(comparison)
     output.write_each(
         lambda: output.deliver(

@@ -98,7 +98,7 @@ def note(text: str) -> None:
 
 
 def tell_notes(grid: Grid, *more: str) -> None:
-    for text in (*notes_on(grid), *more):
+    for text in dict.fromkeys((*notes_on(grid), *more)):
         note(text)
 
 

@@ -53,11 +53,11 @@ def command(**given: Any) -> None:
     plot = output.plot_writer(given["plot"])
     with output.progress() as line:
         request = options.read_request(given)
-        grid = pose_for_planning(request.grid, **request.pose_options)
-        scenarios, notes = [Scenario()], tuple[str, ...]()
+        scenarios, notes, loaded = [Scenario()], tuple[str, ...](), list[int]()
         if path := given["scenarios"]:
-            table = parse_scenarios(options.read_input(path), path, grid)
-            scenarios, notes = list(table), table.notes
+            table = parse_scenarios(options.read_input(path), path, request.grid)
+            scenarios, notes, loaded = list(table), table.notes, table.loaded_buses
+        grid = pose_for_planning(request.grid, loaded_later=loaded, **request.pose_options)
         wanted = PlanRequest(
             keep=corridor_list(grid, options.joined(given["keep"])).corridors,
             convert_transformers=given["convert_transformers"],
@@ -67,7 +67,7 @@ def command(**given: Any) -> None:
         output.catch_interrupts()
         with start_workers(given["jobs"], given["scheduler"], line.count) as workers:
             result = plan(grid, wanted, request.method, workers)
-    output.tell_notes(grid, *notes, *workers.notes)
+    output.tell_notes(grid, *notes, *result.notes, *workers.notes)
     command_line, listed = None, None
     if (best := winner(result)) is not None:
         listed = ConversionList(best, one_way_corridors(grid), _settings(grid))

@@ -37,7 +37,7 @@ def command(**given: Any) -> None:
         solution = problem.solve(request.method, started)
         line.count("drawing", 0, None)
         write_atomically(given["output"], report_bytes(solution, kind))
-    output.tell_notes(problem.grid)
+    output.tell_notes(problem.grid, *solution.notes)
     if not solution.status.is_valid:
         output.note(verdict(solution))
     sys.exit(output.EXIT_CODES.get(solution.status, 0))

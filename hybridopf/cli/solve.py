@@ -45,7 +45,7 @@ def command(**given: Any) -> None:
             request = options.read_request(given)
         problem = pose(request.grid, **request.pose_options)
         solution = problem.solve(request.method, started)
-    output.tell_notes(problem.grid)
+    output.tell_notes(problem.grid, *solution.notes)
     if solution.loops and given["gap"] is not None:
         output.note("--gap has no effect while the AC part has loops.")
     if not solution.grid.dc.ac_row.any() and any(

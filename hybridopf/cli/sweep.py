@@ -52,7 +52,7 @@ def command(**given: Any) -> None:
         request = options.read_request(given)
         data = options.read_input(given["scenarios"])
         table = parse_scenarios(data, given["scenarios"], request.grid)
-        grid = pose(request.grid, **request.pose_options).grid
+        grid = pose(request.grid, loaded_later=table.loaded_buses, **request.pose_options).grid
         line.clear()
         output.tell_notes(grid, *table.notes)
         journal = None

@@ -8,7 +8,8 @@ import numpy as np
 from hybridopf.grid.model import Generators, Grid
 from hybridopf.grid.table import Bools, Floats, Ints
 
-DEFAULT_ANGLE = np.radians(50)
+DEFAULT_ANGLE = np.radians(50)  # the paper's
+WIDE_ANGLE = np.radians(89.9)  # beyond 90° a line is unstable, and the limit is not convex
 
 
 class Limit(StrEnum):
@@ -47,6 +48,11 @@ def drop_range(grid: Grid) -> tuple[Floats, Floats]:
     return -limit, limit
 
 
+def assumed_angle(grid: Grid) -> float:
+    """The limit on a branch that has none in the case."""
+    return WIDE_ANGLE if grid.has_wide_angles else DEFAULT_ANGLE
+
+
 def angle_range(grid: Grid) -> tuple[Floats, Floats]:
     """Bounds on δ = θ_to − θ_from."""
     ac, settings = grid.ac, grid.settings
@@ -56,8 +62,8 @@ def angle_range(grid: Grid) -> tuple[Floats, Floats]:
         return idle - reach, idle + reach
     if not settings.default_angle_limit:
         return ac.angle_min, ac.angle_max
-    low = np.minimum(idle, ac.angle_max) - DEFAULT_ANGLE
-    high = np.maximum(idle, ac.angle_min) + DEFAULT_ANGLE
+    low = np.minimum(idle, ac.angle_max) - assumed_angle(grid)
+    high = np.maximum(idle, ac.angle_min) + assumed_angle(grid)
     return (
         np.where(np.isfinite(ac.angle_min), ac.angle_min, low),
         np.where(np.isfinite(ac.angle_max), ac.angle_max, high),

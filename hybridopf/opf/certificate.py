@@ -8,10 +8,12 @@ from scipy import sparse
 from hybridopf.grid.table import Bools, Complexes, Floats, Ints
 from hybridopf.opf.model import Model, build_model
 from hybridopf.opf.products import of_leads
-from hybridopf.opf.program import Iterate, dot
+from hybridopf.opf.program import Iterate
 
 _PSD_TOLERANCE = 1e-6  # on Ψ scaled to the size of its terms
 _EDGE_TOLERANCE = 1e-7
+_ROUNDING = 1e-15  # a few units in the last place
+_FAR = 4  # times a variable's value and the whole load: no optimum is taken to lie further out
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,31 +64,53 @@ def proven_bound(paper: Model, iterate: Iterate, pull: Complexes) -> float:
 
     `pull` holds the complex multipliers of the discs.
     """
-    program, x, w = paper.program, iterate.x, paper.variables.w
-    gradient = _gradient(paper, iterate, pull) + 2 * program.quadratic * x
-    value = program.value(x) + dot(iterate.equalities, program.equalities.at(x))
-    value += dot(iterate.inequalities, program.inequalities.at(x))
-    value += float(
-        ((pull.conj() * program.discs.at(x)).real - abs(pull) * program.radii.at(x)).sum()
-    )
+    program, w = paper.program, paper.variables.w
+    y, z = iterate.equalities, iterate.inequalities
+    # L = constants + gradient·x + Σ quadratic·x². The solver's x, which may be wild, takes no part.
+    gradient = _gradient(paper, iterate, pull)
+    terms = [
+        np.array([program.constant]),
+        y * program.equalities.constant,
+        z * program.inequalities.constant,
+        (pull.conj() * program.discs.constant).real - abs(pull) * program.radii.constant,
+        -iterate.bounds[w] * _nearer_bound(paper, -iterate.bounds)[w],
+    ]
+    gradient[w] += iterate.bounds[w]
 
     # The part that is linear in V is tr(Ψ·V) ≥ λ_min(Ψ)·tr(V), and tr(V) ≤ Σ V̄².
-    value += dot(iterate.bounds[w], x[w] - _nearer_bound(paper, -iterate.bounds)[w])
-    gradient[w] += iterate.bounds[w]
     in_matrix = np.zeros(program.size, bool)
     in_matrix[w] = in_matrix[paper.flows.across.columns] = True
-    lowest = np.linalg.eigvalsh(_hermitian(paper, *_entries(paper, gradient)).toarray())[0]
-    trace = (program.upper if lowest < 0 else program.lower)[w].sum()
-    value += lowest * trace - dot(gradient[in_matrix], x[in_matrix])
+    eigenvalues = np.linalg.eigvalsh(_hermitian(paper, *_entries(paper, gradient)).toarray())
+    lowest = eigenvalues[0] - _ROUNDING * _largest_term(paper, iterate, pull)
+    terms.append(lowest * (program.upper if lowest < 0 else program.lower)[w])
 
-    # Every other variable goes to the bound that suits it. With no bound, it may double.
-    reach = _nearer_bound(paper, gradient) - x
-    reach = np.where(np.isfinite(reach), reach, -np.sign(gradient) * np.maximum(abs(x), 1))
+    # Every other variable goes to the value that suits it.
+    lower, upper = _reach(paper, iterate.x)
+    best = np.where(gradient > 0, lower, upper)
     curved = program.quadratic > 0
     vertex = -gradient[curved] / (2 * program.quadratic[curved])
-    reach[curved] = np.clip(vertex, (program.lower - x)[curved], (program.upper - x)[curved])
-    value += float(((gradient + program.quadratic * reach) * reach)[~in_matrix].sum())
-    return value * program.unit
+    best[curved] = np.clip(vertex, program.lower[curved], program.upper[curved])
+    terms.append(((gradient + program.quadratic * best) * best)[~in_matrix])
+    summands = np.concatenate(terms)
+    return float(summands.sum() - _ROUNDING * abs(summands).sum()) * program.unit
+
+
+def _reach(model: Model, x: Floats) -> tuple[Floats, Floats]:
+    """Each variable's range. One with no limit, or a token one such as 1e9, gets a generous one."""
+    far = _FAR * (abs(x) + abs(model.grid.buses.load).sum() + 1)
+    program = model.program
+    return np.clip(-far, program.lower, program.upper), np.clip(far, program.lower, program.upper)
+
+
+def _largest_term(paper: Model, iterate: Iterate, pull: Complexes) -> float:
+    """The largest of the products that Ψ's entries are sums of, which sets their rounding error."""
+    program = paper.program
+    parts = (
+        (program.equalities, iterate.equalities),
+        (program.inequalities, iterate.inequalities),
+        (program.discs, pull),
+    )
+    return max(abs(form.values * weights[form.rows]).max(initial=0) for form, weights in parts)
 
 
 def _nearer_bound(model: Model, gradient: Floats) -> Floats:

@@ -1,6 +1,8 @@
 """Solving the relaxed program with a conic solver."""
 
+import importlib.util
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy import sparse
@@ -22,6 +24,8 @@ SOLVERS = ("qoco", "clarabel")
 
 # Both solvers took the fewest steps on PGLib with a typical price near this value.
 _PRICE_SCALE = 1e3
+_RUNAWAY = 1e10  # p.u.; QOCO calls a point solved that is on its way to infinity
+RAY_SHARE = 1e-4  # of a ray's largest entry; what is below that is the solver's noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +44,17 @@ class _StandardForm:
 _Raw = tuple[Outcome, Floats, Floats, Floats]
 
 
+@cache
+def has_qoco() -> bool:
+    """QOCO is left out on the platforms that it has no wheel for."""
+    return importlib.util.find_spec("qoco") is not None
+
+
+def is_panic(error: BaseException) -> bool:
+    """Whether Clarabel's Rust code gave up. The class of that error cannot be imported."""
+    return type(error).__name__ == "PanicException"
+
+
 def solve_conic(
     program: Program, solver: str | None = None, *, tolerance: float | None = None
 ) -> Answer:
@@ -52,9 +67,9 @@ def solve_conic(
         tolerance = 1e-10 if len(program.cones) < 100 else 1e-8
     reduced, free = program.without_fixed_variables()
     attempts = [(_clarabel, _PRICE_SCALE), (_clarabel, 1.0)]
-    # QOCO refuses a program that has equalities only.
+    # QOCO refuses a program that has equalities only, or none.
     is_bounded = len(reduced.inequalities) or np.isfinite([reduced.lower, reduced.upper]).any()
-    if solver != "clarabel" and is_bounded:
+    if solver != "clarabel" and is_bounded and len(reduced.equalities) and has_qoco():
         attempts.insert(0, (_qoco, _PRICE_SCALE))
     best, is_feasible, allowed = Answer(Outcome.FAILED), False, max(100 * tolerance, 1e-6)
     for run, scale in attempts:
@@ -62,7 +77,14 @@ def solve_conic(
         outcome, x, y, z = run(form, tolerance)
         if outcome is Outcome.INFEASIBLE and not is_feasible:
             return Answer(outcome)
+        if outcome is Outcome.UNBOUNDED:
+            ray = np.zeros(program.size)
+            ray[free] = x
+            if _is_unlimited(program, ray):
+                return Answer(outcome, ray=ray)
         if outcome is not Outcome.SOLVED or not np.isfinite(np.r_[x, y, z]).all():
+            continue
+        if abs(np.delete(x, reduced.cones.l)).max(initial=0) > _RUNAWAY:
             continue
         # A solver's "solved" is relative, and near the edge of feasibility it can be untrue.
         if (violation := reduced.violation(x)) > max(100 * allowed, 1e-3):
@@ -75,6 +97,13 @@ def solve_conic(
         if is_feasible and value - bound <= max(10 * tolerance, 5e-6) * max(abs(value), 1e-3):
             break
     return best
+
+
+def _is_unlimited(program: Program, ray: Floats) -> bool:
+    """Whether no variable's own bound or curvature stops the ray. A solver overlooks far ones."""
+    moves = abs(ray) > RAY_SHARE * abs(ray).max()
+    stop = np.where(ray > 0, program.upper, program.lower)
+    return bool(np.isinf(stop[moves]).all() and not program.quadratic[moves].any())
 
 
 def _standard_form(program: Program, scale: float) -> _StandardForm:
@@ -184,6 +213,7 @@ def _clarabel(form: _StandardForm, tolerance: float) -> _Raw:
         "Solved": Outcome.SOLVED,
         "AlmostSolved": Outcome.SOLVED,  # the bound allows for the residual
         "PrimalInfeasible": Outcome.INFEASIBLE,
+        "DualInfeasible": Outcome.UNBOUNDED,
     }.get(str(found.status), Outcome.FAILED)
     z = np.array(found.z)
     return outcome, np.array(found.x), z[:count], z[count:]

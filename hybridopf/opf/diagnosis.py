@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from hybridopf.grid.conversion import restate
-from hybridopf.grid.limits import Limit
+from hybridopf.grid.limits import Limit, angle_range
 from hybridopf.grid.model import Grid
-from hybridopf.grid.table import Ints
+from hybridopf.grid.table import Complexes, Ints
 from hybridopf.opf.affine import Affine
 from hybridopf.opf.audit import power_tolerance
 from hybridopf.opf.method import Method
@@ -34,6 +34,7 @@ _MVA_PER_UNIT = {"voltage": 2000, "voltage_drop": 1000, "angle": 500}
 # More power counts a little above a wider rating, so that congestion is named as such.
 _POWER_WEIGHTS = {Limit.P_MAX: 1.2, None: 1.5}
 _MARGIN = 1.002  # so that the changed grid is not feasible at a single point only
+_LEAST_ANGLE = 1e-5  # radians, for the same reason
 _LOW_W = 0.8  # drop and angle rows give way in proportion to |V|², so assume a low one
 _MOST_OBSTACLES = 5
 _PERCENT_STEPS = (10.0, 25.0, 50.0, 100.0)
@@ -42,6 +43,8 @@ _PERCENT_STEPS = (10.0, 25.0, 50.0, 100.0)
 def diagnose(grid: Grid, method: Method) -> Diagnosis:
     live = grid.energised()
     changes, obstacles = smallest_changes(live, method)
+    if not changes and method.relaxation == "sdp":  # its solver failed on the elastic problem
+        changes, obstacles = smallest_changes(live, Method())
     if method.relaxation == "soc":
         method = replace(method, solver="clarabel")  # the one that is quick to say no
     remedies = {}
@@ -84,6 +87,7 @@ def smallest_changes(
     )
     # An interior point spreads over ties; a second, reweighted solve gathers the changes.
     amounts = worth = np.zeros(len(slacks))
+    across = np.ones(len(live.ac), complex)
     focus = 1 + 0.01 * np.sin(np.arange(len(slacks)))
     for _ in range(2):
         linear = np.zeros(elastic.program.size)
@@ -91,7 +95,7 @@ def smallest_changes(
         found = method.run(replace(elastic, program=elastic.program.minimising(linear))).iterate
         if found is None:
             break
-        amounts = np.maximum(found.x[slacks], 0)
+        amounts, across = np.maximum(found.x[slacks], 0), model.flows.across.at(found.x)
         worth = (linear + found.bounds)[slacks] / weights  # what one more unit would save
         sizes = amounts * weights
         focus = 1 / (0.2 + 0.8 * sizes / max(sizes.max(), 1e-12))
@@ -100,9 +104,35 @@ def smallest_changes(
     chosen = [k for k in np.argsort(-sizes) if changed[k]]
     amounts = amounts * _MARGIN + tolerance / weights
     unchanged = [unknowns[k] for k in np.argsort(-worth) if worth[k] > 1e-3 and not changed[k]]
-    obstacles = [(each.limit, each.element) for each in unchanged if each.limit]
-    changes = tuple(_with_amount(model.grid, unknowns[k], amounts[k]) for k in chosen)
-    return changes, tuple(obstacles[:_MOST_OBSTACLES])
+    changes = [_with_amount(live, unknowns[k], amounts[k]) for k in chosen]
+    changes = _with_true_angles(live, changes, across)
+    # Both ends of one range can have a price, as a fixed voltage has. The dearer one counts.
+    named = {(change.kind, change.element) for change in changes if change.limit}
+    obstacles = []
+    for each in unchanged:
+        if each.limit and (each.kind, each.element) not in named:
+            named.add((each.kind, each.element))
+            obstacles.append((each.limit, each.element))
+    return tuple(changes), tuple(obstacles[:_MOST_OBSTACLES])
+
+
+def _with_true_angles(grid: Grid, changes: list[Change], across: Complexes) -> list[Change]:
+    """One change for each branch's angle, measured at the point that the slacks allow.
+
+    A slack eases a half-plane, which is no angle once it is large, and can cross both limits.
+    """
+    low, high = angle_range(grid)
+    angle = np.angle(across * grid.ac.ratio) + grid.ac.idle_angle
+    below, above = low - angle, angle - high
+    measured: dict[tuple[Limit | None, str, int], Change] = {}
+    for change in changes:
+        if change.kind == "angle":
+            k = change.element
+            limit = Limit.ANGLE_MIN if below[k] > above[k] else Limit.ANGLE_MAX
+            amount = max(below[k], above[k], 0) * _MARGIN + _LEAST_ANGLE
+            change = replace(change, limit=limit, amount=float(amount))
+        measured.setdefault((change.limit, change.kind, change.element), change)
+    return list(measured.values())
 
 
 def _with_amount(grid: Grid, unknown: Change, amount: float) -> Change:

@@ -43,6 +43,10 @@ class Exactness:
     faults: tuple[Fault, ...] = ()
 
     @property
+    def notes(self) -> tuple[str, ...]:
+        return self.solution.notes if self.solution else ()
+
+    @property
     def conditions_hold(self) -> bool:
         return all(condition.holds for condition in self.conditions)
 

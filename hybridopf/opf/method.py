@@ -31,6 +31,8 @@ class Method:
                 f"--solver {self.solver} cannot solve the cone relaxation. Use qoco or clarabel, "
                 "or add --relaxation sdp for the solvers of CVXPY."
             )
+        if (self.solver or "").lower() == "qoco" and not conic.has_qoco():
+            raise InputError("--solver qoco is not installed on this platform. Use clarabel.")
         if self.gap is not None and not 0 <= self.gap < 1:
             raise InputError(f"--gap is {self.gap:g}. Give a fraction below 1, or a value like 1%.")
         if self.time_limit is not None and not 0 < self.time_limit <= math.inf:

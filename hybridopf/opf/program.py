@@ -75,10 +75,14 @@ class Program:
         return float(np.concatenate(excesses).max(initial=0))
 
     def without_fixed_variables(self) -> tuple["Program", Bools]:
-        """The program in the variables that can move. Interior-point methods need an interior."""
-        free = self.lower < self.upper
+        """The program in the variables that can move. Interior-point methods need an interior.
+
+        A cone names its variables by index, so those stay even if they are fixed. So does a
+        variable with an empty range, for which no value can stand.
+        """
+        free = self.lower != self.upper
         cones = self.cones
-        free[cones.w] = True
+        free[np.concatenate([cones.w, cones.p, cones.q, cones.l])] = True
         at = np.where(free, 0, self.lower)
         place = np.cumsum(free) - 1
         reduced = replace(
@@ -125,6 +129,7 @@ class Program:
 class Outcome(Enum):
     SOLVED = auto()
     INFEASIBLE = auto()  # with a certificate
+    UNBOUNDED = auto()
     FAILED = auto()
 
 
@@ -146,18 +151,24 @@ class Answer:
     iterate: Iterate | None = None
     bound: float = -np.inf  # from the dual, in $/h
     matrix: Complexes | None = None  # V, where the solver had more of it than the corridors
+    ray: Floats | None = None  # if unbounded, the direction in which the objective falls
 
 
 def with_fixed_variables(program: Program, free: Bools, reduced: Iterate) -> Iterate:
     """Undo `Program.without_fixed_variables` on a solution."""
     x = program.lower.copy()
     x[free] = reduced.x
+    power = program.discs.at(x)
+    pull = reduced.discs * power / np.maximum(abs(power), 1e-300)
     # A fixed variable's bound takes up whatever its gradient leaves over.
     bounds = -(
         2 * program.quadratic * x
         + program.linear
         + program.equalities.gradient(reduced.equalities, program.size)
         + program.inequalities.gradient(reduced.inequalities, program.size)
+        + program.discs.real.gradient(pull.real, program.size)
+        + program.discs.imag.gradient(pull.imag, program.size)
+        - program.radii.gradient(reduced.discs, program.size)
     )
     bounds[free] = reduced.bounds
     return replace(reduced, x=x, bounds=bounds)

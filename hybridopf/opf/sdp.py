@@ -1,7 +1,9 @@
 """The paper's semidefinite relaxation, in CVXPY."""
 
 import warnings
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,15 +13,19 @@ from hybridopf.errors import InputError
 from hybridopf.grid.table import Complexes, Floats, Ints
 from hybridopf.opf import chordal
 from hybridopf.opf.affine import Affine
+from hybridopf.opf.audit import power_tolerance
 from hybridopf.opf.branch_flow import far_end
 from hybridopf.opf.certificate import proven_bound
+from hybridopf.opf.conic import is_panic
 from hybridopf.opf.model import Model
 from hybridopf.opf.products import of_leads
-from hybridopf.opf.program import Answer, Iterate, Outcome
+from hybridopf.opf.program import Answer, Iterate, Outcome, Program
 from hybridopf.opf.stopwatch import timed
 
 LARGEST_BLOCK = 24
 _WHOLE_MATRIX_BUSES = 6  # up to here V is one block, as in the paper
+_ACCURATE = 1e-5  # between the value and the bound, a tenth of the gap that counts as optimal
+_USABLE_VIOLATION = 1e-3  # p.u.; a solver that stops further out than this has diverged
 
 _CLARABEL = {"accept_unknown": True, "chordal_decomposition_enable": False}
 _TIGHT = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
@@ -45,16 +51,45 @@ def solve_sdp(paper: Model, solver: str | None = None) -> Answer:
             f"--solver {solver} is not an installed solver for semidefinite programs. "
             "Use clarabel or scs, or install another that CVXPY supports, such as mosek."
         )
-    best = Answer(Outcome.FAILED)
-    for options, balance in _ATTEMPTS.get(name, [({}, 0.5)]):
-        answer = _attempt(paper, matrix, balance, {"solver": name, **options})
-        if answer.outcome is Outcome.INFEASIBLE and best.iterate is None:
-            return answer
-        if answer.iterate is not None and answer.bound > best.bound:
-            best, value = answer, paper.program.value(answer.iterate.x)
-            if value - answer.bound / paper.program.unit <= 1e-5 * max(abs(value), 1e-3):
-                break
+    best, attempts = Answer(Outcome.FAILED), _ATTEMPTS.get(name, [({}, 0.5)])
+    for options, balance in attempts:
+        solve = partial(
+            _attempt, matrix=matrix, balance=balance, options={"solver": name, **options}
+        )
+        found = solve(paper.program)
+        if found is not None and paper.program.violation(found.iterate.x) < _USABLE_VIOLATION:
+            bound = proven_bound(paper, found.iterate, found.pull)
+            if bound > best.bound:
+                best = Answer(Outcome.SOLVED, found.iterate, bound, matrix.completed(found.entries))
+        if is_accurate(paper, best):
+            break
+        # A solver's own verdict is not taken: it has called feasible grids infeasible.
+        if best.iterate is None and _is_proven_infeasible(paper, solve):
+            return Answer(Outcome.INFEASIBLE)
     return best
+
+
+def is_accurate(paper: Model, answer: Answer) -> bool:
+    """Whether the solver's point and the bound that its multipliers prove agree."""
+    if answer.iterate is None:
+        return False
+    value = paper.program.value(answer.iterate.x)
+    return abs(value - answer.bound / paper.program.unit) <= _ACCURATE * max(abs(value), 1e-3)
+
+
+def _is_proven_infeasible(paper: Model, solve: Callable[[Program], "_Found | None"]) -> bool:
+    """Minimise the imbalance. Its multipliers lie within ±1, and may prove that it is above 0."""
+    program, rows = paper.program, np.concatenate(paper.balance_rows)
+    elastic, slacks = program.extended(np.zeros(2 * len(rows)), np.full(2 * len(rows), np.inf))
+    short, over = map(Affine.of, slacks.reshape(2, -1))
+    equalities = program.equalities + (over - short).sum_into(rows, len(program.equalities))
+    price = np.r_[np.zeros(program.size), np.ones(len(slacks))]
+    if (found := solve(replace(elastic, equalities=equalities).minimising(price))) is None:
+        return False
+    own = slice(program.size)
+    iterate = replace(found.iterate, x=found.iterate.x[own], bounds=found.iterate.bounds[own])
+    costless = replace(paper, program=program.minimising(np.zeros(program.size)))
+    return proven_bound(costless, iterate, found.pull) > power_tolerance(paper.grid) / 10
 
 
 def in_branch_flow(paper: Model, iterate: Iterate) -> Iterate:
@@ -99,7 +134,7 @@ class _Matrix:
         fill = [(bus, other) for bus, *near in self.elimination for other in near]
         fill = [pair for pair in fill if frozenset(pair) not in self.impedance]
         new = n + np.arange(len(fill))
-        self.width = n + 2 * len(fill)
+        self.own_variables, self.width = n, n + 2 * len(fill)
         known = of_leads(paper.flows.across, corridors)
         off = Affine.stack([known, Affine.of(new) + 1j * Affine.of(new + len(fill))])
         off_diagonal = off.matrix(self.width)
@@ -140,14 +175,25 @@ class _Matrix:
         return matrix
 
 
-def _attempt(paper: Model, matrix: _Matrix, balance: float, options: dict[str, Any]) -> Answer:
+@dataclass(frozen=True, eq=False)
+class _Found:
+    iterate: Iterate
+    pull: Complexes  # the multipliers of the discs
+    entries: Floats  # the variables of `_Matrix`
+
+
+def _attempt(
+    program: Program, matrix: _Matrix, balance: float, options: dict[str, Any]
+) -> _Found | None:
+    """Where the solver ends. The program is the model's, perhaps with more variables."""
     import cvxpy as cp
 
-    program, n = paper.program, paper.program.size
-    x = cp.Variable(matrix.width)
+    n, own = program.size, matrix.own_variables
+    x, fill = cp.Variable(n), matrix.width - own
+    entries = cp.hstack([x[:own], cp.Variable(fill)]) if fill else x[:own]
 
     def form(expression: Affine) -> Any:
-        return expression.matrix(matrix.width) @ x + expression.constant
+        return expression.matrix(n) @ x + expression.constant
 
     # A current limit has coefficients of |y|², so it is divided by |y|.
     largest = np.ones(len(program.inequalities))
@@ -173,10 +219,10 @@ def _attempt(paper: Model, matrix: _Matrix, balance: float, options: dict[str, A
         power = cp.vstack([form(program.discs.real), form(program.discs.imag)])
         rows["discs"] = cp.SOC(form(program.radii), power)
     blocks = [
-        cp.reshape(matrix.real_block(clique, balance) @ x, (2 * len(clique),) * 2, order="C") >> 0
+        cp.reshape(matrix.real_block(clique, balance) @ entries, (2 * len(clique),) * 2, "C") >> 0
         for clique in chordal.maximal(matrix.elimination)
     ]
-    objective = program.linear @ x[:n]
+    objective = program.linear @ x
     if len(curved := np.flatnonzero(program.quadratic)):
         objective += program.quadratic[curved] @ cp.square(x[curved])
     problem = cp.Problem(cp.Minimize(objective), [*rows.values(), *blocks])
@@ -185,9 +231,13 @@ def _attempt(paper: Model, matrix: _Matrix, balance: float, options: dict[str, A
         try:
             problem.solve(**options)
         except cp.SolverError:
-            return Answer(Outcome.FAILED)
-    if x.value is None:
-        return Answer(Outcome.INFEASIBLE if problem.status == cp.INFEASIBLE else Outcome.FAILED)
+            return None
+        except BaseException as error:
+            if not is_panic(error):
+                raise
+            return None
+    if x.value is None or not np.isfinite(entries.value).all():
+        return None
 
     def dual(name: str) -> Floats:
         return np.ravel(rows[name].dual_value) if name in rows else np.empty(0)
@@ -200,10 +250,6 @@ def _attempt(paper: Model, matrix: _Matrix, balance: float, options: dict[str, A
     if "discs" in rows:
         pull = -np.array([1, 1j]) @ rows["discs"].dual_value[1].reshape(2, -1)
     on_rows = np.maximum(dual("inequalities"), 0) * largest**-0.5
-    iterate = Iterate(x.value[:n], dual("equalities"), on_rows, abs(pull), np.empty(0), bounds)
-    # A solver may stop on a ray without saying so. Multipliers that prove 0 > 0 are one.
-    costless = replace(paper, program=program.minimising(np.zeros(n)))
-    if proven_bound(costless, iterate, pull) > 1e-6 * max(abs(iterate.equalities).max(), 1):
-        return Answer(Outcome.INFEASIBLE)
-    bound = proven_bound(paper, iterate, pull)
-    return Answer(Outcome.SOLVED, iterate, bound, matrix.completed(x.value))
+    iterate = Iterate(x.value, dual("equalities"), on_rows, abs(pull), np.empty(0), bounds)
+    is_finite = np.isfinite(np.r_[x.value, iterate.equalities, on_rows, pull, bounds]).all()
+    return _Found(iterate, pull, entries.value) if is_finite else None

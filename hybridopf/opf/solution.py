@@ -40,6 +40,15 @@ def relative_gap(objective: float, bound: float) -> float:
     return max(objective - bound, 0.0) / max(abs(objective), _GAP_FLOOR)
 
 
+def refuted(bound: float, objective: float) -> str:
+    """The note on a bound that a valid point lies below. Infeasibility is an infinite bound."""
+    claim = f"A lower bound of {bound:,.6g}" if bound < np.inf else "A verdict of no solution"
+    return (
+        f"{claim} is contradicted by a valid point at {objective:,.6g}, so it is dropped. This is "
+        "an error in hybridopf, not in your case: please report it. The point itself is audited."
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Prices:
     """What the objective would gain or lose, in $/h for each p.u."""
@@ -83,6 +92,9 @@ class Solution:
     prices: Prices | None = None
     found_by: str | None = None  # relaxation, newton or ipopt
     diagnosis: Diagnosis | None = None
+    unlimited: tuple[str, ...] = ()  # if the problem is unbounded, the units and links at fault
+    bound_slack: float = 0.0  # how far a true bound can lie above this point, for its tolerances
+    notes: tuple[str, ...] = ()  # what the user should hear about this solve
 
     @property
     def cost(self) -> float | None:
@@ -96,12 +108,18 @@ class Solution:
         return relative_gap(self.objective, self.lower_bound)
 
     def with_bound(self, bound: float) -> "Solution":
-        """The solution under another proven bound."""
+        """The solution under another bound, unless its own point refutes that bound."""
         if self.objective is None:
             return replace(self, lower_bound=bound)
+        if not bound <= self.objective + self.bound_slack:
+            kept = status_of_valid(self.objective, self.lower_bound)
+            return replace(self, status=kept).with_notes(refuted(bound, self.objective))
         # The audit's tolerances can put a point a hair below the bound; a lower one is as true.
         bound = min(bound, self.objective)
         return replace(self, lower_bound=bound, status=status_of_valid(self.objective, bound))
+
+    def with_notes(self, *notes: str) -> "Solution":
+        return replace(self, notes=tuple(dict.fromkeys((*self.notes, *notes))))
 
     def binding(self, limit: Limit) -> Bools:
         """The elements at this limit. A quantity with no freedom, or a link at rest, is not."""

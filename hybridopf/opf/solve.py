@@ -11,8 +11,10 @@ import numpy as np
 from hybridopf.errors import InputError
 from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
+from hybridopf.grid.table import Floats
+from hybridopf.opf import assumptions
 from hybridopf.opf.audit import audit
-from hybridopf.opf.conic import solve_conic
+from hybridopf.opf.conic import RAY_SHARE, solve_conic
 from hybridopf.opf.method import Method
 from hybridopf.opf.model import Model, build_model
 from hybridopf.opf.program import Answer, Outcome
@@ -26,6 +28,12 @@ from hybridopf.opf.tightening import Effort, close_gap
 DEFAULT_METHOD = Method()
 _DEFAULT_SECONDS = 60.0  # for work on the gap, when only the gap is given
 _SMALL_GRID = 1000  # buses; a round of work on the gap takes about a second there
+_PRICE_SPREAD = 10  # a bound's own multipliers can be this much above the point's prices
+_LAST_DIGITS = 1e-6  # of the money that changes hands; the solvers' tolerances are finer
+_FELL_BACK = (
+    "The SDP gave no answer that can be trusted, so this result is that of the cone relaxation. "
+    "Very small impedances are the usual cause."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +42,8 @@ class Relaxation:
     answer: Answer
     candidate: Candidate | None = None  # its own point, audited
     rank: Rank | None = None
+    form: str = "soc"  # the relaxation that gave the answer
+    notes: tuple[str, ...] = ()
 
 
 def solve(grid: Grid, method: Method = DEFAULT_METHOD, *, maximise_load: bool = False) -> Solution:
@@ -52,6 +62,9 @@ def with_diagnosis(solution: Solution, grid: Grid, method: Method) -> Solution:
     from hybridopf.opf.diagnosis import diagnose
 
     with timed("diagnosis"):
+        grid = replace(grid, has_wide_angles=solution.grid.has_wide_angles)
+        if solution.relaxation != method.relaxation:
+            method = Method(solution.relaxation)
         return replace(solution, diagnosis=diagnose(grid, method))
 
 
@@ -73,62 +86,121 @@ def check_solvable(live: Grid) -> None:
 
 
 def relax(model: Model, method: Method = DEFAULT_METHOD) -> Relaxation:
-    if method.relaxation == "soc":
-        answer = method.run(model)
-    else:
-        from hybridopf.opf.sdp import in_branch_flow
+    """Solve the relaxation, with wider angles if the limit that we assume is in its way."""
+    relaxation = _relax(model, method)
+    iterate, outcome = relaxation.answer.iterate, relaxation.answer.outcome
+    binds = iterate is not None and assumptions.assumed_angle_binds(model, iterate.x)
+    if (binds or outcome is Outcome.INFEASIBLE) and assumptions.can_widen(model.grid):
+        return _relax(assumptions.widened(model), method)
+    return relaxation
 
-        paper = method.build(model.grid, maximise_load=model.maximises_load)
-        if (answer := method.run(paper)).iterate is not None:
-            answer = replace(answer, iterate=in_branch_flow(paper, answer.iterate))
+
+def _relax(model: Model, method: Method) -> Relaxation:
+    if method.relaxation == "soc":
+        return _measured(model, method.run(model), "soc")
+    from hybridopf.opf.sdp import in_branch_flow, is_accurate
+
+    paper = method.build(model.grid, maximise_load=model.maximises_load)
+    answer = method.run(paper)
+    if answer.outcome is not Outcome.INFEASIBLE and not is_accurate(paper, answer):
+        # A rough SDP is still worth having where it proves more than the cones do.
+        cones = solve_conic(model.program)
+        if cones.outcome is not Outcome.SOLVED or not answer.bound > cones.bound:
+            return replace(_measured(model, cones, "soc"), notes=(_FELL_BACK,))
+    if answer.iterate is not None:
+        answer = replace(answer, iterate=in_branch_flow(paper, answer.iterate))
+    return _measured(model, answer, "sdp")
+
+
+def _measured(model: Model, answer: Answer, form: str) -> Relaxation:
     if answer.iterate is None:
-        return Relaxation(model, answer)
+        return Relaxation(model, answer, form=form)
     with timed("measuring"):
         relaxed = unpack(model, answer.iterate.x)
         rank = measure_rank(model.grid, model.forest, relaxed, answer.matrix)
-        return Relaxation(model, answer, examine(model, answer.iterate, "relaxation", True), rank)
+        own = examine(model, answer.iterate, "relaxation", True)
+    return Relaxation(model, answer, own, rank, form)
 
 
 def conclude(
     relaxation: Relaxation, method: Method = DEFAULT_METHOD, started: float | None = None
 ) -> Solution:
     """Go from a solved relaxation to the best valid point that the method's effort finds."""
-    model, answer, grid = relaxation.model, relaxation.answer, relaxation.model.grid
-    blank = Solution(grid, Status.FAILED, method.relaxation, len(model.forest.chords))
-    if relaxation.candidate is None:
-        proven = answer.outcome is Outcome.INFEASIBLE
-        return replace(blank, status=Status.INFEASIBLE) if proven else blank
+    started = time.monotonic() if started is None else started
+    solution = _conclude(relaxation, method, started)
+    if assumptions.may_be_held_back(solution):
+        wide = _conclude(_relax(assumptions.widened(relaxation.model), method), method, started)
+        solution = wide if wide.point is not None else solution
+    return solution.with_notes(*assumptions.assumption_notes(solution))
 
-    best, bound = _best_point(model, relaxation.candidate, answer.bound, method, started)
+
+def _conclude(relaxation: Relaxation, method: Method, started: float) -> Solution:
+    model, answer, grid = relaxation.model, relaxation.answer, relaxation.model.grid
+    loops = len(model.forest.chords)
+    blank = Solution(grid, Status.FAILED, relaxation.form, loops, notes=relaxation.notes)
+    if answer.outcome is Outcome.INFEASIBLE:
+        return replace(blank, status=Status.INFEASIBLE)
+    if answer.ray is not None:
+        return replace(blank, unlimited=_unlimited(model, answer.ray))
+    if relaxation.candidate is None:
+        return blank
+
+    best, tightened = _best_point(relaxation, method, started)
     exact = relaxation.candidate.audit.valid
-    solution = replace(
-        blank, status=Status.BOUND_ONLY, lower_bound=bound, exact=exact, rank=relaxation.rank
-    )
+    solution = replace(blank, status=Status.BOUND_ONLY, exact=exact, rank=relaxation.rank)
     if best is None:
-        return solution
+        return solution.with_bound(answer.bound)
     verdict = best.audit if grid.settings.lower_bounds else audit(grid, best.point)
+    prices = _prices(model, best)
     solution = replace(
         solution,
         point=best.point,
         audit=verdict,
-        prices=_prices(model, best),
+        prices=prices,
         found_by=best.found_by,
+        objective=best.value,
+        bound_slack=_bound_slack(model, best, prices),
     )
-    return replace(solution, objective=best.value).with_bound(bound) if verdict.valid else solution
+    solution = solution.with_bound(answer.bound).with_bound(tightened)
+    return (
+        solution if verdict.valid else replace(solution, status=Status.BOUND_ONLY, objective=None)
+    )
+
+
+def _unlimited(model: Model, ray: Floats) -> tuple[str, ...]:
+    """The units and links that move along a ray of the relaxation."""
+    grid, x, moves = model.grid, model.variables, abs(ray) > RAY_SHARE * abs(ray).max()
+    tables = ((grid.generators, moves[x.p] | moves[x.q]), (grid.dc, moves[x.dc_flow]))
+    return tuple(grid.describe(table, k) for table, rows in tables for k in np.flatnonzero(rows))
+
+
+def _bound_slack(model: Model, found: Candidate, prices: Prices) -> float:
+    """What the point gains from missing its constraints, and a solver from its last digits."""
+    typical, verdict = model.program.unit, found.audit
+    gain = float((np.maximum(abs(prices.nodal), typical) * verdict.imbalance).sum())
+    for limit, margin in verdict.margins.items():
+        beyond = np.clip(margin.excess, 0, margin.tolerance)
+        gain += float((np.maximum(abs(prices.shadow[limit]), typical) * beyond).sum())
+    turnover = typical * float(abs(found.point.generation).sum())
+    return _PRICE_SPREAD * gain + _LAST_DIGITS * max(abs(found.value), turnover, typical)
 
 
 def _best_point(
-    model: Model, own: Candidate, bound: float, method: Method, started: float | None
+    relaxation: Relaxation, method: Method, started: float
 ) -> tuple[Candidate | None, float]:
-    started = time.monotonic() if started is None else started
+    model, own, bound = relaxation.model, relaxation.candidate, relaxation.answer.bound
+    assert own is not None
     deadline = started + (method.time_limit or math.inf)
     is_tree = not len(model.forest.chords)
     start = own.iterate
-    if is_tree and method.relaxation == "sdp" and not own.audit.valid:
+    if is_tree and relaxation.form == "sdp" and not own.audit.valid:
         # The warm step needs the cones' multipliers, which the SDP does not have.
         start = solve_conic(model.program).iterate or start
     with timed("repair"):
         best = own if own.audit.valid else repair(model, start, deadline)
+        if best is None and not is_tree and relaxation.form == "sdp":
+            # V holds the flow on a tiny impedance in its last digits, which makes a poor start.
+            best = repair(model, solve_conic(model.program).iterate or start, deadline)
     target = OPTIMAL_GAP if method.gap is None else method.gap
     if best is None or not is_tree or relative_gap(best.value, bound) <= target:
         return best, bound
@@ -147,5 +219,5 @@ def _prices(model: Model, found: Candidate) -> Prices:
     shadow = {limit: np.zeros(len(found.audit.margins[limit].value)) for limit in Limit}
     for family in model.families:
         worth = family.multipliers(iterate) * family.rate.at(iterate.x) * unit
-        shadow[family.limit][family.members] += worth
+        np.add.at(shadow[family.limit], family.members, worth)
     return Prices(active + 1j * reactive, shadow, approximate=not found.stationary)

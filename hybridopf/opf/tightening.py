@@ -19,10 +19,11 @@ from hybridopf.opf.affine import Affine
 from hybridopf.opf.conic import solve_conic
 from hybridopf.opf.model import Model
 from hybridopf.opf.program import Cones, Iterate, Outcome, Program
-from hybridopf.opf.repair import Candidate, warm_repair
+from hybridopf.opf.repair import Candidate, examine, warm_repair
 from hybridopf.opf.solution import relative_gap
 
 _CORRIDORS_A_ROUND = 4
+_IMPROVEMENT = 1e-5  # less than this can come from the audit's tolerance alone
 
 
 @dataclass(frozen=True)
@@ -43,11 +44,15 @@ class _Node:
 def close_gap(
     model: Model, best: Candidate, start: Iterate, bound: float, effort: Effort
 ) -> tuple[Candidate, float]:
-    """The best valid point and lower bound when the gap is met or the effort is spent."""
+    """The best valid point and lower bound when the gap is met or the effort is spent.
+
+    The bound holds for the points that are no worse than the best. That one lies in some node, so
+    a bound far above it shows an error, and is left for the caller to see.
+    """
     order = itertools.count()
     queue = [(bound, next(order), _Node(model.program.lower, model.program.upper, bound, start))]
     for step in effort.rounds:
-        if not queue or relative_gap(best.value, queue[0][0]) <= effort.gap:
+        if relative_gap(best.value, queue[0][0]) <= effort.gap:
             break
         node = queue[0][2]
         blame = _blame(model, node, best)
@@ -57,15 +62,25 @@ def close_gap(
         children = _improve(model, node, blame, best, effort.deadline)
         for child in children:
             heapq.heappush(queue, (child.bound, next(order), child))
-        if children and step.bit_count() <= 1:  # ever more rarely: the first point is mostly best
-            rows = len(model.program.inequalities)
-            near = replace(
-                children[0].iterate, inequalities=children[0].iterate.inequalities[:rows]
-            )
-            if (found := warm_repair(model, near)) and found.value < best.value:
-                best = found
-    # What was cut off costs at least as much as the best point.
-    return best, min(queue[0][0], best.value) if queue else best.value
+        if queue[0][0] < best.value:
+            # The first point is mostly the best, so a repair is tried ever more rarely.
+            best = _better_point(model, queue[0][2], best, always_repair=step.bit_count() <= 1)
+    return best, queue[0][0]
+
+
+def _better_point(model: Model, node: _Node, best: Candidate, always_repair: bool) -> Candidate:
+    """The best of the point so far, the node's own, and the local optimum near that."""
+    rows = len(model.program.inequalities)  # without the envelopes
+    near = replace(node.iterate, inequalities=node.iterate.inequalities[:rows])
+    own = examine(model, near, "relaxation", stationary=False)
+    is_better = own.audit.valid and relative_gap(best.value, own.value) > _IMPROVEMENT
+    if is_better:
+        best = own
+    repaired = warm_repair(model, near) if is_better or always_repair else None
+    # At the same cost, a stationary point is the better one, since it has true prices.
+    if repaired and relative_gap(repaired.value, best.value) <= _IMPROVEMENT * is_better:
+        return repaired
+    return best
 
 
 def _blame(model: Model, node: _Node, best: Candidate) -> Floats:
@@ -87,12 +102,12 @@ def _improve(
         routes = (along[worst - len(cones)], against[worst - len(cones)])
         closed = [model.variables.dc_flow[along == route] for route in routes]
         boxes = [(node.lower, _changed(node.upper, flow, node.lower[flow])) for flow in closed]
-        return _solved(model, node, boxes, best)
+        return _solved(model, node, boxes)
 
     guilty = np.argsort(-blame[: len(cones)])[:_CORRIDORS_A_ROUND]
     guilty = guilty[blame[guilty] > 0.05 * blame[worst]]
-    shrunk = _solved(model, node, [_shrink(model, node, guilty, best, deadline)], best)
-    if not shrunk or shrunk[0].bound - node.bound > 0.1 * (best.value - node.bound):
+    shrunk = _solved(model, node, [_shrink(model, node, guilty, best, deadline)])
+    if shrunk[0].bound - node.bound > 0.1 * (best.value - node.bound):
         return shrunk
     node = shrunk[0]
     sides = np.array([cones.p[worst], cones.q[worst]])
@@ -106,7 +121,7 @@ def _improve(
         (node.lower, _changed(node.upper, side, middle)),
         (_changed(node.lower, side, middle), node.upper),
     ]
-    return _solved(model, node, halves, best)
+    return _solved(model, node, halves)
 
 
 def _changed(values: Floats, index: Ints, new: Floats) -> Floats:
@@ -115,15 +130,12 @@ def _changed(values: Floats, index: Ints, new: Floats) -> Floats:
     return values
 
 
-def _solved(
-    model: Model, parent: _Node, boxes: list[tuple[Floats, Floats]], best: Candidate
-) -> list[_Node]:
+def _solved(model: Model, parent: _Node, boxes: list[tuple[Floats, Floats]]) -> list[_Node]:
     nodes = []
     for lower, upper in boxes:
         answer = solve_conic(_boxed(model.program, lower, upper), tolerance=1e-8)
-        if answer.outcome is not Outcome.INFEASIBLE and answer.bound < best.value:
-            iterate = answer.iterate or parent.iterate
-            nodes.append(_Node(lower, upper, max(answer.bound, parent.bound), iterate))
+        bound = np.inf if answer.outcome is Outcome.INFEASIBLE else max(answer.bound, parent.bound)
+        nodes.append(_Node(lower, upper, bound, answer.iterate or parent.iterate))
     return nodes
 
 

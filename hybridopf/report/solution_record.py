@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 
 from hybridopf.grid.conversion import Corridor, converted_corridors, one_way_corridors
+from hybridopf.grid.islands import stranded_parts
 from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
-from hybridopf.grid.table import Complexes, Table
+from hybridopf.grid.table import Bools, Complexes, Table
+from hybridopf.opf.assumptions import is_assumed
 from hybridopf.opf.audit import power_tolerance
 from hybridopf.opf.solution import Change, Solution
 from hybridopf.report.record import Columns, Record, columns, from_rows
@@ -44,6 +46,7 @@ def solution_record(solution: Solution) -> Record:
         "found_by": solution.found_by,
         "loops": solution.loops,
         "prices_approximate": prices and prices.approximate,
+        "unbounded": list(solution.unlimited),
         "settings": settings_fields(grid),
     }
     return Record("solve", fields, point_tables(solution) | diagnosis_tables(solution))
@@ -189,7 +192,12 @@ def _below_minimum(solution: Solution) -> Columns:
 
 def diagnosis_tables(solution: Solution) -> dict[str, Columns]:
     diagnosis = solution.diagnosis
-    changes = [_change(solution.grid, change) for change in diagnosis.changes] if diagnosis else []
+    changes = []
+    if diagnosis:
+        is_cut_off = np.zeros(len(solution.grid.buses), bool)
+        for part in stranded_parts(solution.grid):
+            is_cut_off[part.buses] = True
+        changes = [_change(solution.grid, change, is_cut_off) for change in diagnosis.changes]
     remedies = dict(diagnosis.remedies) if diagnosis else {}
     if diagnosis and diagnosis.servable_share:
         remedies["load_scale"] = np.floor(diagnosis.servable_share * 1e3 - 0.01) / 1e3
@@ -205,12 +213,14 @@ def diagnosis_tables(solution: Solution) -> dict[str, Columns]:
     }
 
 
-def _change(grid: Grid, change: Change) -> dict[str, Any]:
+def _change(grid: Grid, change: Change, is_cut_off: Bools) -> dict[str, Any]:
     table: Table
     if change.limit is None:
         table, scale = grid.buses, grid.base_mva
         unit = "MW" if change.kind == "active_power" else "MVAr"
         wording = "is short of {}" if change.amount > 0 else "has {} too much"
+        if is_cut_off[change.element]:
+            wording = "is cut off, and would need " + ("{}" if change.amount > 0 else "to shed {}")
     else:
         table, unit, scale = limit_terms(grid, change.limit)
         what = "rating" if change.kind == "dc_rating" else change.kind.replace("_", " ")
@@ -218,11 +228,19 @@ def _change(grid: Grid, change: Change) -> dict[str, Any]:
         if change.kind == "voltage":
             way = "minimum lowered" if change.limit.is_lower else "maximum raised"
             wording = f"needs its voltage {way} by {{}}"
+        elif change.kind == "current":
+            end = grid.ac.from_bus if change.limit is Limit.CURRENT_FROM else grid.ac.to_bus
+            at = grid.describe(grid.buses, end[change.element])
+            wording = f"needs its current limit at {at} widened by {{}}"
         elif what in ("rating", "active power"):
             wording = f"needs its {'rating' if what == 'rating' else 'maximum'} raised by {{}}"
+        if change.limit is Limit.P_MAX and is_cut_off[grid.generators.bus[change.element]]:
+            wording = f"is cut off with its load, and {wording}"
+        if change.kind in ("voltage", "angle") and is_assumed(grid, change.limit)[change.element]:
+            wording += " (the case has no such limit, so this one is assumed)"
     place, amount = place_fields(grid, table, change.element), change.amount * scale
     step = 10.0 ** (np.floor(np.log10(abs(amount))) - 2)
     size = f"{np.ceil(abs(amount) / step) * step:,.6g} {unit}"  # rounded up, so that it is enough
-    message = f"{place['where']} {wording.format(size)}"
+    message = f"{place['where']} {wording.replace('{}', size)}"
     terms = {"kind": change.kind, "amount": amount, "unit": unit, "limit": change.limit}
     return terms | place | {"message": message}

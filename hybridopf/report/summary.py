@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hybridopf.grid.limits import DEFAULT_ANGLE
+from hybridopf.grid.islands import name_buses, stranded_parts
+from hybridopf.grid.limits import assumed_angle
 from hybridopf.grid.model import Grid
 from hybridopf.opf.method import SDP_MOST_BUSES
 from hybridopf.opf.solution import Solution, Status
@@ -54,7 +55,7 @@ def write_header(page: Page, grid: Grid, *, converts: bool = False) -> None:
     limits += [f"drop ±{s['max_drop_percent']:g}%"] if s["max_drop_percent"] else []
     limits += [f"angle ±{s['max_angle_deg']:g}°" if s["max_angle_deg"] else "the case's angles"]
     if not s["max_angle_deg"] and np.isinf(grid.ac.angle_max - grid.ac.angle_min).any():
-        limits[-1] += f" or ±{np.degrees(DEFAULT_ANGLE):g}°"
+        limits[-1] += f" or ±{np.degrees(assumed_angle(grid)):g}°"
     limits += [] if s["lower_bounds"] else ["no lower bounds on injections"]
     facts.append(("Limits", ", ".join(limits)))
     if (name := objective_name(grid)) != "cost":
@@ -96,6 +97,11 @@ def verdict(solution: Solution) -> str:
     sdp_may_help = (
         solution.loops and solution.relaxation == "soc" and len(grid.buses) <= SDP_MOST_BUSES
     )
+    if status.is_valid and solution.gap is None:
+        return (
+            "This point satisfies the AC equations and every limit. Nothing is proven about its "
+            "distance from the global optimum."
+        )
     if status.is_valid:
         text = (
             "This point satisfies the AC equations and every limit, and is proven to be within "
@@ -110,6 +116,11 @@ def verdict(solution: Solution) -> str:
     if status is Status.INFEASIBLE:
         return (
             f"No operating point exists: even the relaxation has no solution.{supply_remark(grid)}"
+        )
+    if solution.unlimited:
+        return (
+            "The problem is unbounded: the objective falls for ever, because these trade without "
+            f"limit: {shortened(list(solution.unlimited), 6)}. Give them limits on their power."
         )
     if status is Status.FAILED:
         return (
@@ -129,7 +140,15 @@ def verdict(solution: Solution) -> str:
 
 
 def supply_remark(live: Grid) -> str:
-    """A sentence, where the units' ranges alone miss the load."""
+    """A sentence, where a load is cut off or the units' ranges alone miss the load."""
+    if stranded := stranded_parts(live):
+        first, base = stranded[0], live.base_mva
+        others = f" So are {len(stranded) - 1:,} more parts." if len(stranded) > 1 else ""
+        return (
+            f" A load of {first.load * base:,.2f} MW is cut off from the rest of the grid, with "
+            f"{first.supply * base:,.2f} MW of supply, at {name_buses(live, first.buses)}."
+            f"{others} Put a branch to it in service, or take those buses out."
+        )
     units = live.generators
     least, load, most = (
         x.sum() * live.base_mva for x in (units.p_min, live.buses.load.real, units.p_max)

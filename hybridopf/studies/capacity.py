@@ -8,6 +8,10 @@ from hybridopf.opf.solution import Solution
 from hybridopf.studies.meshed import solve_tightly
 
 
+def notes_of(found: dict[str, Solution]) -> list[str]:
+    return [note for solution in found.values() for note in solution.notes]
+
+
 def capacity(hybrid: Grid, method: Method) -> dict[str, Solution]:
     """For each grid, a solution whose objective and bound are minus the factor."""
     if not hybrid.energised().buses.load.any():

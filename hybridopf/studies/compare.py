@@ -46,6 +46,10 @@ class Comparison:
         """The first AC method with a cost, from which reductions are counted."""
         return next((self.results[name] for name in METHODS[:3] if self.results[name].cost), None)
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(note for each in self.results.values() for note in each.solution.notes)
+
     def certain_saving(self, against: str) -> float | None:
         """A method's lower bound less the hybrid grid's objective, in $/h."""
         bound, hybrid = self.results[against].solution.lower_bound, self.results["hybrid"].solution

@@ -1,5 +1,6 @@
 """The AC grid in a study: a local optimum, under the tightest bound that is quick to get."""
 
+import math
 from dataclasses import replace
 
 from hybridopf.errors import InputError
@@ -19,13 +20,18 @@ def solve_tightly(grid: Grid, method: Method, *, maximise_load: bool = False) ->
     is_small = len(solution.grid.buses) <= SDP_BUSES
     if is_settled or not is_small or not solution.loops or method.relaxation == "sdp":
         return solution
-    sdp = Method("sdp")
+    # A proof must not rest on the narrow angle limit that we assume.
+    sdp, wide = Method("sdp"), replace(solution.grid, has_wide_angles=True)
     try:
-        answer = sdp.run(sdp.build(solution.grid, maximise_load=maximise_load))
+        answer = sdp.run(sdp.build(wide, maximise_load=maximise_load))
     except InputError:  # too densely meshed
         return solution
-    if answer.outcome is Outcome.INFEASIBLE and not solution.status.is_valid:
-        return Solution(solution.grid, Status.INFEASIBLE, "sdp", solution.loops)
+    if answer.outcome is Outcome.INFEASIBLE:
+        if solution.status.is_valid:
+            return solution.with_bound(math.inf)  # which the point refutes, with a note
+        return Solution(wide, Status.INFEASIBLE, "sdp", solution.loops)
     if solution.lower_bound is not None and answer.bound > solution.lower_bound:
-        return replace(solution.with_bound(answer.bound), relaxation="sdp")
+        tighter = solution.with_bound(answer.bound)
+        is_taken = tighter.lower_bound != solution.lower_bound
+        return replace(tighter, relaxation="sdp") if is_taken else tighter
     return solution

@@ -34,6 +34,7 @@ class Option:
     failures: tuple[str, ...] = ()  # the scenarios without a valid point
     # For each corridor, a guess in $/h at what it costs as DC more than as AC.
     dc_penalty: Floats | None = None
+    notes: tuple[str, ...] = ()
 
     @property
     def merit(self) -> tuple[int, float]:
@@ -90,13 +91,14 @@ class Judge:
             worst = next(s for s in (Status.INFEASIBLE, Status.FAILED, *failed) if s in failed)
             failures = tuple(n for n, s in zip(names, solutions, strict=True) if s.status in failed)
             return Option(chords, worst, None, None, bound, failures, penalty)
-        cost, objective, bound = (
-            float(sum(w * getattr(s, name) for w, s in valid))
-            for name in ("cost", "objective", "lower_bound")
-        )
-        return Option(
-            chords, status_of_valid(objective, bound), cost, objective, bound, (), penalty
-        )
+
+        def mean(name: str) -> float:
+            return float(sum(w * getattr(s, name) for w, s in valid))
+
+        bound = None if any(s.lower_bound is None for s in solutions) else mean("lower_bound")
+        status = status_of_valid(mean("objective"), bound)
+        notes = tuple(dict.fromkeys(note for s in solutions for note in s.notes))
+        return Option(chords, status, mean("cost"), mean("objective"), bound, (), penalty, notes)
 
     def _dc_penalty(self, solution: Solution) -> Floats:
         """What each corridor's present flow would lose as DC rather than AC, at present prices.
@@ -130,7 +132,7 @@ class Plan:
     digits: float  # log₁₀ of that count
     search: str = "exchange"  # or exhaustive, or staged
     allowed_trees: int | None = None  # those that respect the pins and transformers
-    ended: str = "interrupted"  # or complete, or time_limit
+    ended: str = "interrupted"  # or complete, time_limit, workers_lost or out_of_memory
     judged: int = 0
     ac: Option | None = None
     start: Option | None = None
@@ -139,6 +141,12 @@ class Plan:
     @property
     def options(self) -> list[Option]:
         return sorted(self.found, key=lambda option: option.merit)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the user should hear about the solves of the best option and the AC grid."""
+        shown = [*self.options[:1], *([self.ac] if self.ac else [])]
+        return tuple(note for option in shown for note in option.notes)
 
     def judge_all(
         self, choices: Sequence[Chords], to_beat: float, workers: Workers, deadline: float

@@ -1,6 +1,7 @@
 """One optimal power flow for each scenario, on a model that is built once."""
 
 import itertools
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -29,6 +30,9 @@ class SweepRow:
     error: str | None = None
 
 
+_Solved = tuple[SweepRow, tuple[str, ...]]  # a row and the notes on its solve
+
+
 def sweep(
     grid: Grid, scenarios: Iterable[Scenario], method: Method, workers: Workers
 ) -> Iterator[SweepRow]:
@@ -38,7 +42,18 @@ def sweep(
     model, scenarios = prepare_model(grid), iter(scenarios)
     size = max(1, min(16, _BUSES_A_TASK // len(model.grid.buses))) if workers.executor else 1
     batches = iter(lambda: list(itertools.islice(scenarios, size)), [])
-    return itertools.chain.from_iterable(workers.map(partial(_solve_all, model, method), batches))
+    return _rows(workers.map(partial(_solve_all, model, method), batches), workers.notes)
+
+
+def _rows(batches: Iterable[list[_Solved]], notes: list[str]) -> Iterator[SweepRow]:
+    """The rows. Each kind of note is kept once, with the first scenario that gave it."""
+    heard: set[str] = set()
+    for row, row_notes in itertools.chain.from_iterable(batches):
+        for note in row_notes:
+            if (kind := re.split(r"\d", note)[0]) not in heard:
+                heard.add(kind)
+                notes.append(f"First in scenario {row.scenario}: {note}")
+        yield row
 
 
 def under(model: Model, scenario: Scenario) -> Model:
@@ -48,18 +63,18 @@ def under(model: Model, scenario: Scenario) -> Model:
     return with_scenario(model, loads_under(grid, scenario), maxima_under(grid, scenario))
 
 
-def _solve_all(model: Model, method: Method, scenarios: list[Scenario]) -> list[SweepRow]:
+def _solve_all(model: Model, method: Method, scenarios: list[Scenario]) -> list[_Solved]:
     return [_solve(model, method, scenario) for scenario in scenarios]
 
 
-def _solve(model: Model, method: Method, scenario: Scenario) -> SweepRow:
+def _solve(model: Model, method: Method, scenario: Scenario) -> _Solved:
     try:
         changed = under(model, scenario)
     except InputError as error:
-        return SweepRow(scenario.name, Status.FAILED, weight=scenario.weight, error=str(error))
+        return SweepRow(scenario.name, Status.FAILED, weight=scenario.weight, error=str(error)), ()
     solution = conclude(relax(changed, method), method)
     audit = solution.audit if solution.status.is_valid else None
-    return SweepRow(
+    row = SweepRow(
         scenario.name,
         solution.status,
         solution.cost,
@@ -68,3 +83,4 @@ def _solve(model: Model, method: Method, scenario: Scenario) -> SweepRow:
         audit.losses * model.grid.base_mva if audit else None,
         scenario.weight,
     )
+    return row, solution.notes

@@ -1,0 +1,86 @@
+"""The limits that we add where a case has none. They must never decide an answer unannounced."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hybridopf.grid import limits
+from hybridopf.grid.islands import name_buses
+from hybridopf.grid.limits import Limit
+from hybridopf.grid.model import Grid
+from hybridopf.grid.table import Bools, Floats
+from hybridopf.opf.branch_limits import angle_within_rating
+from hybridopf.opf.model import Model, build_model
+from hybridopf.opf.solution import Solution
+
+_ANGLE_LIMITS = (Limit.ANGLE_MIN, Limit.ANGLE_MAX)
+_ACTIVE = 1e-4  # radians; a conic solver ends much closer than this to a limit that binds
+
+
+def can_widen(grid: Grid) -> bool:
+    """Whether some branch has our narrow angle limit, and a rating that lets it get there."""
+    if grid.has_wide_angles:
+        return False
+    assumed = is_assumed(grid, Limit.ANGLE_MIN) | is_assumed(grid, Limit.ANGLE_MAX)
+    return bool((assumed & (angle_within_rating(grid) > limits.DEFAULT_ANGLE)).any())
+
+
+def widened(model: Model) -> Model:
+    grid = replace(model.grid, has_wide_angles=True)
+    return build_model(grid, maximise_load=model.maximises_load)
+
+
+def assumed_angle_binds(model: Model, x: Floats) -> bool:
+    excess = model.program.inequalities.at(x)
+    return any(
+        (is_assumed(model.grid, f.limit)[f.members] & (excess[f.index] > -_ACTIVE)).any()
+        for f in model.families
+        if f.limit in _ANGLE_LIMITS
+    )
+
+
+def may_be_held_back(solution: Solution) -> bool:
+    """Whether our narrow angle limit binds at the point, or could be why none was found."""
+    grid = solution.grid
+    if solution.audit is None:
+        return solution.lower_bound is not None and can_widen(grid)
+    return bool(_at_assumed_angle(solution).any()) and can_widen(grid)
+
+
+def _at_assumed_angle(solution: Solution) -> Bools:
+    low, high = (solution.binding(k) & is_assumed(solution.grid, k) for k in _ANGLE_LIMITS)
+    return low | high
+
+
+def is_assumed(grid: Grid, limit: Limit) -> Bools:
+    """For a limit on voltages or angles, the elements where it is ours and not the case's."""
+    if limit in _ANGLE_LIMITS:
+        is_default = grid.settings.default_angle_limit and grid.settings.max_angle_deg is None
+        return np.isinf(grid.ac.angle_min if limit.is_lower else grid.ac.angle_max) & is_default
+    return grid.buses.v_min_is_assumed if limit.is_lower else grid.buses.v_max_is_assumed
+
+
+def assumption_notes(solution: Solution) -> list[str]:
+    """What was widened, and which of our limits hold the point where it is."""
+    grid, notes = solution.grid, list[str]()
+    if solution.audit is None:
+        return notes
+    narrow, wide = np.degrees([limits.DEFAULT_ANGLE, limits.WIDE_ANGLE])
+    if grid.has_wide_angles:
+        notes.append(
+            f"The angle limit of ±{narrow:g}° that is assumed where the case has none was in the "
+            f"way, so it is widened to ±{wide:g}°. --max-angle-deg sets your own."
+        )
+    if len(branches := np.flatnonzero(_at_assumed_angle(solution))):
+        notes.append(
+            f"An assumed angle limit binds on {grid.describe(grid.ac, branches[0])}, which is at "
+            "the edge of stability. Give the branch a rating or angle limits."
+        )
+    for limit, end in ((Limit.V_MIN, "minimum"), (Limit.V_MAX, "maximum")):
+        if len(buses := np.flatnonzero(solution.binding(limit) & is_assumed(grid, limit))):
+            value = solution.audit.margins[limit].limit[buses[0]]
+            notes.append(
+                f"The assumed voltage {end} of {value:g} p.u. binds at {name_buses(grid, buses)}, "
+                "so it shapes this result. Give the buses their own limits in the case."
+            )
+    return notes

@@ -1,0 +1,171 @@
+"""What we assume must not decide an answer unannounced."""
+
+import numpy as np
+import pytest
+
+import hybridopf
+from tests.grids import edited, small_grid, with_rows
+
+
+def line(a, b, **more):
+    return {"from": a, "to": b, "r_pu": 0.01, "x_pu": 0.1} | more
+
+
+def unit(bus, price, most=300, **more):
+    return {"bus": bus, "p_max_mw": most, "cost": {"linear": price}} | more
+
+
+def words(result):
+    return " ".join(f"{result} {' '.join(result.notes)}".split())
+
+
+def long_line(local_supply, **limits):
+    """At 1 p.u. on both sides, 90 MW need sin δ = 0.9."""
+    held = {"v_min_pu": 1, "v_max_pu": 1}
+    return small_grid(
+        [held, held | {"load_mw": 90}],
+        generators=[unit(1, 10), unit(2, 50, local_supply)],
+        ac_branches=[line(1, 2, r_pu=0, x_pu=1, **limits)],
+    )
+
+
+@pytest.mark.parametrize("relaxation", ["soc", "sdp"])
+@pytest.mark.parametrize("local_supply", [0, 100])
+def test_an_assumed_angle_limit_is_widened_if_it_binds_or_blocks(local_supply, relaxation):
+    result = hybridopf.solve(long_line(local_supply), relaxation=relaxation)
+    assert result.cost == pytest.approx(900, abs=0.05)
+    assert -result.ac_branches[0]["angle_deg"] == pytest.approx(
+        np.degrees(np.arcsin(0.9)), abs=0.01
+    )
+    assert "widened to ±89.9°" in " ".join(result.notes)
+
+
+def test_with_loops_too():
+    """The relaxation spreads the flow as it likes, so only the real point meets the limit."""
+    held = {"v_min_pu": 1, "v_max_pu": 1}
+    grid = small_grid(
+        [held, held, held | {"load_mw": 140}],
+        generators=[unit(1, 10), unit(2, 0, 0), unit(3, 50)],
+        ac_branches=[line(a, b, r_pu=0, x_pu=1) for a, b in ((1, 2), (2, 3), (1, 3))],
+    )
+    result = hybridopf.solve(grid)
+    assert result.cost == pytest.approx(1400, abs=0.05)
+    assert "widened" in words(result)
+
+
+def test_a_limit_of_the_user_or_the_case_stays():
+    at_50 = 10 * 90 + 40 * (90 - 100 * np.sin(np.radians(50)))
+    own = long_line(100, angle_min_deg=-50, angle_max_deg=50)
+    for result in (hybridopf.solve(long_line(100), max_angle_deg=50), hybridopf.solve(own)):
+        assert result.cost == pytest.approx(at_50, abs=0.05)
+        assert not result.notes
+
+
+def test_the_wide_limit_is_told_when_it_binds_and_the_narrow_one_is_never_blamed():
+    assert "assumed angle limit binds on line 1-2" in words(
+        hybridopf.solve(long_line(100), load={2: 150})
+    )
+    result = hybridopf.solve(long_line(0), load={2: 150})
+    assert result.status == "infeasible"
+    assert sum(row["amount"] for row in result.diagnosis) == pytest.approx(50, rel=0.01)
+
+
+def test_every_study_widens_and_says_so(run, tmp_path):
+    hybridopf.write(long_line(0), tmp_path / "long.json")
+    (tmp_path / "hours.csv").write_text("scenario,load_scale\nlow,0.5\nhigh,1\nagain,1\n")
+    swept = run("sweep", "long.json", "--scenarios", "hours.csv", "--jobs", 1, "--format", "csv")
+    assert swept.stdout.count("optimal") == 3
+    assert swept.stderr.count("widened") == 1
+    for command in ("check-exactness", "compare", "capacity", "plan"):
+        code = 1 if command == "check-exactness" and not hybridopf.check("long.json").exact else 0
+        assert "widened" in run(command, "long.json", code=code).stderr, command
+    assert "widened" in run("report", "long.json", "-o", "long.svg").stderr
+
+
+def test_an_assumed_voltage_limit_is_told_when_it_binds():
+    grid = small_grid([{}, {"load_mw": 50}], generators=[unit(1, 10)], ac_branches=[line(1, 2)])
+    assert not hybridopf.solve(grid).notes
+    assumed = edited(grid, "buses", slice(None), v_min_is_assumed=True, v_max_is_assumed=True)
+    (note,) = hybridopf.solve(assumed).notes
+    assert "assumed voltage maximum of 1.1 p.u. binds at bus 1," in note
+
+
+def with_far_pair(**at_bus_4):
+    """Buses 3 and 4 are joined to each other by a charged line, and to nothing else."""
+    return small_grid(
+        [{}, {"load_mw": 50}, {}, at_bus_4],
+        generators=[unit(1, 10)],
+        ac_branches=[line(1, 2), line(2, 3, in_service=False), line(3, 4, b_from_pu=0.03)],
+    )
+
+
+@pytest.mark.parametrize("suffix", [".json", ".m", ".pp.json"])
+@pytest.mark.parametrize("source", ["none", "unit", "negative load"])
+def test_a_part_without_load_is_switched_off_in_every_format(source, suffix, tmp_path):
+    grid = with_far_pair(load_mw=-5 if source == "negative load" else 0)
+    if source == "unit":
+        grid = with_rows(grid, "generators", bus=3, p_min=0.05, p_max=0.05)
+    hybridopf.write(grid, path := tmp_path / f"case{suffix}")
+    result = hybridopf.solve(path)
+    alone = small_grid([{}, {"load_mw": 50}], generators=[unit(1, 10)], ac_branches=[line(1, 2)])
+    assert result.cost == pytest.approx(hybridopf.solve(alone).cost)
+    assert "cut off from every load and reference bus: bus 3, bus 4." in words(result)
+
+
+def test_a_link_a_reference_or_a_load_keeps_a_part_on():
+    grid = with_far_pair()
+    supplied = with_rows(grid, "generators", bus=3, p_max=1)
+    kept = {
+        "link": with_rows(grid, "dc", from_bus=1, to_bus=2, p_max=1, q_min_to=-1, q_max_to=1),
+        "reference": edited(supplied, "buses", 2, is_reference=True),
+        "load": edited(supplied, "buses", 2, load=0.1),
+        "load as a unit": with_rows(supplied, "generators", bus=2, p_min=-0.1, p_max=-0.1),
+    }
+    for name, each in kept.items():
+        assert len(hybridopf.solve(each).buses) == 4, name
+    assert len(hybridopf.solve(supplied, load={3: 10}).buses) == 4
+    assert len(hybridopf.solve(kept["load"], load_scale=0).buses) == 4
+
+
+def test_a_load_in_a_scenario_keeps_a_part_on(run_json, tmp_path):
+    hybridopf.write(with_rows(with_far_pair(), "generators", bus=3, p_max=1), tmp_path / "c.json")
+    (tmp_path / "hours.csv").write_text("scenario,load_mw:3\nisland,10\n")
+    found = run_json("sweep", "c.json", "--scenarios", "hours.csv", "--jobs", 1)
+    assert found["scenarios"][0]["status"] == "optimal"
+
+
+@pytest.mark.parametrize("supply", [0, 0.05])
+def test_a_load_that_is_cut_off_is_not_called_a_shortage(supply):
+    grid = with_far_pair(load_mw=20)
+    result = hybridopf.solve(with_rows(grid, "generators", bus=2, p_max=supply) if supply else grid)
+    assert result.status == "infeasible"
+    assert "A load of 20.00 MW is cut off" in words(result)
+    assert "at bus 3, bus 4." in words(result)
+    assert "short" not in words(result)
+
+
+@pytest.mark.parametrize("relaxation", ["soc", "sdp"])
+def test_an_unbounded_problem_names_the_units_that_trade(relaxation, run, tmp_path):
+    buyer = unit(1, 40, 0, p_min_mw=None)
+    units = [unit(2, 20), unit(1, 10, None), buyer]
+    grid = small_grid([{}, {"load_mw": 50}], generators=units, ac_branches=[line(1, 2)])
+    hybridopf.write(grid, tmp_path / "trade.json")
+    text = " ".join(run("solve", "trade.json", "--relaxation", relaxation, code=4).stdout.split())
+    assert "unbounded" in text
+    assert "without limit: generator 2 (bus 1), generator 3 (bus 1)." in text
+    assert hybridopf.solve(edited(grid, "generators", 2, p_min=-1e4)).valid
+
+
+def test_a_limit_appears_once_in_a_diagnosis():
+    """Behind a shift of 150°, an angle is beyond both half-planes of ±60°."""
+    shifter = line(1, 2, shift_deg=150, angle_min_deg=-60, angle_max_deg=60, rating_mva=5000)
+    grid = small_grid(
+        [{"v_min_pu": 1, "v_max_pu": 1}, {"load_mw": 500}],
+        generators=[unit(1, 10, 9000)],
+        ac_branches=[shifter | {"r_pu": 0.0001, "x_pu": 0.004}],
+    )
+    result = hybridopf.solve(grid)
+    (angle,) = [row for row in result.diagnosis if row["kind"] == "angle"]
+    assert (angle["limit"], angle["amount"]) == ("angle_min", pytest.approx(90, abs=3))
+    named = [(row["limit"][:-3], row["where"]) for row in result.obstacles]
+    assert len(set(named)) == len(named)
