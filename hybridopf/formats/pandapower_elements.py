@@ -1,12 +1,12 @@
 """The sources, DC lines and costs of a pandapower network, straight from its tables."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from hybridopf.errors import InputError
-from hybridopf.formats.sheets import COLUMNS, INF, NAN, Sheet, check_cost_size
+from hybridopf.formats.sheets import COLUMNS, INF, NAN, Sheet, check_cost_size, shown
 from hybridopf.formats.units import negated
 from hybridopf.grid.costs import Costs
 from hybridopf.grid.table import Bools, Floats, Texts
@@ -26,6 +26,9 @@ COST_COLUMNS = {
     "q": ("cq2_eur_per_mvar2", "cq1_eur_per_mvar", "cq0_eur"),
 }
 Renumber = Callable[[Any], Floats]
+Release = tuple[int, int]  # of pandapower
+_REVERSES_ZERO = (3, 2)  # from this release on, a dcline with p_mw = 0 runs backwards
+_MOST_NAMED = 6
 
 
 def numbers(frame: Any, column: str, default: Any) -> Floats:
@@ -36,6 +39,18 @@ def numbers(frame: Any, column: str, default: Any) -> Floats:
     return np.where(np.isnan(values), default, values)
 
 
+def as_numbers(table: str, frame: Any, column: str) -> Any:
+    """A column of numbers that may have been saved as text, with an error for any other text."""
+    import pandas as pd
+
+    given = frame[column]
+    values = pd.to_numeric(given, errors="coerce").astype(float)
+    for index, value in given[values.isna() & given.notna()].items():
+        if str(value).lower() != "nan":
+            raise InputError(f"{table} {index}: {column} is {shown(value)}. Give a number.")
+    return values
+
+
 def flags(frame: Any, column: str, default: bool) -> Bools:
     return numbers(frame, column, default) != 0
 
@@ -43,6 +58,16 @@ def flags(frame: Any, column: str, default: bool) -> Bools:
 def names(frame: Any) -> Texts:
     given = frame["name"].astype(object).fillna("") if "name" in frame else [""] * len(frame)
     return np.array([str(name) for name in given], object)
+
+
+def first_few(items: Sequence[str]) -> str:
+    more = f" and {len(items) - _MOST_NAMED:,} more" if len(items) > _MOST_NAMED else ""
+    return ", ".join(items[:_MOST_NAMED]) + more
+
+
+def elements(table: str, indices: Iterable[Any]) -> str:
+    """Some rows of a table for a note, such as "gen 0, gen 3"."""
+    return first_few([f"{table} {index}" for index in indices])
 
 
 def extras(frame: Any, table: str, keys: Iterable[str]) -> Sheet:
@@ -80,8 +105,8 @@ def _units(net: Any, table: str, frame: Any) -> Sheet:
         "FIXES_V": holds_voltage & ~is_free,
         "SLACK": flags(frame, "slack", table == "ext_grid"),
         "VA": numbers(frame, "va_degree", NAN),
-        "V_MIN": numbers(frame, "min_vm_pu", 0),
-        "V_MAX": numbers(frame, "max_vm_pu", INF),
+        "V_MIN": numbers(frame, "min_vm_pu", NAN),
+        "V_MAX": numbers(frame, "max_vm_pu", NAN),
         **extras(frame, "generators", UNIT_EXTRAS),
     }
     for power, unit, cost_key in (("p", "mw", "cost"), ("q", "mvar", "q_cost")):
@@ -98,11 +123,20 @@ def _units(net: Any, table: str, frame: Any) -> Sheet:
     return sheet
 
 
-def links(net: Any, renumbered: Renumber) -> Sheet:
+def links(net: Any, renumbered: Renumber, saved_by: Release, notes: list[str]) -> Sheet:
     """A DC line is one-way, in the direction that the sign of its p_mw gives."""
     frame = net.dcline
     sent = numbers(frame, "p_mw", 0)
-    is_reversed, size = sent < 0, len(frame)
+    reverses_zero = saved_by >= _REVERSES_ZERO
+    is_reversed, size = (sent < 0) | ((sent == 0) & reverses_zero), len(frame)
+    if (at_zero := (sent == 0) & flags(frame, "in_service", True)).any():
+        way = "to_bus to from_bus" if reverses_zero else "from_bus to to_bus"
+        notes.append(
+            f"With p_mw = 0, power can flow only from {way} on "
+            f"{elements('dcline', frame.index[at_zero])}, as in the OPF of the pandapower that "
+            f"saved the network. For the other way, make p_mw "
+            f"{'positive' if reverses_zero else 'negative'}."
+        )
     costs = _costs(net, "dcline", frame.index, np.ones(size, bool), "p")
     sheet: Sheet = {
         "name": names(frame),

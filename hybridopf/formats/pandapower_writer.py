@@ -7,8 +7,10 @@ import numpy as np
 
 from hybridopf.errors import InputError
 from hybridopf.formats import pandapower_elements as elements
+from hybridopf.formats.pandapower_buses import ASSUMED_V_MIN, NO_V_MIN
+from hybridopf.formats.pandapower_checks import MAX_BUS_INDEX
 from hybridopf.formats.pandapower_file import quietly
-from hybridopf.formats.pandapower_reader import MAX_BUS_INDEX
+from hybridopf.formats.pandapower_private import incompatible
 from hybridopf.formats.sheets import (
     COLUMNS,
     NAN,
@@ -31,16 +33,24 @@ def network_bytes(case: Sheets) -> bytes:
             f"bus {buses['bus'].max():.0f} has too high a number for pandapower. Write .json or .m."
         )
     with quietly():
-        import pandapower as pp
+        try:
+            return _network_bytes(case)
+        except Exception as error:  # the case is checked, so the fault is not in it
+            raise incompatible(error) from None
 
-        net = pp.create_empty_network(name=case.name, sn_mva=case.base_mva, add_stdtypes=False)
-        net["hybridopf"] = {"version": elements.VERSION, "settings": case.stated}
-        buses["base_kv"][buses["base_kv"] <= 0] = 1.0  # unknown, and any value gives the same p.u.
-        _add_buses(pp, net, buses)
-        new_row = _add_branches(pp, net, case)
-        _add_units(pp, net, case)
-        _add_links(net, case, new_row)
-        return pp.to_json(net).encode()
+
+def _network_bytes(case: Sheets) -> bytes:
+    import pandapower as pp
+
+    net = pp.create_empty_network(name=case.name, sn_mva=case.base_mva, add_stdtypes=False)
+    net["hybridopf"] = {"version": elements.VERSION, "settings": case.stated}
+    buses = case.tables["buses"]
+    buses["base_kv"][buses["base_kv"] <= 0] = 1.0  # unknown, and any value gives the same p.u.
+    _add_buses(pp, net, buses)
+    new_row = _add_branches(pp, net, case)
+    _add_units(pp, net, case)
+    _add_links(net, case, new_row)
+    return pp.to_json(net).encode()
 
 
 def _limit(values: Floats) -> Floats:
@@ -75,7 +85,10 @@ def _append(net: Any, table: str, **columns: Any) -> Ints:
 
 def _add_buses(pp: Any, net: Any, buses: Sheet) -> None:
     index = buses["bus"].astype(int)
-    limits = {"min_vm_pu": buses["v_min_pu"], "max_vm_pu": buses["v_max_pu"]}
+    # pandapower's 0 stands for no minimum, so an assumed one is written as 0 and a stated one not.
+    is_assumed = buses["v_min_is_assumed"] & (buses["v_min_pu"] <= ASSUMED_V_MIN)
+    v_min = np.where(is_assumed, NO_V_MIN, np.maximum(buses["v_min_pu"], 1e-9))
+    limits = {"min_vm_pu": v_min, "max_vm_pu": buses["v_max_pu"]}
     pp.create_buses(net, len(index), buses["base_kv"], index=index, **_common(buses), **limits)
     net.bus["geo"] = [
         None if np.isnan(x + y) else f'{{"coordinates": [{x}, {y}], "type": "Point"}}'

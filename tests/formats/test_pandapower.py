@@ -75,7 +75,7 @@ def test_admittances_reproduce_pandapowers_power_flow():
     grid = grid_from_object(net).energised()
     buses, units = grid.buses, grid.generators
     y = admittance_matrices(grid)[0].toarray()
-    known, voltage = buses.name != "auxiliary", buses.vm * np.exp(1j * buses.va)
+    known, voltage = ~buses.is_auxiliary, buses.vm * np.exp(1j * buses.va)
     inner = np.flatnonzero(~known & buses.holds_voltage)
     voltage[inner] = net.res_xward.vm_internal_pu * np.exp(
         1j * np.radians(net.res_xward.va_internal_degree)
