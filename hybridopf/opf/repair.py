@@ -45,9 +45,17 @@ def examine(model: Model, iterate: Iterate, found_by: str, stationary: bool) -> 
 def repair(model: Model, start: Iterate, deadline: float) -> Candidate | None:
     """A valid point near `start`: by the warm step on a tree, and otherwise by Ipopt."""
     found = None if len(model.forest.chords) else warm_repair(model, start)
-    if found is None and time.monotonic() < deadline:
-        found = _descend(model, start, "ipopt", partial(_ipopt, deadline=deadline))
+    for each in (start, _flat(model, start)):
+        if found is None and time.monotonic() < deadline:
+            found = _descend(model, each, "ipopt", partial(_ipopt, deadline=deadline))
     return found
+
+
+def _flat(model: Model, like: Iterate) -> Iterate:
+    """1 p.u. and no flow. Under a negative price the relaxation's point can be far from any."""
+    x = np.zeros_like(like.x)
+    x[model.variables.w] = 1
+    return replace(like, x=x.clip(model.program.lower, model.program.upper))
 
 
 def warm_repair(model: Model, start: Iterate) -> Candidate | None:
