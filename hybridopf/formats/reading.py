@@ -156,10 +156,11 @@ def _sheets_from_network(source: Mapping[str, Any], name: str, is_document: bool
 
 
 def _sheets_from_json(document: dict[str, Any], name: str) -> Sheets:
-    bus = document.get("bus")
-    if "_module" in document or (isinstance(bus, dict) and "_module" in bus):
+    from hybridopf.formats.pandapower_file import is_network
+
+    if is_network(document):
         return _sheets_from_network(document, name, is_document=True)
-    if isinstance(bus, dict) or "nw" in document:
+    if isinstance(document.get("bus"), dict) or "nw" in document:
         from hybridopf.formats.powermodels import sheets_from_powermodels
 
         return sheets_from_powermodels(document, name)

@@ -105,4 +105,6 @@ def _loops(grid: Grid) -> list[Offender]:
 def _loop(grid: Grid, forest: Forest, chord: int) -> Offender:
     buses = forest.loop(chord)
     path = "-".join(map(str, grid.buses.number[[*buses, buses[0]]]))
-    return Offender(f"loop {path} (convert {grid.label(buses[0], buses[-1])})", buses[0])
+    text = f"loop {path} (convert {grid.label(buses[0], buses[-1])})"
+    inner = [grid.describe(grid.buses, bus) for bus in buses if grid.buses.is_auxiliary[bus]]
+    return Offender(", through ".join([text, *inner]), buses[0])

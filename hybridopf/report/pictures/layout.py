@@ -95,6 +95,8 @@ def _island(graph: sparse.csr_array) -> Complexes:
 
 def _pivot_distances(graph: sparse.csr_array) -> tuple[list[int], Floats]:
     """A few buses far from each other, and every bus's count of branches to each of them."""
+    # Dijkstra in SciPy 1.13 takes only 32-bit indices, which this constructor picks.
+    graph = sparse.csr_matrix((graph.data, graph.indices, graph.indptr), graph.shape)
     pivots, hops, nearest = [], [], np.full(graph.shape[0], np.inf)
     for _ in range(min(_PIVOTS, len(nearest))):
         pivots.append(int(nearest.argmax()))
