@@ -9,7 +9,7 @@ import sys
 import time
 
 from hybridopf.cli.main import main
-from hybridopf.opf.stopwatch import listening
+from hybridopf.stopwatch import listening
 
 seconds: dict[str, float] = collections.defaultdict(float)
 

@@ -11,22 +11,22 @@ import numpy as np
 from hybridopf import formats, problem
 from hybridopf.errors import InputError
 from hybridopf.formats.files import read_bytes
-from hybridopf.formats.scenarios import parse_scenarios
-from hybridopf.formats.typed import parse_loads
+from hybridopf.formats.option_text import parse_loads
+from hybridopf.formats.study_files.scenarios import parse_scenarios
 from hybridopf.grid.demand import Scenario
 from hybridopf.grid.model import Grid
-from hybridopf.opf.exactness import check_exactness
+from hybridopf.opf.explain.exactness import check_exactness
 from hybridopf.opf.method import Method
+from hybridopf.output import comparison, exactness, planning
+from hybridopf.output.page import Page
+from hybridopf.output.record import Record, rows
+from hybridopf.output.solution_page import solution_page
+from hybridopf.output.solution_record import solution_record
 from hybridopf.problem import Corridors
-from hybridopf.report import comparison, exactness, planning
-from hybridopf.report.page import Page
-from hybridopf.report.record import Record, rows
-from hybridopf.report.solution_page import solution_page
-from hybridopf.report.solution_record import solution_record
 from hybridopf.studies import capacity as capacity_study
 from hybridopf.studies import compare as compare_study
-from hybridopf.studies import plan as plan_study
-from hybridopf.studies.workers import start_workers
+from hybridopf.studies.planning import plan as plan_study
+from hybridopf.studies.workers.workers import start_workers
 
 if TYPE_CHECKING:
     import pandas

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from hybridopf.errors import InputError
-from hybridopf.formats.typed import ConversionList, read_conversions
+from hybridopf.formats.study_files.lists import ConversionList, read_conversions
 from hybridopf.grid.conversion import Corridor, restate, unrated_converted_rows
 from hybridopf.grid.conversion import convert as convert_corridors
 from hybridopf.grid.demand import Scenario, merged_bus, with_loads

@@ -15,7 +15,19 @@ import hybridopf
 from tests.grids import ROOT, pglib
 
 # Each part may import those before it, with the exceptions in the test.
-LAYERS = ["errors", "grid", "opf", "studies", "report", "formats", "problem", "api", "cli"]
+BASE = ["errors", "arrays", "stopwatch"]
+LAYERS = [
+    *BASE,
+    "solvers",
+    "grid",
+    "opf",
+    "studies",
+    "output",
+    "formats",
+    "problem",
+    "api",
+    "cli",
+]
 
 
 def test_a_result_is_the_commands_json(run_json, capfd):
@@ -55,7 +67,7 @@ def test_imports_run_one_way():
         if layer in ("__init__", "__main__"):
             continue
         allowed = LAYERS[: LAYERS.index(layer) + 1]
-        allowed = ["errors", "grid", layer] if layer == "formats" else allowed
+        allowed = [*BASE, "grid", layer] if layer in ("grid", "formats") else allowed
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 start = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""

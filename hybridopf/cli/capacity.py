@@ -2,9 +2,9 @@ from typing import Any
 
 import click
 
-from hybridopf.cli import options, output
+from hybridopf.cli import delivery, options
+from hybridopf.output.comparison import CAPACITY_TABLES, capacity_page, capacity_record
 from hybridopf.problem import pose_hybrid
-from hybridopf.report.comparison import CAPACITY_TABLES, capacity_page, capacity_record
 from hybridopf.studies.capacity import capacity, notes_of
 
 
@@ -20,12 +20,12 @@ def command(**given: Any) -> None:
     paper, the AC grid has MVA ratings and the case's own limits.
     """
     options.check_destinations(given)
-    with output.progress():
+    with delivery.progress():
         request = options.read_request(given)
         hybrid = pose_hybrid(request.grid, **request.pose_options).grid
         found = capacity(hybrid, request.method)
-    output.tell_notes(hybrid, *notes_of(found))
+    delivery.tell_notes(hybrid, *notes_of(found))
     record = capacity_record(hybrid, found)
-    output.deliver(
+    delivery.deliver(
         given, record, lambda: capacity_page(hybrid, record, given["everything"]), "summary"
     )

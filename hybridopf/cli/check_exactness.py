@@ -3,10 +3,10 @@ from typing import Any
 
 import click
 
-from hybridopf.cli import options, output
-from hybridopf.opf.exactness import check_exactness
+from hybridopf.cli import delivery, options
+from hybridopf.opf.explain.exactness import check_exactness
+from hybridopf.output.exactness import EXACTNESS_TABLES, exactness_page, exactness_record
 from hybridopf.problem import pose
-from hybridopf.report.exactness import EXACTNESS_TABLES, exactness_page, exactness_record
 
 
 @click.command(
@@ -24,18 +24,18 @@ def command(**given: Any) -> None:
     Exits 2, 3 and 4 for bad input, proven infeasibility and a solver's failure.
     """
     options.check_destinations(given)
-    with output.progress():
+    with delivery.progress():
         request = options.read_request(given)
         problem = pose(request.grid, **request.pose_options)
         method = None if given["no_solve"] else request.method
         found = check_exactness(problem.grid, method, problem.solved_by(request.method))
-    output.tell_notes(problem.grid, *found.notes)
+    delivery.tell_notes(problem.grid, *found.notes)
     record = exactness_record(found)
-    output.deliver(
+    delivery.deliver(
         given, record, lambda: exactness_page(found, record, given["everything"]), "conditions"
     )
     if found.solution is None:
         sys.exit(0 if found.conditions_hold else 1)
     if found.solution.rank is None:
-        sys.exit(output.EXIT_CODES[found.solution.status])
+        sys.exit(delivery.EXIT_CODES[found.solution.status])
     sys.exit(0 if found.solution.exact else 1)

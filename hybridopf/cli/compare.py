@@ -2,11 +2,11 @@ from typing import Any
 
 import click
 
-from hybridopf.cli import options, output
+from hybridopf.cli import delivery, options
+from hybridopf.output.comparison import COMPARE_TABLES, comparison_page, comparison_record
 from hybridopf.problem import pose_hybrid
-from hybridopf.report.comparison import COMPARE_TABLES, comparison_page, comparison_record
 from hybridopf.studies.compare import DEFAULT_SECONDS, METHODS, compare
-from hybridopf.studies.workers import start_workers
+from hybridopf.studies.workers.workers import start_workers
 
 
 @click.command("compare", epilog="\b\nExample:\n  hybridopf compare pjm5 --convert 3-4,5-4")
@@ -38,17 +38,17 @@ def command(**given: Any) -> None:
     Ctrl-C prints the methods that have finished.
     """
     options.check_destinations(given)
-    plot = output.plot_writer(given["plot"])
-    with output.progress() as line:
+    plot = delivery.plot_writer(given["plot"])
+    with delivery.progress() as line:
         request = options.read_request(given)
         hybrid = pose_hybrid(request.grid, **request.pose_options).grid
-        output.catch_interrupts()
+        delivery.catch_interrupts()
         with start_workers(given["jobs"], given["scheduler"], line.count) as workers:
             comparison = compare(hybrid, request.method, workers, given["skip"])
-    output.tell_notes(hybrid, *comparison.notes, *workers.notes)
+    delivery.tell_notes(hybrid, *comparison.notes, *workers.notes)
     record = comparison_record(comparison)
-    output.write_each(
-        lambda: output.deliver(
+    delivery.write_each(
+        lambda: delivery.deliver(
             given,
             record,
             lambda: comparison_page(comparison, record, given["everything"]),

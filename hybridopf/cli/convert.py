@@ -3,7 +3,7 @@ from typing import Any
 import click
 
 from hybridopf import formats
-from hybridopf.cli import options, output
+from hybridopf.cli import delivery, options
 from hybridopf.problem import pose
 
 
@@ -31,11 +31,11 @@ def command(**given: Any) -> None:
     options.check_destinations(given)
     path = None if given["output"] == "-" else given["output"]
     kind = given["kind"] or (formats.case_kind(path) if path else "json")
-    with output.progress():
+    with delivery.progress():
         request = options.read_request(given)
         grid = pose(request.grid, **request.pose_options).grid
-    output.tell_notes(grid)
+    delivery.tell_notes(grid)
     if path:
         formats.write_case(grid, path, kind)
     else:
-        output.write(formats.case_bytes(grid, kind).decode(), is_data=True)
+        delivery.write(formats.case_bytes(grid, kind).decode(), is_data=True)

@@ -12,7 +12,7 @@ from click.shell_completion import CompletionItem
 
 from hybridopf import formats
 from hybridopf.errors import InputError
-from hybridopf.formats import files, typed
+from hybridopf.formats import files, option_text
 from hybridopf.grid.model import Grid
 from hybridopf.grid.settings import FLOW_LIMITS, Settings, check_settings
 from hybridopf.opf.method import RELAXATIONS, Method
@@ -36,11 +36,11 @@ class Typed(click.ParamType):
 
 
 def _fraction(text: str) -> float:
-    return typed.parse_percent(text) / (100 if text.strip().endswith("%") else 1)
+    return option_text.parse_percent(text) / (100 if text.strip().endswith("%") else 1)
 
 
-NUMBER = Typed("number", typed.parse_number)
-PERCENT = Typed("percent", typed.parse_percent)
+NUMBER = Typed("number", option_text.parse_number)
+PERCENT = Typed("percent", option_text.parse_percent)
 FILE = click.Path(allow_dash=True)
 
 
@@ -215,7 +215,7 @@ def read_request(given: dict[str, Any]) -> Request:
     options = {name: value for name, value in settings.items() if value is not None}
     check_settings(options)
     options |= {name: joined(given[name]) for name in ("convert", "one_way")}
-    options["load"] = typed.parse_loads(";".join(given["load"])) if given["load"] else None
+    options["load"] = option_text.parse_loads(";".join(given["load"])) if given["load"] else None
     options["load_scale"] = given["load_scale"]
     method = Method(
         **{spec.name: given[spec.name] for spec in fields(Method) if spec.name in given}

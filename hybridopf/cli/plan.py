@@ -3,17 +3,17 @@ from typing import Any
 
 import click
 
-from hybridopf.cli import options, output
+from hybridopf.cli import delivery, options
 from hybridopf.formats.files import write_atomically
-from hybridopf.formats.scenarios import parse_scenarios
-from hybridopf.formats.typed import ConversionList, conversions_text, join_corridors
+from hybridopf.formats.study_files.lists import ConversionList, conversions_text, join_corridors
+from hybridopf.formats.study_files.scenarios import parse_scenarios
 from hybridopf.grid.conversion import CONVERTER_SETTINGS, one_way_corridors
 from hybridopf.grid.demand import Scenario
 from hybridopf.grid.model import Grid
+from hybridopf.output.planning import PLAN_TABLES, plan_page, plan_record, winner
 from hybridopf.problem import corridor_list, pose_for_planning
-from hybridopf.report.planning import PLAN_TABLES, plan_page, plan_record, winner
-from hybridopf.studies.plan import DEFAULT_SECONDS, PlanRequest, plan
-from hybridopf.studies.workers import start_workers
+from hybridopf.studies.planning.plan import DEFAULT_SECONDS, PlanRequest, plan
+from hybridopf.studies.workers.workers import start_workers
 
 
 @click.command(
@@ -50,8 +50,8 @@ def command(**given: Any) -> None:
     Ctrl-C prints the best so far.
     """
     options.check_destinations(given)
-    plot = output.plot_writer(given["plot"])
-    with output.progress() as line:
+    plot = delivery.plot_writer(given["plot"])
+    with delivery.progress() as line:
         request = options.read_request(given)
         scenarios, notes, loaded = [Scenario()], tuple[str, ...](), list[int]()
         if path := given["scenarios"]:
@@ -64,18 +64,18 @@ def command(**given: Any) -> None:
             scenarios=scenarios,
             max_lines=given["max_lines"],
         )
-        output.catch_interrupts()
+        delivery.catch_interrupts()
         with start_workers(given["jobs"], given["scheduler"], line.count) as workers:
             result = plan(grid, wanted, request.method, workers)
-    output.tell_notes(grid, *notes, *result.notes, *workers.notes)
+    delivery.tell_notes(grid, *notes, *result.notes, *workers.notes)
     command_line, listed = None, None
     if (best := winner(result)) is not None:
         listed = ConversionList(best, one_way_corridors(grid), _settings(grid))
         command_line = _solve_command(given, listed)
     record = plan_record(result, command_line)
-    output.write_each(
+    delivery.write_each(
         lambda: _write_list(given, listed),
-        lambda: output.deliver(
+        lambda: delivery.deliver(
             given, record, lambda: plan_page(result, record, given["everything"]), "options"
         ),
         lambda: plot(record),
@@ -86,11 +86,11 @@ def _write_list(given: dict[str, Any], listed: ConversionList | None) -> None:
     if not (path := given["write_list"]):
         return
     if listed is None:
-        output.note(f"No option has a valid point, so {path} was not written.")
+        delivery.note(f"No option has a valid point, so {path} was not written.")
         return
     write_atomically(path, conversions_text(listed).encode())
     if given["load"] or given["load_scale"] is not None:
-        output.note("A list holds no loads, so give --load and --load-scale with it again.")
+        delivery.note("A list holds no loads, so give --load and --load-scale with it again.")
 
 
 def _settings(grid: Grid) -> dict[str, Any]:

@@ -4,10 +4,10 @@ from typing import Any
 
 import click
 
-from hybridopf.cli import options, output
+from hybridopf.cli import delivery, options
 from hybridopf.formats.files import write_atomically
+from hybridopf.output.summary import verdict
 from hybridopf.problem import pose
-from hybridopf.report.summary import verdict
 
 
 @click.command(
@@ -26,18 +26,18 @@ from hybridopf.report.summary import verdict
 @options.force_option
 def command(**given: Any) -> None:
     """Solve the case and draw it. The exit codes are those of solve."""
-    from hybridopf.report.pictures import picture_kind, report_bytes
+    from hybridopf.output.pictures import picture_kind, report_bytes
 
     started = time.monotonic()
     options.check_destinations(given)
     kind = picture_kind(given["output"], page_too=True)
-    with output.progress() as line:
+    with delivery.progress() as line:
         request = options.read_request(given)
         problem = pose(request.grid, **request.pose_options)
         solution = problem.solve(request.method, started)
         line.count("drawing", 0, None)
         write_atomically(given["output"], report_bytes(solution, kind))
-    output.tell_notes(problem.grid, *solution.notes)
+    delivery.tell_notes(problem.grid, *solution.notes)
     if not solution.status.is_valid:
-        output.note(verdict(solution))
-    sys.exit(output.EXIT_CODES.get(solution.status, 0))
+        delivery.note(verdict(solution))
+    sys.exit(delivery.EXIT_CODES.get(solution.status, 0))

@@ -5,14 +5,14 @@ from typing import Any
 import click
 
 from hybridopf import formats
-from hybridopf.cli import options, output
+from hybridopf.cli import delivery, options
 from hybridopf.grid.conversion import CONVERTER_SETTINGS
 from hybridopf.opf.solution import with_operating_point
-from hybridopf.opf.stopwatch import timed
+from hybridopf.output.page import Page
+from hybridopf.output.solution_page import VIEWS, solution_page, solution_table_page
+from hybridopf.output.solution_record import SOLVE_TABLES, solution_record
 from hybridopf.problem import pose
-from hybridopf.report.page import Page
-from hybridopf.report.solution_page import VIEWS, solution_page, solution_table_page
-from hybridopf.report.solution_record import SOLVE_TABLES, solution_record
+from hybridopf.stopwatch import timed
 
 
 @click.command(
@@ -40,30 +40,30 @@ def command(**given: Any) -> None:
     options.check_destinations(given)
     if given["write_case"]:
         formats.case_kind(given["write_case"])
-    with output.progress():
+    with delivery.progress():
         with timed("reading"):
             request = options.read_request(given)
         problem = pose(request.grid, **request.pose_options)
         solution = problem.solve(request.method, started)
-    output.tell_notes(problem.grid, *solution.notes)
+    delivery.tell_notes(problem.grid, *solution.notes)
     if solution.loops and given["gap"] is not None:
-        output.note("--gap has no effect while the AC part has loops.")
+        delivery.note("--gap has no effect while the AC part has loops.")
     if not solution.grid.dc.ac_row.any() and any(
         given[name] is not None for name in CONVERTER_SETTINGS
     ):
-        output.note("No line is converted, so the converter options have no effect.")
+        delivery.note("No line is converted, so the converter options have no effect.")
     with timed("output"):
         record, view = solution_record(solution), None
-    if output.chosen_format(given) == "table" and given["table"] in (*VIEWS, "summary"):
+    if delivery.chosen_format(given) == "table" and given["table"] in (*VIEWS, "summary"):
         view, given["table"] = given["table"], None
-    if output.chosen_format(given) == "csv" and not solution.status.is_valid:
-        output.note(f"The status is {solution.status}: there is no valid operating point.")
+    if delivery.chosen_format(given) == "csv" and not solution.status.is_valid:
+        delivery.note(f"The status is {solution.status}: there is no valid operating point.")
 
     def write_case() -> None:
         if given["write_case"] and solution.status.is_valid:
             formats.write_case(with_operating_point(problem.grid, solution), given["write_case"])
         elif given["write_case"]:
-            output.note(f"There is no valid point, so {given['write_case']} was not written.")
+            delivery.note(f"There is no valid point, so {given['write_case']} was not written.")
 
     def page() -> Page:
         if view:
@@ -72,5 +72,5 @@ def command(**given: Any) -> None:
             solution, record, everything=given["everything"], prices=given["prices"]
         )
 
-    output.write_each(write_case, lambda: output.deliver(given, record, page, "buses"))
-    sys.exit(output.EXIT_CODES.get(solution.status, 0))
+    delivery.write_each(write_case, lambda: delivery.deliver(given, record, page, "buses"))
+    sys.exit(delivery.EXIT_CODES.get(solution.status, 0))

@@ -47,7 +47,7 @@ class _Checked(io.RawIOBase):
     def _fail(self, error: OSError) -> None:
         self.error = error
         if self._is_vital:
-            from hybridopf.formats.files import write_error  # which loads NumPy
+            from hybridopf.formats.files import write_error
 
             raise write_error("to standard output", error) from None
 

@@ -8,18 +8,18 @@ from typing import Any
 
 import click
 
-from hybridopf.cli import options, output
+from hybridopf.cli import delivery, options
 from hybridopf.errors import InputError
 from hybridopf.formats import files
-from hybridopf.formats.journal import Journal
-from hybridopf.formats.scenarios import parse_scenarios
+from hybridopf.formats.study_files.journal import Journal
+from hybridopf.formats.study_files.scenarios import parse_scenarios
 from hybridopf.grid.conversion import converted_corridors
 from hybridopf.grid.model import Grid
 from hybridopf.opf.solution import Status
+from hybridopf.output.sweep import SWEEP_TABLES, Summary, stream, sweep_record
 from hybridopf.problem import pose
-from hybridopf.report.sweep import SWEEP_TABLES, Summary, stream, sweep_record
 from hybridopf.studies.sweep import SweepRow, sweep
-from hybridopf.studies.workers import start_workers
+from hybridopf.studies.workers.workers import start_workers
 
 
 @click.command(
@@ -46,23 +46,23 @@ def command(**given: Any) -> None:
     With -o FILE, a run that was killed resumes when the same command is given again.
     """
     options.check_destinations(given)
-    plot, summary = output.plot_writer(given["plot"]), Summary()
+    plot, summary = delivery.plot_writer(given["plot"]), Summary()
     path = None if given["output"] == "-" else given["output"]
-    with output.progress() as line:
+    with delivery.progress() as line:
         request = options.read_request(given)
         data = options.read_input(given["scenarios"])
         table = parse_scenarios(data, given["scenarios"], request.grid)
         grid = pose(request.grid, loaded_later=table.loaded_buses, **request.pose_options).grid
         line.clear()
-        output.tell_notes(grid, *table.notes)
+        delivery.tell_notes(grid, *table.notes)
         journal = None
         if path and files.is_ordinary(path):
             journal = Journal(path, _identity(given, request, data, grid), given["restart"])
         done, total = journal.finished if journal else 0, len(table)
         if journal and sys.stderr.isatty():
-            output.note("If this run is stopped, the same command resumes it.")
+            delivery.note("If this run is stopped, the same command resumes it.")
         if done:
-            output.note(f"Resuming after {done:,} of {total:,} rows.")
+            delivery.note(f"Resuming after {done:,} of {total:,} rows.")
         with (
             _resumable(journal),
             start_workers(given["jobs"], given["scheduler"], line.count) as workers,
@@ -72,18 +72,18 @@ def command(**given: Any) -> None:
                 rows = _journalled(journal, rows)
             if given["plot"]:
                 rows, kept = itertools.tee(rows)
-            pieces = stream(grid, rows, summary, output.chosen_format(given), given["table"])
-            for _ in _written(pieces, path, line, output.chosen_format(given) != "table"):
+            pieces = stream(grid, rows, summary, delivery.chosen_format(given), given["table"])
+            for _ in _written(pieces, path, line, delivery.chosen_format(given) != "table"):
                 line.count("scenarios", summary.statuses.total(), total)
     for text in workers.notes:
-        output.note(text)
-    if path or output.chosen_format(given) == "csv":
+        delivery.note(text)
+    if path or delivery.chosen_format(given) == "csv":
         sys.stderr.write(str(summary.page()))
     if given["plot"]:
         with _resumable(journal):
             plot(sweep_record(grid, kept))
     if journal and not journal.remove():
-        output.note(f"{path} is whole, but {journal.path} could not be removed. Delete it.")
+        delivery.note(f"{path} is whole, but {journal.path} could not be removed. Delete it.")
 
 
 @contextmanager
@@ -123,13 +123,13 @@ def _journalled(journal: Journal, rows: Iterable[SweepRow]) -> Iterator[SweepRow
 
 
 def _written(
-    pieces: Iterable[str], path: str | None, line: output.ProgressLine, is_data: bool
+    pieces: Iterable[str], path: str | None, line: delivery.ProgressLine, is_data: bool
 ) -> Iterator[None]:
     """Write each piece at once, so that whoever reads along sees whole rows."""
     if path is None:
         for piece in pieces:
             line.clear()
-            output.write(piece, is_data)
+            delivery.write(piece, is_data)
             yield
         return
     with files.writing(path) as write:

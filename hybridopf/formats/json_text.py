@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from hybridopf.errors import InputError
-from hybridopf.formats.sheets import shown
+from hybridopf.formats.sheets.columns import shown
 
 
 def parse_json(text: str) -> Any:

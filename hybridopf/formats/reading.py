@@ -11,12 +11,16 @@ from typing import Any
 import numpy as np
 
 from hybridopf.errors import InputError
-from hybridopf.formats.column_names import PANDAPOWER
 from hybridopf.formats.files import check_size, decode_or_guess, read_bytes
-from hybridopf.formats.matpower_reader import sheets_from_struct
-from hybridopf.formats.sheets import Sheets, printable, suggestion
-from hybridopf.formats.structs import struct_from_mapping, struct_from_script, struct_from_variables
-from hybridopf.formats.units import grid_from_sheets
+from hybridopf.formats.matpower.containers import (
+    struct_from_mapping,
+    struct_from_script,
+    struct_from_variables,
+)
+from hybridopf.formats.matpower.reader import sheets_from_struct
+from hybridopf.formats.sheets.column_names import PANDAPOWER
+from hybridopf.formats.sheets.columns import Sheets, printable, suggestion
+from hybridopf.formats.sheets.per_unit import grid_from_sheets
 from hybridopf.grid.model import Grid
 
 _BUNDLED = {
@@ -116,15 +120,15 @@ def _sheets(data: bytes, name: str) -> Sheets:
 def _saved_variables(data: bytes) -> dict[str, Any] | None:
     """What MATLAB's or Octave's `save` put in the file, if either wrote it."""
     if data.startswith((b"MATLAB 5.0", b"MATLAB 7.3", b"\x89HDF")):
-        from hybridopf.formats.mat_file import mat_variables
+        from hybridopf.formats.matpower.mat_file import mat_variables
 
         return mat_variables(data)
     if data.startswith((b"Octave-1-L", b"Octave-1-B")):
-        from hybridopf.formats.octave_binary import binary_variables
+        from hybridopf.formats.matpower.octave_binary import binary_variables
 
         return binary_variables(data)
     if _OCTAVE_TEXT.match(data[:1024]):
-        from hybridopf.formats.octave_text import text_variables
+        from hybridopf.formats.matpower.octave_text import text_variables
 
         return text_variables(data)
     return None
@@ -150,22 +154,22 @@ def _sheets_from_text(text: str, name: str) -> Sheets:
 
 
 def _sheets_from_network(source: Mapping[str, Any], name: str, is_document: bool) -> Sheets:
-    from hybridopf.formats.pandapower_reader import sheets_from_network
+    from hybridopf.formats.pandapower.reader import sheets_from_network
 
     return replace(sheets_from_network(source, name, is_document), naming=PANDAPOWER)
 
 
 def _sheets_from_json(document: dict[str, Any], name: str) -> Sheets:
-    from hybridopf.formats.pandapower_file import is_network
+    from hybridopf.formats.pandapower.safe_loading import is_network
 
     if is_network(document):
         return _sheets_from_network(document, name, is_document=True)
     if isinstance(document.get("bus"), dict) or "nw" in document:
-        from hybridopf.formats.powermodels import sheets_from_powermodels
+        from hybridopf.formats.powermodels.reader import sheets_from_powermodels
 
         return sheets_from_powermodels(document, name)
     if document.keys() & {"schema", "buses", "base_mva"}:
-        from hybridopf.formats.native import sheets_from_document
+        from hybridopf.formats.json_case import sheets_from_document
 
         return sheets_from_document(document, name)
     return sheets_from_struct(struct_from_mapping(document), name)

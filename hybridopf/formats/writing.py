@@ -7,7 +7,7 @@ import numpy as np
 
 from hybridopf.errors import InputError
 from hybridopf.formats.files import write_atomically
-from hybridopf.formats.units import sheets_from_grid
+from hybridopf.formats.sheets.per_unit import sheets_from_grid
 from hybridopf.grid.model import Grid
 
 CASE_KINDS = ("json", "matpower", "pandapower")
@@ -36,14 +36,14 @@ def _case_bytes(grid: Grid, kind: str, file_stem: str) -> bytes:
     with np.errstate(all="ignore"):
         case = sheets_from_grid(grid)
         if kind == "matpower":
-            from hybridopf.formats.matpower_writer import script_bytes
+            from hybridopf.formats.matpower.writer import script_bytes
 
             return script_bytes(case, function_name=file_stem)
         if kind == "pandapower":
-            from hybridopf.formats.pandapower_writer import network_bytes
+            from hybridopf.formats.pandapower.writer import network_bytes
 
             return network_bytes(case)
-        from hybridopf.formats.native import document_bytes
+        from hybridopf.formats.json_case import document_bytes
 
         return document_bytes(case)
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
+from hybridopf.arrays import Complexes, Ints
 from hybridopf.grid.model import AcBranches, Grid
-from hybridopf.grid.table import Complexes, Ints
 
 
 def branch_admittances(ac: AcBranches) -> tuple[Complexes, Complexes, Complexes, Complexes]:

@@ -5,10 +5,11 @@ from functools import partial
 
 import numpy as np
 
+from hybridopf.arrays import Bools, Floats, Ints
 from hybridopf.grid import limits
 from hybridopf.grid.costs import Costs
 from hybridopf.grid.model import Grid
-from hybridopf.grid.table import Bools, Floats, Ints, Table
+from hybridopf.grid.table import Table
 from hybridopf.grid.topology import Forest, find_corridors, grow_forest
 
 

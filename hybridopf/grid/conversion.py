@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from hybridopf.arrays import Bools, Floats, Ints
 from hybridopf.errors import InputError
 from hybridopf.grid.model import DcBranches, Grid
-from hybridopf.grid.table import Bools, Floats, Ints
 from hybridopf.grid.topology import Corridors
 
 Corridor = tuple[int, int]  # two bus numbers

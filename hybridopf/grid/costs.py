@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hybridopf.grid.table import Bools, Floats, Ints
+from hybridopf.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from hybridopf.arrays import Complexes, Floats
 from hybridopf.errors import InputError
 from hybridopf.grid.model import Grid
-from hybridopf.grid.table import Complexes, Floats
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hybridopf.arrays import Bools, Ints
 from hybridopf.grid.model import Grid
-from hybridopf.grid.table import Bools, Ints
 
 _MOST_NAMED = 8
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hybridopf.arrays import Bools, Floats, Ints
 from hybridopf.grid.model import Generators, Grid
-from hybridopf.grid.table import Bools, Floats, Ints
 
 DEFAULT_ANGLE = np.radians(50)  # the paper's
 WIDE_ANGLE = np.radians(89.9)  # beyond 90° a line is unstable, and the limit is not convex

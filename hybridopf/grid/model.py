@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from hybridopf.arrays import Bools, Complexes, Floats, Ints
 from hybridopf.grid.costs import Costs
 from hybridopf.grid.settings import Settings, check_settings
-from hybridopf.grid.table import Bools, Complexes, Floats, Ints, Table, column
+from hybridopf.grid.table import Table, column
 
 # Begins the name of a bus that a reader added, and the rest says which element it belongs to.
 # As part of the name, the mark is kept by every file format.

@@ -7,11 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
-Complexes = NDArray[np.complexfloating[Any, Any]]
-Ints = NDArray[np.intp]
-Bools = NDArray[np.bool_]
-Texts = NDArray[np.object_]
+from hybridopf.arrays import Bools, Ints, Texts
 
 
 def column(default: Any) -> Any:

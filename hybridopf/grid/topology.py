@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hybridopf.arrays import Bools, Floats, Ints
 from hybridopf.grid.model import Grid
-from hybridopf.grid.table import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
+from hybridopf.arrays import Ints
 from hybridopf.grid.admittance import incidence
 from hybridopf.grid.model import Grid
-from hybridopf.grid.table import Ints
 from hybridopf.grid.topology import Forest, grow_forest
 
 # A choice of tree, as the corridors that it leaves out.

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from hybridopf.arrays import Bools, Floats
 from hybridopf.grid import limits
 from hybridopf.grid.islands import name_buses
 from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
-from hybridopf.grid.table import Bools, Floats
-from hybridopf.opf.branch_limits import angle_within_rating
-from hybridopf.opf.model import Model, build_model
+from hybridopf.opf.model.branch_limits import angle_within_rating
+from hybridopf.opf.model.build import Model, build_model
 from hybridopf.opf.solution import Solution
 
 _ANGLE_LIMITS = (Limit.ANGLE_MIN, Limit.ANGLE_MAX)

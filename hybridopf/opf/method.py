@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from hybridopf.errors import InputError
 from hybridopf.grid.model import Grid
-from hybridopf.opf import conic
-from hybridopf.opf.model import Model, build_model
-from hybridopf.opf.program import Answer
+from hybridopf.opf.model.build import Model, build_model
+from hybridopf.solvers import conic
+from hybridopf.solvers.program import Answer
 
 RELAXATIONS = ("soc", "sdp")
 SDP_MOST_BUSES = 1000
@@ -58,7 +58,7 @@ class Method:
     def run(self, model: Model) -> Answer:
         """Solve a model from `build`."""
         if self.relaxation == "sdp":
-            from hybridopf.opf.sdp import solve_sdp
+            from hybridopf.opf.bounds.sdp import solve_sdp
 
             return solve_sdp(model, self.solver)
         return conic.solve_conic(model.program, self.solver and self.solver.lower())

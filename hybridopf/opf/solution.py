@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from hybridopf.arrays import Bools, Complexes, Floats
 from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
-from hybridopf.grid.table import Bools, Complexes, Floats
-from hybridopf.opf.audit import Audit, OperatingPoint
-from hybridopf.opf.rank import Rank
+from hybridopf.opf.explain.rank import Rank
+from hybridopf.opf.points.audit import Audit, OperatingPoint
 
 OPTIMAL_GAP = 1e-4
 _GAP_FLOOR = 0.01  # $/h

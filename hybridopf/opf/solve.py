@@ -8,22 +8,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hybridopf.arrays import Floats
 from hybridopf.errors import InputError
 from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
-from hybridopf.grid.table import Floats
 from hybridopf.opf import assumptions
-from hybridopf.opf.audit import audit
-from hybridopf.opf.conic import RAY_SHARE, solve_conic
+from hybridopf.opf.bounds.tightening import Effort, close_gap
+from hybridopf.opf.explain.rank import Rank, measure_rank
 from hybridopf.opf.method import Method
-from hybridopf.opf.model import Model, build_model
-from hybridopf.opf.program import Answer, Outcome
-from hybridopf.opf.rank import Rank, measure_rank
-from hybridopf.opf.recovery import unpack
-from hybridopf.opf.repair import Candidate, examine, repair
+from hybridopf.opf.model.build import Model, build_model
+from hybridopf.opf.points.audit import audit
+from hybridopf.opf.points.recovery import unpack
+from hybridopf.opf.points.repair import Candidate, examine, repair
 from hybridopf.opf.solution import OPTIMAL_GAP, Prices, Solution, Status, relative_gap
-from hybridopf.opf.stopwatch import timed
-from hybridopf.opf.tightening import Effort, close_gap
+from hybridopf.solvers.conic import RAY_SHARE, solve_conic
+from hybridopf.solvers.program import Answer, Outcome
+from hybridopf.stopwatch import timed
 
 DEFAULT_METHOD = Method()
 _DEFAULT_SECONDS = 60.0  # for work on the gap, when only the gap is given
@@ -59,7 +59,7 @@ def with_diagnosis(solution: Solution, grid: Grid, method: Method) -> Solution:
     """Add to an infeasible solution what would help. That takes several more solves."""
     if solution.status is not Status.INFEASIBLE:
         return solution
-    from hybridopf.opf.diagnosis import diagnose
+    from hybridopf.opf.explain.diagnosis import diagnose
 
     with timed("diagnosis"):
         grid = replace(grid, has_wide_angles=solution.grid.has_wide_angles)
@@ -98,7 +98,7 @@ def relax(model: Model, method: Method = DEFAULT_METHOD) -> Relaxation:
 def _relax(model: Model, method: Method) -> Relaxation:
     if method.relaxation == "soc":
         return _measured(model, method.run(model), "soc")
-    from hybridopf.opf.sdp import in_branch_flow, is_accurate
+    from hybridopf.opf.bounds.sdp import in_branch_flow, is_accurate
 
     paper = method.build(model.grid, maximise_load=model.maximises_load)
     answer = method.run(paper)

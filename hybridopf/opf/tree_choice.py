@@ -2,16 +2,16 @@
 
 import numpy as np
 
+from hybridopf.arrays import Bools, Floats
 from hybridopf.grid.conversion import convert, corridor_names
 from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
-from hybridopf.grid.table import Bools, Floats
 from hybridopf.grid.topology import Corridors, find_corridors, spanning_tree
-from hybridopf.opf.conic import solve_conic
-from hybridopf.opf.model import build_model
-from hybridopf.opf.program import Outcome
+from hybridopf.opf.model.build import build_model
 from hybridopf.opf.solve import DEFAULT_METHOD, Relaxation, prepare_model, relax
-from hybridopf.opf.stopwatch import timed
+from hybridopf.solvers.conic import solve_conic
+from hybridopf.solvers.program import Outcome
+from hybridopf.stopwatch import timed
 
 _RETRIES = 2
 
@@ -61,7 +61,7 @@ def meshed_flows(live: Grid) -> Floats:
 
 
 def _overloaded(live: Grid, corridors: Corridors, hybrid: Grid) -> Bools:
-    from hybridopf.opf.diagnosis import smallest_changes
+    from hybridopf.opf.explain.diagnosis import smallest_changes
 
     rows = [
         (hybrid.dc.ac_row if change.limit is Limit.DC_MAX else hybrid.ac.row)[change.element]

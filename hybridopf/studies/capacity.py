@@ -5,7 +5,7 @@ from hybridopf.grid.conversion import original_ac_grid
 from hybridopf.grid.model import Grid
 from hybridopf.opf.method import Method
 from hybridopf.opf.solution import Solution
-from hybridopf.studies.meshed import solve_tightly
+from hybridopf.studies.ac_grid import solve_tightly
 
 
 def notes_of(found: dict[str, Solution]) -> list[str]:

@@ -10,10 +10,10 @@ from hybridopf.grid.model import Grid
 from hybridopf.opf.method import Method
 from hybridopf.opf.solution import Solution, Status
 from hybridopf.opf.solve import check_solvable
+from hybridopf.studies.ac_grid import solve_tightly
 from hybridopf.studies.dc_method import dc_opf_then_power_flow
-from hybridopf.studies.meshed import solve_tightly
 from hybridopf.studies.switching import Switching, switch
-from hybridopf.studies.workers import STOPS, Workers
+from hybridopf.studies.workers.workers import STOPS, Workers
 
 METHODS = ("dc_opf_ac_pf", "ac_opf", "ac_ots", "hybrid")
 DEFAULT_SECONDS = 55.0

@@ -6,18 +6,18 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from hybridopf.arrays import Bools, Complexes, Floats
 from hybridopf.grid import limits
 from hybridopf.grid.admittance import admittance_matrices
 from hybridopf.grid.model import Grid
-from hybridopf.grid.table import Bools, Complexes, Floats
 from hybridopf.grid.topology import Forest, grow_forest
-from hybridopf.opf.affine import Affine
-from hybridopf.opf.audit import OperatingPoint, audit
-from hybridopf.opf.builder import Builder
-from hybridopf.opf.conic import solve_conic
-from hybridopf.opf.model import typical_price
-from hybridopf.opf.program import Cones
+from hybridopf.opf.model.build import typical_price
+from hybridopf.opf.model.builder import Builder
+from hybridopf.opf.points.audit import OperatingPoint, audit
 from hybridopf.opf.solution import Solution, Status
+from hybridopf.solvers.affine import Affine
+from hybridopf.solvers.conic import solve_conic
+from hybridopf.solvers.program import Cones
 
 
 def dc_opf_then_power_flow(grid: Grid) -> tuple[Solution, str | None]:

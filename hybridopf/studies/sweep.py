@@ -10,10 +10,10 @@ from hybridopf.errors import InputError
 from hybridopf.grid.demand import Scenario, loads_under, maxima_under
 from hybridopf.grid.model import Grid
 from hybridopf.opf.method import Method
-from hybridopf.opf.model import Model, with_scenario
+from hybridopf.opf.model.build import Model, with_scenario
 from hybridopf.opf.solution import Status
 from hybridopf.opf.solve import conclude, prepare_model, relax
-from hybridopf.studies.workers import Workers
+from hybridopf.studies.workers.workers import Workers
 
 _BUSES_A_TASK = 2000  # small grids go in batches, so that sending the model costs little
 

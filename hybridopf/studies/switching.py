@@ -7,14 +7,14 @@ from functools import partial
 
 import numpy as np
 
+from hybridopf.arrays import Ints
 from hybridopf.grid.model import Grid
-from hybridopf.grid.table import Ints
 from hybridopf.grid.topology import grow_forest
 from hybridopf.opf.method import Method
 from hybridopf.opf.solution import Solution, Status
 from hybridopf.opf.solve import conclude, prepare_model, relax
-from hybridopf.studies.meshed import solve_tightly
-from hybridopf.studies.workers import STOPS, Workers
+from hybridopf.studies.ac_grid import solve_tightly
+from hybridopf.studies.workers.workers import STOPS, Workers
 
 _EXHAUSTIVE_WORK = 4000  # topologies × buses
 _BATCH = 8

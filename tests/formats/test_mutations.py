@@ -8,10 +8,10 @@ import pytest
 
 from hybridopf.errors import InputError
 from hybridopf.formats import case_bytes, parse_case
+from tests.formats.matpower.test_matlab import PROGRAMS, SETUP
+from tests.formats.matpower.test_matpower import mat_bytes, named_struct
+from tests.formats.powermodels.test_powermodels import document
 from tests.formats.samples import TRIANGLE, random_grid
-from tests.formats.test_matlab import PROGRAMS, SETUP
-from tests.formats.test_matpower import mat_bytes, named_struct
-from tests.formats.test_powermodels import document
 from tests.formats.test_writers import STORED
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -12,7 +12,7 @@ from scipy.io import loadmat
 
 from hybridopf.errors import InputError
 from hybridopf.formats import case_bytes, read_case, write_case
-from hybridopf.formats.structs import struct_from_script
+from hybridopf.formats.matpower.containers import struct_from_script
 from hybridopf.grid.admittance import admittance_matrices
 from tests.formats.samples import assert_same_grid, random_grid
 

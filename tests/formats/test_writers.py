@@ -11,8 +11,8 @@ import pytest
 
 from hybridopf.errors import InputError
 from hybridopf.formats import bundled_cases, case_bytes, case_kind, parse_case, read_case
-from hybridopf.formats.native import REQUIRED, TOP_KEYS
-from hybridopf.formats.sheets import COLUMNS
+from hybridopf.formats.json_case import REQUIRED, TOP_KEYS
+from hybridopf.formats.sheets.columns import COLUMNS
 from hybridopf.grid.settings import Settings
 from tests.formats.samples import assert_same_grid, random_grid, triangle
 

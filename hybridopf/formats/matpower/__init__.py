@@ -1,0 +1,1 @@
+"""MATPOWER's cases, in `.m`, `.mat` and Octave's files."""

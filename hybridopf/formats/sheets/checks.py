@@ -1,0 +1,189 @@
+"""What every case must satisfy, whichever format it came in."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hybridopf.arrays import Bools
+from hybridopf.errors import InputError
+from hybridopf.formats.sheets.columns import (
+    ASSUMED,
+    BUS_KEYS,
+    COLUMNS,
+    Naming,
+    Sheet,
+    Sheets,
+    Term,
+    all_printable,
+    completed,
+    places,
+    size_of,
+)
+from hybridopf.grid.costs import Costs
+
+LARGEST = 1e30  # beyond this a limit is none, and any other number is a mistake
+# Costs are published rounded, so the slopes of a straight curve dip a little.
+SLOPE_TOLERANCE = 1e-4
+
+_TITLES = {
+    "buses": "bus table",
+    "generators": "generator",
+    "ac_branches": "branch",
+    "dc_branches": "DC line",
+}
+
+
+class _Rows:
+    """A table under test, which can name the first row at fault."""
+
+    def __init__(self, table: str, sheet: Sheet, naming: Naming) -> None:
+        self.table, self.sheet, self.naming = table, sheet, naming
+        self.live: Bools = sheet["in_service"].copy()
+
+    def refuse(self, faulty: Any, cause: str, *columns: Any) -> None:
+        if not faulty.any():
+            return
+        row, others = int(np.argmax(faulty)), int(faulty.sum()) - 1
+        buses = "-".join(f"{self.sheet[key][row]:.15g}" for key in BUS_KEYS[self.table])
+        place = f"bus {buses}" if "bus" in self.sheet else buses
+        more = f", and {others} more" if others else ""
+        cause = cause.format(*(f"{values[row]:.15g}" for values in columns))
+        raise InputError(f"{_TITLES[self.table]} row {row + 1} ({place}){more}: {cause}")
+
+    def term(self, key: str, faulty: Any) -> Term:
+        """The file's term for a column, in the first row at fault."""
+        if not faulty.any():
+            return Term(key)
+        at = int(np.argmax(faulty))
+        row = {k: values[at] for k, values in self.sheet.items() if not isinstance(values, Costs)}
+        return self.naming.term(self.table, key, row)
+
+    def require(self, key: str, holds: Any, wanted: str, always: bool = False) -> None:
+        faulty = ~holds if always else ~holds & self.live
+        name, factor = self.term(key, faulty)
+        self.refuse(faulty, f"{name} is {{}}. Give {wanted}.", self.sheet[key] * factor)
+
+
+def checked(case: Sheets) -> Sheets:
+    """The case with all its columns, or an error that names the first fault."""
+    if not 1e-9 <= case.base_mva <= 1e12:
+        raise InputError(
+            f"the base power {case.naming.base} is {case.base_mva:g}. Give a value such as 100."
+        )
+    tables = {
+        name: _Rows(name, completed(name, case.tables.get(name, {})), case.naming)
+        for name in COLUMNS
+    }
+    buses, notes = tables["buses"], list(case.notes)
+    if not size_of(buses.sheet):
+        raise InputError("the bus table is empty. A case needs at least one bus.")
+    for rows in tables.values():
+        _check_values(rows)
+        _check_buses(rows, buses.sheet)
+        _check_ranges(rows)
+        for key in ("cost", "q_cost"):
+            if key in rows.sheet:
+                _check_costs(rows, key, notes)
+    if not buses.live.any():
+        raise InputError("every bus is out of service. Put at least one in service.")
+    _check_physics(buses, tables["ac_branches"], tables["dc_branches"])
+    return replace(case, tables={name: rows.sheet for name, rows in tables.items()}, notes=notes)
+
+
+def _check_values(rows: _Rows) -> None:
+    for key, (default, attribute, unlimited) in COLUMNS[rows.table].items():
+        values = rows.sheet[key]
+        if isinstance(default, str):
+            rows.sheet[key] = all_printable(values)
+        elif type(default) is int:
+            whole = (values == np.floor(values)) & (values >= 0) & (values < 1e15)
+            rows.require(key, whole, "a whole number from 0 up, of at most 15 digits", always=True)
+        elif type(default) is float and (odd := ~(np.abs(values) < LARGEST)).any():
+            if not attribute:
+                values[odd] = default  # a column that nothing uses cannot spoil the case
+                continue
+            if not np.isnan(default):
+                name = rows.term(key, gaps := np.isnan(values)).name
+                rows.refuse(gaps, f"{name} is NaN, not a number. Give a value.")
+            no_limit = odd & (np.sign(values) == np.sign(unlimited))
+            values[no_limit] = unlimited
+            rows.require(key, ~odd | no_limit | np.isnan(values), "a finite value", always=True)
+
+
+def _check_buses(rows: _Rows, buses: Sheet) -> None:
+    for key in BUS_KEYS[rows.table]:
+        numbers = rows.sheet[key]
+        place = places(buses["bus"], numbers)
+        rows.refuse(
+            place < 0, "bus {} is not in the bus table. Add it, or correct the number.", numbers
+        )
+        if rows.sheet is buses:
+            twice = "bus {} stands twice, first in row {}. Give each bus its own number."
+            rows.refuse(place != np.arange(len(place)), twice, numbers, place + 1)
+        rows.live &= buses["in_service"][place]
+
+
+def _check_ranges(rows: _Rows) -> None:
+    for low, column in COLUMNS[rows.table].items():
+        if column.unlimited < 0 or low == "v_min_pu":
+            high = low.replace("_min", "_max")
+            if (faulty := (rows.sheet[low] > rows.sheet[high]) & rows.live).any():
+                _refuse_range(rows, faulty, low, high)
+
+
+def _refuse_range(rows: _Rows, faulty: Bools, *keys: str) -> None:
+    names, values = [], []
+    # Where the file counts the other way, our maximum is its minimum.
+    for key in keys if rows.term(keys[0], faulty).factor > 0 else keys[::-1]:
+        name, factor = rows.term(key, faulty)
+        is_assumed = key in ASSUMED and rows.sheet[ASSUMED[key]][np.argmax(faulty)]
+        names.append(f"the default {name}" if is_assumed else name)
+        values.append(rows.sheet[key] * factor + 0.0)
+    cause = f"{names[0]} is {{}}, above {names[1]}, which is {{}}. Correct one of them."
+    rows.refuse(faulty, cause, *values)
+
+
+def _check_physics(buses: _Rows, ac: _Rows, dc: _Rows) -> None:
+    buses.require("v_min_pu", buses.sheet["v_min_pu"] >= 0, "a voltage of at least 0")
+    buses.require("v_max_pu", buses.sheet["v_max_pu"] > 0, "a voltage above 0")
+    for key in ("tap", "tap_to"):
+        ac.require(key, ac.sheet[key] >= 1 / LARGEST, "a ratio above 0", always=True)
+    for key in ("rating_mva", "current_max_from_pu", "current_max_to_pu"):
+        ac.require(key, ac.sheet[key] > 0, "a limit above 0, or none")
+    loss = dc.sheet["loss_percent"]
+    dc.require("loss_percent", (loss >= 0) & (loss < 100), "a loss from 0 to below 100%")
+    known = dc.sheet["ac_row"] <= size_of(ac.sheet)
+    dc.require("ac_row", known, "the row of an AC branch, or 0", always=True)
+
+
+def _check_costs(rows: _Rows, key: str, notes: list[str]) -> None:
+    costs: Costs = rows.sheet[key]
+    name = rows.term(key, np.ones(len(rows.live), bool)).name
+    x, y = costs.points[:, :, 0], costs.points[:, :, 1]
+    given = ~np.isnan(x)
+    numbers = np.c_[costs.quadratic, costs.linear, costs.constant, np.where(given, x, 0)]
+    numbers = np.c_[numbers, np.where(given, y, 0)]
+    slopes = np.diff(y) / np.diff(x)
+    unusable = {
+        "holds NaN or an infinite number. Give finite values.": ~(abs(numbers) < LARGEST).all(1),
+        "has a single point. Give at least two.": given.sum(axis=1) == 1,
+        "has points whose powers do not increase. Sort them, and drop repeats.": (
+            (np.diff(x) <= 0) | (abs(slopes) > LARGEST)
+        ).any(axis=1),
+    }
+    for cause, faulty in unusable.items():
+        rows.refuse(faulty & rows.live, f"its {name} {cause}")
+    if (dropped := np.any(list(unusable.values()), axis=0)).any():
+        notes.append(
+            f"The unusable {name} of {_TITLES[rows.table]} row {np.argmax(dropped) + 1} and any "
+            "like it is left out: the row is out of service."
+        )
+        place = np.where(dropped, len(dropped), np.arange(len(dropped)))
+        rows.sheet[key] = costs.append(Costs.zero(1))[place]
+    dips = np.diff(slopes) < -SLOPE_TOLERANCE * np.maximum(abs(slopes[:, 1:]), 1)
+    rows.refuse(
+        ((costs.quadratic < 0) | dips.any(axis=1)) & rows.live,
+        f"its {name} is not convex: the marginal cost falls as the power rises. "
+        "Give a quadratic term of at least 0, or slopes that never fall.",
+    )

@@ -1,0 +1,1 @@
+"""The files of studies: conversion lists, scenario tables and journals."""

@@ -1,0 +1,87 @@
+"""What the columns of a scenario table mean, and which of them are passed over."""
+
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from hybridopf.errors import InputError
+from hybridopf.formats.sheets.columns import suggestion
+from hybridopf.formats.study_files.workbook import Row
+from hybridopf.grid.demand import bus_place, generator_place
+from hybridopf.grid.model import Grid
+
+NUMBERED = {"load_mw": bus_place, "pmax_mw": generator_place}
+KNOWN = ("scenario", "load_scale", "weight", *NUMBERED)
+REMARK, STAMP = "remark", "stamp"  # the kinds that are passed over
+LISTING = "The columns are scenario, load_scale, weight, load_mw:BUS and pmax_mw:GENROW."
+
+_REMARK_WORD = re.compile(r"(?:remark|comment|note|description|label|tag|source)s?|info")
+# "hours" is not among them: it would be a weight.
+_STAMP_WORD = re.compile(
+    r"(?:date|time|stamp|step)+|hour|minute|day|weekday|week|month|year|quarter|season|period|"
+    r"snapshot|start|end|utc|local|unix|epoch|of|index|id|no|nr|unnamed|t"
+)
+_AMOUNT = re.compile(r"[-+−]?[.,]?\d[\d.,'\s]*(?:e[-+]?\d+)?\s*(?:%|[kmg](?:wh?|var?)|h|pu)?", re.I)
+_DOTTED_DATE = re.compile(r"\d{1,4}\.\d\d?\.\d{1,4}\b.*")
+
+
+class Column(NamedTuple):
+    kind: str  # empty where the header is
+    number: int | None = None
+
+    @property
+    def holds_numbers(self) -> bool:
+        return self.kind in KNOWN and self.kind != "scenario"
+
+
+def normal(cell: str) -> str:
+    return re.sub(r"[\s_]+", "_", re.sub(r"\s*:\s*", ":", cell.strip().lower()))
+
+
+def read_header(header: list[str], rows: Iterable[Row], grid: Grid) -> tuple[Column, ...]:
+    """The meaning of each column. `rows` is gone through once for each unknown one."""
+    columns: list[Column] = []
+    for place, cell in enumerate(header):
+        kind, _, number = (name := normal(cell)).partition(":")
+        if kind in NUMBERED and re.fullmatch(r"\d{1,18}", number):
+            try:
+                NUMBERED[kind](grid, int(number))
+            except InputError as error:
+                raise InputError(f"column {cell!r}: {error}") from None
+            column = Column(kind, int(number))
+        elif kind in NUMBERED:
+            raise InputError(f"column {cell!r} is ambiguous without a number. {LISTING}")
+        elif name in (*KNOWN, ""):
+            column = Column(name)
+        else:
+            column = _passed_over(cell, (c[place] for _, c in rows if place < len(c)))
+        if column.kind in KNOWN and column in columns:
+            raise InputError(f"column {cell!r} is there twice. Keep one.")
+        columns.append(column)
+    return tuple(columns)
+
+
+def _passed_over(title: str, cells: Iterable[str]) -> Column:
+    """An unknown column may go unread only if it cannot have been meant to change the grid."""
+    name = normal(title)
+    words = re.findall(r"[^\W\d_]+", name)
+    names_remarks = any(map(_REMARK_WORD.fullmatch, words))
+    if all(_REMARK_WORD.fullmatch(word) or _STAMP_WORD.fullmatch(word) for word in words) and (
+        words or name == "#"
+    ):
+        return Column(REMARK if names_remarks else STAMP)
+    are_amounts = [_is_amount(cell) for cell in cells if cell]
+    has_amounts = 2 * sum(are_amounts) >= max(len(are_amounts), 1)
+    hint = suggestion(name.partition(":")[0], KNOWN)
+    if (hint and (has_amounts or not names_remarks)) or re.search(r":\d+$", name):
+        raise InputError(f"column {title!r} is unknown.{hint} {LISTING}")
+    if has_amounts:
+        raise InputError(
+            f"column {title!r} is unknown, and holds numbers. {LISTING} "
+            "To have it passed over, name it remark."
+        )
+    return Column(REMARK)
+
+
+def _is_amount(cell: str) -> bool:
+    return bool(_AMOUNT.fullmatch(cell)) and not _DOTTED_DATE.fullmatch(cell)

@@ -1,0 +1,193 @@
+"""Why a grid has no operating point: the smallest changes that make its relaxation feasible."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from hybridopf.arrays import Complexes, Ints
+from hybridopf.grid.conversion import restate
+from hybridopf.grid.limits import Limit, angle_range
+from hybridopf.grid.model import Grid
+from hybridopf.opf.method import Method
+from hybridopf.opf.model.build import Model
+from hybridopf.opf.points.audit import power_tolerance
+from hybridopf.opf.solution import Change, Diagnosis
+from hybridopf.solvers.affine import Affine
+
+# What may give way, and its kind. Other limits of units and converters do not: power at their
+# bus says the same more simply.
+_ELASTIC = {
+    Limit.P_MAX: "active_power",
+    Limit.RATING: "rating",
+    Limit.CURRENT_FROM: "current",
+    Limit.CURRENT_TO: "current",
+    Limit.DC_MAX: "dc_rating",
+    Limit.V_MIN: "voltage",
+    Limit.V_MAX: "voltage",
+    Limit.DROP_MIN: "voltage_drop",
+    Limit.DROP_MAX: "voltage_drop",
+    Limit.ANGLE_MIN: "angle",
+    Limit.ANGLE_MAX: "angle",
+}
+_MVA_PER_UNIT = {"voltage": 2000, "voltage_drop": 1000, "angle": 500}
+# More power counts a little above a wider rating, so that congestion is named as such.
+_POWER_WEIGHTS = {Limit.P_MAX: 1.2, None: 1.5}
+_MARGIN = 1.002  # so that the changed grid is not feasible at a single point only
+_LEAST_ANGLE = 1e-5  # radians, for the same reason
+_LOW_W = 0.8  # drop and angle rows give way in proportion to |V|², so assume a low one
+_MOST_OBSTACLES = 5
+_PERCENT_STEPS = (10.0, 25.0, 50.0, 100.0)
+
+
+def diagnose(grid: Grid, method: Method) -> Diagnosis:
+    live = grid.energised()
+    changes, obstacles = smallest_changes(live, method)
+    if not changes and method.relaxation == "sdp":  # its solver failed on the elastic problem
+        changes, obstacles = smallest_changes(live, Method())
+    if method.relaxation == "soc":
+        method = replace(method, solver="clarabel")  # the one that is quick to say no
+    remedies = {}
+    for name, values in _settings_to_try(grid):
+        # The largest value goes first: if it does not help, none does.
+        for value in reversed(values):
+            if method.run(method.build(restate(grid, **{name: value}).energised())).iterate is None:
+                break
+            remedies[name] = value
+    most = method.run(method.build(live, maximise_load=True))
+    share = float(-most.bound) if most.iterate is not None and 1e-3 < -most.bound < 1 else None
+    return Diagnosis(changes, obstacles, remedies, share)
+
+
+def _settings_to_try(grid: Grid) -> Iterator[tuple[str, list[str | float]]]:
+    settings, converted = grid.settings, (grid.dc.ac_row > 0).any()
+    if settings.flow_limit == "current" and np.isfinite(grid.ac.rating).any():
+        yield "flow_limit", ["mva"]
+    if converted:
+        yield "q_percent", [step for step in _PERCENT_STEPS if step > settings.q_percent]
+        yield "uprate_percent", [step for step in _PERCENT_STEPS if step > settings.uprate_percent]
+    if settings.max_drop_percent is not None and settings.max_drop_percent < 20:
+        yield "max_drop_percent", [settings.max_drop_percent * factor for factor in (1.5, 2, 4)]
+    if settings.max_angle_deg is not None:
+        yield (
+            "max_angle_deg",
+            [step for step in (10.0, 30.0, 50.0) if step > settings.max_angle_deg],
+        )
+
+
+def smallest_changes(
+    live: Grid, method: Method
+) -> tuple[tuple[Change, ...], tuple[tuple[Limit, int], ...]]:
+    """The changes, largest first, and the unchanged limits that make them that large."""
+    model = method.build(live, every_limit=True)
+    elastic, slacks, unknowns = _elastic(model)
+    base = live.base_mva
+    weights = np.array(
+        [_POWER_WEIGHTS.get(u.limit, _MVA_PER_UNIT.get(u.kind, base) / base) for u in unknowns]
+    )
+    # An interior point spreads over ties; a second, reweighted solve gathers the changes.
+    amounts = worth = np.zeros(len(slacks))
+    across = np.ones(len(live.ac), complex)
+    focus = 1 + 0.01 * np.sin(np.arange(len(slacks)))
+    for _ in range(2):
+        linear = np.zeros(elastic.program.size)
+        linear[slacks] = weights * focus
+        found = method.run(replace(elastic, program=elastic.program.minimising(linear))).iterate
+        if found is None:
+            break
+        amounts, across = np.maximum(found.x[slacks], 0), model.flows.across.at(found.x)
+        worth = (linear + found.bounds)[slacks] / weights  # what one more unit would save
+        sizes = amounts * weights
+        focus = 1 / (0.2 + 0.8 * sizes / max(sizes.max(), 1e-12))
+    sizes, tolerance = amounts * weights, power_tolerance(model.grid)
+    changed = sizes > tolerance / 100
+    chosen = [k for k in np.argsort(-sizes) if changed[k]]
+    amounts = amounts * _MARGIN + tolerance / weights
+    unchanged = [unknowns[k] for k in np.argsort(-worth) if worth[k] > 1e-3 and not changed[k]]
+    changes = [_with_amount(live, unknowns[k], amounts[k]) for k in chosen]
+    changes = _with_true_angles(live, changes, across)
+    # Both ends of one range can have a price, as a fixed voltage has. The dearer one counts.
+    named = {(change.kind, change.element) for change in changes if change.limit}
+    obstacles = []
+    for each in unchanged:
+        if each.limit and (each.kind, each.element) not in named:
+            named.add((each.kind, each.element))
+            obstacles.append((each.limit, each.element))
+    return tuple(changes), tuple(obstacles[:_MOST_OBSTACLES])
+
+
+def _with_true_angles(grid: Grid, changes: list[Change], across: Complexes) -> list[Change]:
+    """One change for each branch's angle, measured at the point that the slacks allow.
+
+    A slack eases a half-plane, which is no angle once it is large, and can cross both limits.
+    """
+    low, high = angle_range(grid)
+    angle = np.angle(across * grid.ac.ratio) + grid.ac.idle_angle
+    below, above = low - angle, angle - high
+    measured: dict[tuple[Limit | None, str, int], Change] = {}
+    for change in changes:
+        if change.kind == "angle":
+            k = change.element
+            limit = Limit.ANGLE_MIN if below[k] > above[k] else Limit.ANGLE_MAX
+            amount = max(below[k], above[k], 0) * _MARGIN + _LEAST_ANGLE
+            change = replace(change, limit=limit, amount=float(amount))
+        measured.setdefault((change.limit, change.kind, change.element), change)
+    return list(measured.values())
+
+
+def _with_amount(grid: Grid, unknown: Change, amount: float) -> Change:
+    if unknown.limit in (Limit.V_MIN, Limit.DROP_MIN):
+        # The slack eased a square by its tangent, which overstates the gain at a lower limit.
+        level = grid.buses.v_min[unknown.element] if unknown.limit is Limit.V_MIN else 0.8
+        amount = level - np.sqrt(max(level**2 - 2 * level * amount, 0))
+    return replace(unknown, amount=float(unknown.amount * amount))
+
+
+def _elastic(model: Model) -> tuple[Model, Ints, list[Change]]:
+    """The model with a slack for each change, their variables, and the changes at unit size."""
+    program, unknowns = model.program, list[Change]()
+    flat = np.zeros(program.size)
+    flat[model.variables.w] = _LOW_W
+
+    def new_slacks(kind: str, limit: Limit | None, elements: Ints, sign: float = 1) -> Ints:
+        first = program.size + len(unknowns)
+        unknowns.extend(Change(kind, limit, element, sign) for element in elements.tolist())
+        return first + np.arange(len(elements))
+
+    equalities, buses = program.equalities, np.arange(len(model.grid.buses))
+    for kind, rows in zip(("active_power", "reactive_power"), model.balance_rows, strict=True):
+        for sign in (1, -1):
+            given = sign * Affine.of(new_slacks(kind, None, buses, sign))
+            equalities -= given.sum_into(rows, len(equalities))
+
+    inequalities, radii, freed = program.inequalities, program.radii, []
+    bounds = {"lower": program.lower.copy(), "upper": program.upper.copy()}
+    for limit, kind in _ELASTIC.items():
+        families = [family for family in model.families if family.limit is limit]
+        elements = np.unique(np.concatenate([np.empty(0, int), *(f.members for f in families)]))
+        slacks = new_slacks(kind, limit, elements)
+        for family in families:
+            rate = _LOW_W if kind == "angle" else family.rate.at(flat)
+            give = rate * Affine.of(slacks[np.searchsorted(elements, family.members)])
+            if family.form == "inequality":
+                inequalities -= give.sum_into(family.index, len(inequalities))
+            elif family.form == "disc":
+                radii += give.sum_into(family.index, len(radii))
+            else:
+                sign, bound = (1 if family.form == "upper" else -1), bounds[family.form]
+                excess = sign * (Affine.of(family.index) - bound[family.index]) - give
+                freed.append(excess[np.isfinite(bound[family.index])])
+                # |V|² stays finite and positive, which keeps the problem bounded.
+                bound[family.index] = (
+                    bound[family.index] * 4.0**sign if kind == "voltage" else np.inf
+                )
+    program = replace(
+        program,
+        equalities=equalities,
+        inequalities=Affine.stack([inequalities, *freed]),
+        radii=radii,
+        lower=bounds["lower"],
+        upper=bounds["upper"],
+    )
+    program, slacks = program.extended(np.zeros(len(unknowns)), np.full(len(unknowns), np.inf))
+    return replace(model, program=program), slacks, unknowns

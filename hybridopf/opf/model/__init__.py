@@ -1,0 +1,1 @@
+"""The optimal power flow, stated once for every solver."""

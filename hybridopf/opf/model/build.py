@@ -1,0 +1,168 @@
+"""The optimal power flow of an energised grid, linear in the products of its voltages."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hybridopf.arrays import Complexes, Floats, Ints
+from hybridopf.grid import limits
+from hybridopf.grid.limits import Limit
+from hybridopf.grid.model import Grid
+from hybridopf.grid.topology import Forest, grow_forest
+from hybridopf.opf.model.branch_flow import branch_flow_products
+from hybridopf.opf.model.branch_limits import limit_angles, limit_drops, limit_flows
+from hybridopf.opf.model.builder import Builder, Family
+from hybridopf.opf.model.products import Products, matrix_products
+from hybridopf.solvers.affine import Affine
+from hybridopf.solvers.program import Program
+
+
+@dataclass(frozen=True, eq=False)
+class Variables:
+    w: Ints  # |V|², for each bus
+    p: Ints  # for each generator
+    q: Ints
+    dc_flow: Ints
+    converter_q: Ints  # for each bus
+    absorbed: tuple[Ints, Ints]  # P and Q at each bus; fixed at 0 while lower bounds are kept
+    load_scale: Ints  # one variable, fixed at 1 unless it is maximised
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    grid: Grid
+    forest: Forest
+    program: Program
+    variables: Variables
+    flows: Products
+    families: tuple[Family, ...]
+    balance_rows: tuple[Ints, Ints]  # active and reactive
+    maximises_load: bool
+
+
+def build_model(
+    grid: Grid, *, in_matrix: bool = False, maximise_load: bool = False, every_limit: bool = False
+) -> Model:
+    """Build the problem in branch-flow variables, or `in_matrix` in the entries of the paper's V.
+
+    `every_limit` also writes out the limits that others imply.
+    """
+    buses, units, dc, settings = grid.buses, grid.generators, grid.dc, grid.settings
+    forest, size, b = grow_forest(grid), len(buses), Builder()
+
+    absorbable = 0.0 if settings.lower_bounds else np.inf
+    x = Variables(
+        w=b.limited_variables(buses.v_min, buses.v_max, Limit.V_MIN, Limit.V_MAX, power=2),
+        p=b.limited_variables(active_minimum(grid), units.p_max, Limit.P_MIN, Limit.P_MAX),
+        q=b.limited_variables(units.q_min, units.q_max, Limit.Q_MIN, Limit.Q_MAX),
+        dc_flow=b.limited_variables(dc.p_min, dc.p_max, Limit.DC_MIN, Limit.DC_MAX),
+        converter_q=b.limited_variables(
+            *limits.converter_range(grid), Limit.CONVERTER_Q_MIN, Limit.CONVERTER_Q_MAX
+        ),
+        absorbed=(b.variables(size, 0, absorbable), b.variables(size, 0, absorbable)),
+        load_scale=b.variables(1, *((0, np.inf) if maximise_load else (1, 1))),
+    )
+    products = matrix_products if in_matrix else branch_flow_products
+    flows = products(b, grid, forest.corridors, x.w)
+    shortfall = _shortfall(grid, x, flows)
+    balance_rows = b.zero(shortfall.real), b.zero(shortfall.imag)
+    limit_flows(b, grid, flows)
+    limit_drops(b, grid, x.w)
+    limit_angles(b, grid, flows, every_limit)
+    _limit_generators(b, grid, x)
+    b.zero(flows.ties)  # last, so that both forms of the model number their other rows alike
+
+    if maximise_load:
+        unit = 1 / max(abs(buses.load).sum(), 1e-9)
+        b.minimise(-Affine.of(x.load_scale))
+    else:
+        unit = typical_price(grid)
+        b.minimise_costs(units.cost, x.p, settings.cost_weight, unit)
+        b.minimise_costs(units.q_cost, x.q, settings.cost_weight, unit)
+        b.minimise_costs(dc.cost, x.dc_flow, settings.cost_weight, unit)
+        b.minimise(settings.loss_weight * grid.base_mva * _losses(grid, x, flows))
+    program = b.program(flows.cones, unit)
+    return Model(grid, forest, program, x, flows, tuple(b.families), balance_rows, maximise_load)
+
+
+def with_scenario(model: Model, load: Complexes, p_max: Floats) -> Model:
+    """The same model under other loads and generator maxima, without building it again."""
+    grid, program = model.grid, model.program
+    change = load - grid.buses.load
+    constant, upper = program.equalities.constant.copy(), program.upper.copy()
+    constant[model.balance_rows[0]] += change.real
+    constant[model.balance_rows[1]] += change.imag
+    upper[model.variables.p] = p_max
+    units = replace(grid.generators, p_max=p_max)
+    return replace(
+        model,
+        grid=replace(grid, buses=replace(grid.buses, load=load), generators=units),
+        program=replace(
+            program, upper=upper, equalities=replace(program.equalities, constant=constant)
+        ),
+    )
+
+
+def active_minimum(grid: Grid) -> Floats:
+    """Each unit's lower bound on P. Without lower bounds, a bus's cheapest unit has none.
+
+    That is the paper's problem where a bus has one unit, and it is the unit that a bus with
+    several would turn down last.
+    """
+    units = grid.generators
+    if grid.settings.lower_bounds:
+        return units.p_min
+    by_price = np.lexsort((units.cost.slope(units.p_min), units.bus))
+    cheapest = by_price[np.unique(units.bus[by_price], return_index=True)[1]]
+    minimum = units.p_min.copy()
+    minimum[cheapest] = -np.inf
+    return minimum
+
+
+def typical_price(grid: Grid) -> float:
+    """What one p.u. of power adds to the objective, roughly."""
+    units, settings = grid.generators, grid.settings
+    middle = (np.maximum(units.p_min, -1e2) + np.minimum(units.p_max, 1e2)) / 2
+    prices = settings.cost_weight * abs(units.cost.slope(middle))
+    prices = prices[(prices > 0) & (units.p_max > units.p_min)]
+    generation = float(np.median(prices)) if len(prices) else 0.0
+    return generation + settings.loss_weight * grid.base_mva or 1.0
+
+
+def _shortfall(grid: Grid, x: Variables, flows: Products) -> Affine:
+    """What each bus uses and sends out, less what it is given."""
+    buses, ac, dc, size = grid.buses, grid.ac, grid.dc, len(grid.buses)
+    sent = Affine.of(x.dc_flow)
+    generation = Affine.of(x.p) + 1j * Affine.of(x.q)
+    # Written as load + load·(scale − 1), so that a scenario changes a constant only.
+    growth = buses.load * (Affine.of(np.repeat(x.load_scale, size)) - 1)
+    return (
+        flows.power_from.sum_into(ac.from_bus, size)
+        + flows.power_to.sum_into(ac.to_bus, size)
+        + buses.shunt.conj() * Affine.of(x.w)
+        + (buses.load + growth)
+        + sent.sum_into(dc.from_bus, size)
+        - ((1 - dc.loss_factor) * sent - dc.static_loss).sum_into(dc.to_bus, size)
+        - generation.sum_into(grid.generators.bus, size)
+        - 1j * Affine.of(x.converter_q)
+        + (Affine.of(x.absorbed[0]) + 1j * Affine.of(x.absorbed[1]))
+    )
+
+
+def _losses(grid: Grid, x: Variables, flows: Products) -> Affine:
+    return Affine.stack(
+        [
+            (flows.power_from + flows.power_to).real,
+            grid.buses.shunt.real * Affine.of(x.w),
+            grid.dc.loss_factor * Affine.of(x.dc_flow) + grid.dc.static_loss,
+        ]
+    )
+
+
+def _limit_generators(b: Builder, grid: Grid, x: Variables) -> None:
+    units = grid.generators
+    p, q, ones = Affine.of(x.p), Affine.of(x.q), np.ones(len(units))
+    b.zero((q - units.q_over_p * p)[np.isfinite(units.q_over_p)])
+    sloped, low, high = limits.capability_lines(units)
+    b.limit(Limit.CAPABILITY_MIN, sloped, low.slope * p + low.intercept - q, ones)
+    b.limit(Limit.CAPABILITY_MAX, sloped, q - (high.slope * p + high.intercept), ones)

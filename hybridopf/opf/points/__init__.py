@@ -1,0 +1,1 @@
+"""Finding a valid point, and the audit that alone calls it valid."""

@@ -1,0 +1,41 @@
+"""Diagrams, charts and the HTML page. Matplotlib is loaded only when something is drawn."""
+
+from __future__ import annotations
+
+import os
+from typing import TYPE_CHECKING
+
+from hybridopf.errors import InputError
+
+if TYPE_CHECKING:
+    from hybridopf.opf.solution import Solution
+    from hybridopf.output.record import Record
+
+
+def picture_kind(path: str | os.PathLike[str], page_too: bool = False) -> str:
+    """The format that a file's suffix asks for."""
+    kinds = ["svg", "png", "pdf", *["html"] * page_too]
+    _, dot, suffix = os.fspath(path).lower().rpartition(".")
+    kind = "html" if suffix == "htm" else suffix
+    if not dot or kind not in kinds:
+        endings = f".{', .'.join(kinds[:-1])} or .{kinds[-1]}"
+        raise InputError(f"cannot tell what to draw from the name {path}. End it in {endings}.")
+    return kind
+
+
+def report_bytes(solution: Solution, kind: str) -> bytes:
+    """The single-line diagram, or for "html" the whole page."""
+    from hybridopf.output.pictures import canvas, diagram, web_page
+
+    with canvas.house_style():
+        if kind == "html":
+            return web_page.web_page(solution).encode()
+        return canvas.saved(diagram.diagram(solution), kind)
+
+
+def chart_bytes(record: Record, kind: str) -> bytes:
+    """The chart of a compare, plan or sweep."""
+    from hybridopf.output.pictures import canvas, charts
+
+    with canvas.house_style():
+        return canvas.saved(charts.CHARTS[record.command](record), kind)

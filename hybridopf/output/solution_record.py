@@ -1,0 +1,247 @@
+"""The record of a solve."""
+
+from typing import Any
+
+import numpy as np
+
+from hybridopf.arrays import Bools, Complexes
+from hybridopf.grid.conversion import Corridor, converted_corridors, one_way_corridors
+from hybridopf.grid.islands import stranded_parts
+from hybridopf.grid.limits import Limit
+from hybridopf.grid.model import Grid
+from hybridopf.grid.table import Table
+from hybridopf.opf.assumptions import is_assumed
+from hybridopf.opf.points.audit import power_tolerance
+from hybridopf.opf.solution import Change, Solution
+from hybridopf.output.record import Columns, Record, columns, from_rows
+
+_POINT_COLUMNS = {
+    "buses": "bus name pg_mw qg_mvar vm_pu va_deg price_p price_q",
+    "generators": "row bus name pg_mw qg_mvar",
+    "ac_branches": "row from to name s_from_mva pf_from s_to_mva pf_to drop_percent angle_deg "
+    "kappa mismatch_mva p_from_mw q_from_mvar p_to_mw q_to_mvar loading_percent",
+    "dc_branches": "row from to name p_mw",
+    "converters": "bus q_mvar",
+    "limits": "limit where bus row value unit shadow_price",
+    "below_minimum": "bus p_mw q_mvar",
+}
+SOLVE_TABLES = (*_POINT_COLUMNS, "diagnosis", "obstacles", "remedies")
+_DIAGNOSIS_COLUMNS = ("kind", "where", "amount", "unit", "limit", "bus", "row", "message")
+
+
+def solution_record(solution: Solution) -> Record:
+    grid, audit, rank, prices = solution.grid, solution.audit, solution.rank, solution.prices
+    fields = {
+        "case": grid.name,
+        "status": solution.status,
+        "valid": solution.status.is_valid,
+        "exact": solution.exact,
+        "cost": audit and audit.cost,
+        "objective": audit and audit.objective,
+        "lower_bound": solution.lower_bound,
+        "gap": solution.gap,
+        "kappa": rank and rank.kappa,
+        "mismatch_mva": audit and audit.mismatch * grid.base_mva,
+        "losses_mw": audit and audit.losses * grid.base_mva,
+        "relaxation": solution.relaxation,
+        "found_by": solution.found_by,
+        "loops": solution.loops,
+        "prices_approximate": prices and prices.approximate,
+        "unbounded": list(solution.unlimited),
+        "settings": settings_fields(grid),
+    }
+    return Record("solve", fields, point_tables(solution) | diagnosis_tables(solution))
+
+
+def settings_fields(grid: Grid) -> dict[str, Any]:
+    settings = {k: v for k, v in vars(grid.settings).items() if k != "default_angle_limit"}
+    return settings | {
+        "has_costs": grid.has_costs,
+        "convert": labels(converted_corridors(grid)),
+        "one_way": labels(one_way_corridors(grid)),
+    }
+
+
+def labels(corridors: list[Corridor] | tuple[Corridor, ...]) -> list[str]:
+    return [f"{a}-{b}" for a, b in corridors]
+
+
+def limit_terms(grid: Grid, limit: Limit) -> tuple[Table, str, float]:
+    """The table that a limit belongs to, its unit, and that unit's count in one p.u. or radian."""
+    base = grid.base_mva
+    terms: dict[str, tuple[Table, str, float]] = {
+        "v": (grid.buses, "p.u.", 1),
+        "converter": (grid.buses, "MVAr", base),
+        "p": (grid.generators, "MW", base),
+        "q": (grid.generators, "MVAr", base),
+        "capability": (grid.generators, "MVAr", base),
+        "rating": (grid.ac, "MVA", base),
+        "current": (grid.ac, "MVA", base),  # at 1 p.u. of voltage
+        "drop": (grid.ac, "%", 100),
+        "angle": (grid.ac, "deg", 180 / np.pi),
+        "dc": (grid.dc, "MW", base),
+    }
+    return terms[limit.split("_")[0]]
+
+
+def place_fields(grid: Grid, table: Table, index: int) -> dict[str, Any]:
+    place = {"bus": grid.buses.number[index]} if table is grid.buses else {"row": table.row[index]}
+    return {"where": grid.describe(table, index), **place}
+
+
+def generation_by_bus(solution: Solution) -> Complexes:
+    """The paper's P(G) and Q(G). Power absorbed without lower bounds counts as negative."""
+    assert solution.point is not None
+    total = -solution.point.absorbed
+    np.add.at(total, solution.grid.generators.bus, solution.point.generation)
+    return total
+
+
+def generator_table(grid: Grid, generation: Complexes) -> Columns:
+    units, output = grid.generators, generation * grid.base_mva
+    return columns(
+        row=units.row,
+        bus=grid.buses.number[units.bus],
+        name=units.name,
+        pg_mw=output.real,
+        qg_mvar=output.imag,
+    )
+
+
+def point_tables(solution: Solution) -> dict[str, Columns]:
+    grid, point, audit, rank = solution.grid, solution.point, solution.audit, solution.rank
+    if point is None or audit is None or rank is None or solution.prices is None:
+        return {name: from_rows(keys.split(), []) for name, keys in _POINT_COLUMNS.items()}
+    buses, ac, dc, base, number = grid.buses, grid.ac, grid.dc, grid.base_mva, grid.buses.number
+    at_bus, price = generation_by_bus(solution) * base, solution.prices.nodal / base
+    s_from, s_to = audit.power_from * base, audit.power_to * base
+    flow_limits = (Limit.RATING, Limit.CURRENT_FROM, Limit.CURRENT_TO)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        # PF = Re S / |S| means nothing on a branch at rest.
+        pf_from, pf_to = (np.where(abs(s) > 1e-6, s.real / abs(s), np.nan) for s in (s_from, s_to))
+        most = np.array([audit.margins[limit].limit for limit in flow_limits])
+        loading = (np.array([audit.margins[limit].value for limit in flow_limits]) / most).max(0)
+    low, high = (audit.margins[k].limit for k in (Limit.CONVERTER_Q_MIN, Limit.CONVERTER_Q_MAX))
+    terminals = np.flatnonzero((low != 0) | (high != 0))
+    return {
+        "buses": columns(
+            bus=number,
+            name=buses.name,
+            pg_mw=at_bus.real,
+            qg_mvar=at_bus.imag,
+            vm_pu=abs(point.voltage),
+            va_deg=np.angle(point.voltage, deg=True),
+            price_p=price.real,
+            price_q=price.imag,
+        ),
+        "generators": generator_table(grid, point.generation),
+        "ac_branches": columns(
+            row=ac.row,
+            from_=number[ac.from_bus],
+            to=number[ac.to_bus],
+            name=ac.name,
+            s_from_mva=abs(s_from),
+            pf_from=pf_from,
+            s_to_mva=abs(s_to),
+            pf_to=pf_to,
+            drop_percent=100 * audit.drop,
+            angle_deg=np.degrees(audit.angle),
+            kappa=rank.branch_kappa,
+            mismatch_mva=rank.branch_mismatch * base,
+            p_from_mw=s_from.real,
+            q_from_mvar=s_from.imag,
+            p_to_mw=s_to.real,
+            q_to_mvar=s_to.imag,
+            loading_percent=np.where(np.isfinite(most).any(axis=0), 100 * loading, np.nan),
+        ),
+        "dc_branches": columns(
+            row=dc.row,
+            from_=number[dc.from_bus],
+            to=number[dc.to_bus],
+            name=dc.name,
+            p_mw=point.dc_flow * base,
+        ),
+        "converters": columns(bus=number[terminals], q_mvar=point.converter_q[terminals] * base),
+        "limits": binding_table(solution),
+        "below_minimum": _below_minimum(solution),
+    }
+
+
+def binding_table(solution: Solution) -> Columns:
+    """The binding limits, with the objective's gain for one unit more room. Dearest first."""
+    assert solution.audit is not None and solution.prices is not None
+    grid, found = solution.grid, []
+    for limit in Limit:
+        table, unit, scale = limit_terms(grid, limit)
+        value, shadow = solution.audit.margins[limit].limit, solution.prices.shadow[limit]
+        for k in np.flatnonzero(solution.binding(limit)).tolist():
+            terms = {"value": value[k] * scale, "unit": unit, "shadow_price": shadow[k] / scale}
+            found.append((shadow[k], {"limit": limit, **place_fields(grid, table, k), **terms}))
+    found.sort(key=lambda pair: -pair[0])
+    return from_rows(_POINT_COLUMNS["limits"].split(), (row for _, row in found))
+
+
+def _below_minimum(solution: Solution) -> Columns:
+    """Each bus that ends below its real minimum, and by how much. The worst come first."""
+    assert solution.point is not None
+    grid, units, short = solution.grid, solution.grid.generators, solution.point.absorbed.copy()
+    np.add.at(short, units.bus, np.maximum(units.p_min - solution.point.generation.real, 0))
+    below = np.argsort(-abs(short), kind="stable")[: (abs(short) > power_tolerance(grid)).sum()]
+    short = short[below] * grid.base_mva
+    return columns(bus=grid.buses.number[below], p_mw=short.real, q_mvar=short.imag)
+
+
+def diagnosis_tables(solution: Solution) -> dict[str, Columns]:
+    diagnosis = solution.diagnosis
+    changes = []
+    if diagnosis:
+        is_cut_off = np.zeros(len(solution.grid.buses), bool)
+        for part in stranded_parts(solution.grid):
+            is_cut_off[part.buses] = True
+        changes = [_change(solution.grid, change, is_cut_off) for change in diagnosis.changes]
+    remedies = dict(diagnosis.remedies) if diagnosis else {}
+    if diagnosis and diagnosis.servable_share:
+        remedies["load_scale"] = np.floor(diagnosis.servable_share * 1e3 - 0.01) / 1e3
+    obstacles = [
+        {"limit": limit, **place_fields(solution.grid, limit_terms(solution.grid, limit)[0], k)}
+        for limit, k in (diagnosis.obstacles if diagnosis else ())
+    ]
+    options = [f"--{name.replace('_', '-')}" for name in remedies]
+    return {
+        "diagnosis": from_rows(_DIAGNOSIS_COLUMNS, changes),
+        "obstacles": from_rows(("limit", "where", "bus", "row"), obstacles),
+        "remedies": columns(option=options, value=list(remedies.values())),
+    }
+
+
+def _change(grid: Grid, change: Change, is_cut_off: Bools) -> dict[str, Any]:
+    table: Table
+    if change.limit is None:
+        table, scale = grid.buses, grid.base_mva
+        unit = "MW" if change.kind == "active_power" else "MVAr"
+        wording = "is short of {}" if change.amount > 0 else "has {} too much"
+        if is_cut_off[change.element]:
+            wording = "is cut off, and would need " + ("{}" if change.amount > 0 else "to shed {}")
+    else:
+        table, unit, scale = limit_terms(grid, change.limit)
+        what = "rating" if change.kind == "dc_rating" else change.kind.replace("_", " ")
+        wording = f"needs its {what} limit widened by {{}}"
+        if change.kind == "voltage":
+            way = "minimum lowered" if change.limit.is_lower else "maximum raised"
+            wording = f"needs its voltage {way} by {{}}"
+        elif change.kind == "current":
+            end = grid.ac.from_bus if change.limit is Limit.CURRENT_FROM else grid.ac.to_bus
+            at = grid.describe(grid.buses, end[change.element])
+            wording = f"needs its current limit at {at} widened by {{}}"
+        elif what in ("rating", "active power"):
+            wording = f"needs its {'rating' if what == 'rating' else 'maximum'} raised by {{}}"
+        if change.limit is Limit.P_MAX and is_cut_off[grid.generators.bus[change.element]]:
+            wording = f"is cut off with its load, and {wording}"
+        if change.kind in ("voltage", "angle") and is_assumed(grid, change.limit)[change.element]:
+            wording += " (the case has no such limit, so this one is assumed)"
+    place, amount = place_fields(grid, table, change.element), change.amount * scale
+    step = 10.0 ** (np.floor(np.log10(abs(amount))) - 2)
+    size = f"{np.ceil(abs(amount) / step) * step:,.6g} {unit}"  # rounded up, so that it is enough
+    message = f"{place['where']} {wording.replace('{}', size)}"
+    terms = {"kind": change.kind, "amount": amount, "unit": unit, "limit": change.limit}
+    return terms | place | {"message": message}

@@ -1,0 +1,185 @@
+"""What every page says: the settings in force, the figures, and what is proven."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from hybridopf.grid.islands import name_buses, stranded_parts
+from hybridopf.grid.limits import assumed_angle
+from hybridopf.grid.model import Grid
+from hybridopf.opf.method import SDP_MOST_BUSES
+from hybridopf.opf.solution import Solution, Status
+from hybridopf.output.page import BLANK, Column, Page, counted, money, percent, shortened
+from hybridopf.output.record import Columns, Record, rows
+from hybridopf.output.solution_record import settings_fields
+
+SHORT_LIST = 12
+
+_STYLES = {Status.OPTIMAL: "bold green", Status.FEASIBLE: "bold yellow"}
+_FINDERS = {"newton": "; point found by a warm local step", "ipopt": "; point found by Ipopt"}
+
+
+def objective_name(grid: Grid) -> str:
+    """What the objective amounts to: cost, losses, or a mix that has no better name."""
+    settings = grid.settings
+    if grid.has_costs and settings.cost_weight == 1 and settings.loss_weight <= 1e-6:
+        return "cost"
+    only_losses = settings.loss_weight > 0 and not (grid.has_costs and settings.cost_weight)
+    return "losses" if only_losses else "objective"
+
+
+def objective_text(grid: Grid, value: float | None) -> str:
+    if objective_name(grid) != "losses":
+        return money(value)
+    return BLANK if value is None else f"{value / grid.settings.loss_weight:z,.4f} MW"
+
+
+def write_header(page: Page, grid: Grid, *, converts: bool = False) -> None:
+    """The grid and the settings in force. `converts` shows converter settings in any case."""
+    s = settings_fields(grid)
+    sizes = [
+        counted(len(grid.buses), "bus", "buses"),
+        counted(len(grid.generators), "generator"),
+        f"{len(grid.ac):,} AC + {len(grid.dc):,} DC branches",
+    ]
+    page.say(grid.name, "bold")
+    facts = [("Grid", ", ".join(sizes))]
+    facts += [("Load", f"{grid.buses.load.real.sum() * grid.base_mva:z,.2f} MW")]
+    if s["convert"]:
+        one_way = f" (one way: {shortened(s['one_way'], 4)})" if s["one_way"] else ""
+        facts.append(("Converted", shortened(s["convert"], 4) + one_way))
+    if s["convert"] or converts:
+        link = f"{s['loss_percent']:g}% loss, {s['uprate_percent']:g}% uprating"
+        facts.append(("HVDC", f"{link}, reactive range ±{s['q_percent']:g}%"))
+    limits = ["ratings as currents" if s["flow_limit"] == "current" else "ratings in MVA"]
+    limits += [f"drop ±{s['max_drop_percent']:g}%"] if s["max_drop_percent"] else []
+    limits += [f"angle ±{s['max_angle_deg']:g}°" if s["max_angle_deg"] else "the case's angles"]
+    if not s["max_angle_deg"] and np.isinf(grid.ac.angle_max - grid.ac.angle_min).any():
+        limits[-1] += f" or ±{np.degrees(assumed_angle(grid)):g}°"
+    limits += [] if s["lower_bounds"] else ["no lower bounds on injections"]
+    facts.append(("Limits", ", ".join(limits)))
+    if (name := objective_name(grid)) != "cost":
+        weighted = f"{s['cost_weight']:g} × cost + {s['loss_weight']:g} $/MWh × losses"
+        facts.append(("Objective", name if name == "losses" else weighted))
+    page.facts(facts)
+
+
+def write_summary(page: Page, solution: Solution, record: Record, most: int | None) -> None:
+    fields, grid = record.fields, solution.grid
+    facts = [("Status", str(solution.status))]
+    if solution.audit is not None:
+        marked = "" if solution.status.is_valid else " (of a point that is not valid)"
+        facts += [("Cost", money(fields["cost"]) + marked)] if grid.has_costs else []
+        digits = 4 if fields["losses_mw"] < 1 or objective_name(grid) == "losses" else 2
+        facts.append(("Losses", f"{fields['losses_mw']:z,.{digits}f} MW"))
+        if objective_name(grid) == "objective":
+            facts.append(("Objective", money(fields["objective"])))
+    if solution.lower_bound is not None:
+        facts.append(("Lower bound", objective_text(grid, solution.lower_bound)))
+    if solution.gap is not None:
+        facts.append(("Gap", f"at most {percent(solution.gap)}"))
+    if solution.rank is not None:
+        how = ("exact" if solution.exact else "not exact") + _FINDERS.get(
+            solution.found_by or "", ""
+        )
+        facts.append(("Relaxation", f"κ = {solution.rank.kappa:.2e}, {how}"))
+    page.gap()
+    page.facts(facts)
+    page.gap()
+    page.say(verdict(solution), _STYLES.get(solution.status, "bold red"))
+    write_diagnosis(page, record.tables, most)
+    write_below_minimum(page, record.tables["below_minimum"], most)
+
+
+def verdict(solution: Solution) -> str:
+    """One plain statement of what is proven."""
+    grid, status = solution.grid, solution.status
+    sdp_may_help = (
+        solution.loops and solution.relaxation == "soc" and len(grid.buses) <= SDP_MOST_BUSES
+    )
+    if status.is_valid and solution.gap is None:
+        return (
+            "This point satisfies the AC equations and every limit. Nothing is proven about its "
+            "distance from the global optimum."
+        )
+    if status.is_valid:
+        text = (
+            "This point satisfies the AC equations and every limit, and is proven to be within "
+            f"{percent(solution.gap)} of the global optimum."
+        )
+        if status is Status.OPTIMAL:
+            return text
+        if not solution.loops:
+            return f"{text} --gap or --time-limit works on to narrow that."
+        tighter = "; --relaxation sdp gives a tighter one" if sdp_may_help else ""
+        return f"{text} With {counted(solution.loops, 'AC loop')} the bound can be loose{tighter}."
+    if status is Status.INFEASIBLE:
+        return (
+            f"No operating point exists: even the relaxation has no solution.{supply_remark(grid)}"
+        )
+    if solution.unlimited:
+        return (
+            "The problem is unbounded: the objective falls for ever, because these trade without "
+            f"limit: {shortened(list(solution.unlimited), 6)}. Give them limits on their power."
+        )
+    if status is Status.FAILED:
+        return (
+            "No solver gave an answer, so nothing is proven either way. Look for extreme "
+            "impedances, limits or costs in the case."
+        )
+    if solution.point is not None:
+        return (
+            "This point solves the paper's problem but breaks real minima, so only the lower "
+            "bound holds. Leave out --no-lower-bounds for a valid point."
+        )
+    hint = "--relaxation sdp may prove that there is none" if sdp_may_help else "there may be none"
+    return (
+        f"No valid operating point was found, and {hint}.{supply_remark(grid)} Any that exists is "
+        "above the lower bound. check-exactness shows where the relaxation is not physical."
+    )
+
+
+def supply_remark(live: Grid) -> str:
+    """A sentence, where a load is cut off or the units' ranges alone miss the load."""
+    if stranded := stranded_parts(live):
+        first, base = stranded[0], live.base_mva
+        others = f" So are {len(stranded) - 1:,} more parts." if len(stranded) > 1 else ""
+        return (
+            f" A load of {first.load * base:,.2f} MW is cut off from the rest of the grid, with "
+            f"{first.supply * base:,.2f} MW of supply, at {name_buses(live, first.buses)}."
+            f"{others} Put a branch to it in service, or take those buses out."
+        )
+    units = live.generators
+    least, load, most = (
+        x.sum() * live.base_mva for x in (units.p_min, live.buses.load.real, units.p_max)
+    )
+    if least <= load <= most:
+        return ""
+    given = f"can give at most {most:,.2f}" if load > most else f"must give at least {least:,.2f}"
+    return f" The generators {given} MW, for a load of {load:,.2f} MW."
+
+
+def write_diagnosis(page: Page, tables: Mapping[str, Columns], most: int | None) -> None:
+    if messages := tables["diagnosis"]["message"]:
+        page.heading("The smallest changes that together make the relaxation feasible")
+        page.items(messages, most)
+    if obstacles := [f"{row['limit']} of {row['where']}" for row in rows(tables["obstacles"])]:
+        page.say(f"Also in the way: {', '.join(obstacles)}.")
+    if remedies := list(rows(tables["remedies"])):
+        page.heading("Or try one of these, each of which does so alone")
+        page.items([_remedy(**remedy) for remedy in remedies])
+
+
+def _remedy(option: str, value: str | float) -> str:
+    if option == "--flow-limit":
+        return "--flow-limit mva: the conservative current limit alone is the cause"
+    if option == "--load-scale":
+        return f"{value:g} times the load of this run (see --load-scale)"
+    return f"{option} {value:g}"
+
+
+def write_below_minimum(page: Page, table: Columns, most: int | None) -> None:
+    if table["bus"]:
+        page.heading("Buses below their real minimum")
+        amounts = [Column("p_mw", "P", "MW", ".2f"), Column("q_mvar", "Q", "MVAr", ".2f")]
+        page.table(table, [Column("bus", "n"), *amounts], most)

@@ -1,0 +1,1 @@
+"""Programs and what solves them. Nothing here knows of grids."""

@@ -1,0 +1,219 @@
+"""Solving the relaxed program with a conic solver."""
+
+import importlib.util
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy import sparse
+
+from hybridopf.arrays import Floats
+from hybridopf.solvers.affine import Affine
+from hybridopf.solvers.program import (
+    Answer,
+    Cones,
+    Iterate,
+    Outcome,
+    Program,
+    dot,
+    with_fixed_variables,
+)
+from hybridopf.stopwatch import timed
+
+SOLVERS = ("qoco", "clarabel")
+
+# Both solvers took the fewest steps on PGLib with a typical price near this value.
+_PRICE_SCALE = 1e3
+_RUNAWAY = 1e10  # p.u.; QOCO calls a point solved that is on its way to infinity
+RAY_SHARE = 1e-4  # of a ray's largest entry; what is below that is the solver's noise
+
+
+@dataclass(frozen=True, eq=False)
+class _StandardForm:
+    """Minimise ½·xᵀPx + cᵀx with `equalities` = 0 and `slacks` in a product of cones."""
+
+    hessian: sparse.csc_matrix
+    linear: Floats
+    equalities: Affine
+    slacks: Affine
+    nonnegative: int
+    cone_sizes: list[int]
+
+
+# The outcome, then x, the multipliers of the equalities and those of the slacks.
+_Raw = tuple[Outcome, Floats, Floats, Floats]
+
+
+@cache
+def has_qoco() -> bool:
+    """QOCO is left out on the platforms that it has no wheel for."""
+    return importlib.util.find_spec("qoco") is not None
+
+
+def is_panic(error: BaseException) -> bool:
+    """Whether Clarabel's Rust code gave up. The class of that error cannot be imported."""
+    return type(error).__name__ == "PanicException"
+
+
+def solve_conic(
+    program: Program, solver: str | None = None, *, tolerance: float | None = None
+) -> Answer:
+    """Solve with the named solver, or with the fastest one that gives a good answer.
+
+    QOCO is about twice as fast as Clarabel, but only Clarabel can certify infeasibility.
+    """
+    if tolerance is None:
+        # On a small grid the last digits cost nothing, and κ shows them.
+        tolerance = 1e-10 if len(program.cones) < 100 else 1e-8
+    reduced, free = program.without_fixed_variables()
+    attempts = [(_clarabel, _PRICE_SCALE), (_clarabel, 1.0)]
+    # QOCO refuses a program that has equalities only, or none.
+    is_bounded = len(reduced.inequalities) or np.isfinite([reduced.lower, reduced.upper]).any()
+    if solver != "clarabel" and is_bounded and len(reduced.equalities) and has_qoco():
+        attempts.insert(0, (_qoco, _PRICE_SCALE))
+    best, is_feasible, allowed = Answer(Outcome.FAILED), False, max(100 * tolerance, 1e-6)
+    for run, scale in attempts:
+        form = _standard_form(reduced, scale)
+        outcome, x, y, z = run(form, tolerance)
+        if outcome is Outcome.INFEASIBLE and not is_feasible:
+            return Answer(outcome)
+        if outcome is Outcome.UNBOUNDED:
+            ray = np.zeros(program.size)
+            ray[free] = x
+            if _is_unlimited(program, ray):
+                return Answer(outcome, ray=ray)
+        if outcome is not Outcome.SOLVED or not np.isfinite(np.r_[x, y, z]).all():
+            continue
+        if abs(np.delete(x, reduced.cones.l)).max(initial=0) > _RUNAWAY:
+            continue
+        # A solver's "solved" is relative, and near the edge of feasibility it can be untrue.
+        if (violation := reduced.violation(x)) > max(100 * allowed, 1e-3):
+            continue
+        y, z = y / scale, z / scale
+        bound, value = _dual_bound(reduced, form, x, y, z), reduced.value(x)
+        if not is_feasible or (violation <= allowed and bound * program.unit > best.bound):
+            iterate = with_fixed_variables(program, free, _iterate(reduced, x, y, z))
+            best, is_feasible = Answer(outcome, iterate, bound * program.unit), violation <= allowed
+        if is_feasible and value - bound <= max(10 * tolerance, 5e-6) * max(abs(value), 1e-3):
+            break
+    return best
+
+
+def _is_unlimited(program: Program, ray: Floats) -> bool:
+    """Whether no variable's own bound or curvature stops the ray. A solver overlooks far ones."""
+    moves = abs(ray) > RAY_SHARE * abs(ray).max()
+    stop = np.where(ray > 0, program.upper, program.lower)
+    return bool(np.isinf(stop[moves]).all() and not program.quadratic[moves].any())
+
+
+def _standard_form(program: Program, scale: float) -> _StandardForm:
+    cones = program.cones
+    has_lower, has_upper = np.isfinite(program.lower), np.isfinite(program.upper)
+    lower, upper = program.lower[has_lower], program.upper[has_upper]
+    nonnegative = Affine.stack(
+        [
+            -program.inequalities,
+            (Affine.of(np.flatnonzero(has_lower)) - lower) * _shrinking(lower),
+            (upper - Affine.of(np.flatnonzero(has_upper))) * _shrinking(upper),
+        ]
+    )
+    sigma = _balance(cones)
+    w, l = Affine.of(cones.w) * (sigma / 2), Affine.of(cones.l) * (0.5 / sigma)
+    # P² + Q² ≤ w·l  is  ‖(P, Q, σw/2 − l/2σ)‖ ≤ σw/2 + l/2σ  for any σ > 0
+    corridors = Affine.interleave([w + l, Affine.of(cones.p), Affine.of(cones.q), w - l])
+    discs = Affine.interleave([program.radii, program.discs.real, program.discs.imag])
+    curved = np.flatnonzero(program.quadratic)
+    return _StandardForm(
+        hessian=sparse.csc_matrix(
+            (2 * scale * program.quadratic[curved], (curved, curved)), (program.size, program.size)
+        ),
+        linear=scale * program.linear,
+        equalities=program.equalities,
+        slacks=Affine.stack([nonnegative, corridors, discs]),
+        nonnegative=len(nonnegative),
+        cone_sizes=[4] * len(cones) + [3] * len(program.discs),
+    )
+
+
+def _shrinking(bounds: Floats) -> Floats:
+    """A solver's tolerance grows with its largest constant, and cases write 1e9 for no limit."""
+    return 1e3 / np.maximum(abs(bounds), 1e3)
+
+
+def _balance(cones: Cones) -> Floats:
+    """σ, a guess at |S|. The cone is best conditioned where σw and l/σ are alike."""
+    return 0.2 / np.sqrt(cones.impedance)
+
+
+def _iterate(program: Program, x: Floats, y: Floats, z: Floats) -> Iterate:
+    has_lower, has_upper = np.isfinite(program.lower), np.isfinite(program.upper)
+    sizes = [len(program.inequalities), has_lower.sum(), has_upper.sum(), 4 * len(program.cones)]
+    inequalities, lower, upper, cones, discs = np.split(z, np.cumsum(sizes))
+    bounds = np.zeros(program.size)
+    bounds[has_lower] -= lower * _shrinking(program.lower[has_lower])
+    bounds[has_upper] += upper * _shrinking(program.upper[has_upper])
+    on_l = (cones[0::4] - cones[3::4]) * 0.5 / _balance(program.cones)
+    return Iterate(x, y, inequalities, discs[0::3], on_l, bounds)
+
+
+def _dual_bound(program: Program, form: _StandardForm, x: Floats, y: Floats, z: Floats) -> float:
+    """The dual's value, less what its residual could be worth at a point of this size."""
+    residual = (
+        2 * program.quadratic * x
+        + program.linear
+        + form.equalities.gradient(y, program.size)
+        - form.slacks.gradient(z, program.size)
+    )
+    lagrangian = program.value(x) + dot(y, form.equalities.at(x)) - dot(z, form.slacks.at(x))
+    return lagrangian - dot(abs(residual), abs(x))
+
+
+def _qoco(form: _StandardForm, tolerance: float) -> _Raw:
+    import qoco
+
+    n, equalities, slacks = len(form.linear), form.equalities, form.slacks
+    problem = (
+        *(n, len(slacks), len(equalities), form.hessian if form.hessian.nnz else None, form.linear),
+        *(equalities.matrix(n), -equalities.constant, (-slacks).matrix(n), slacks.constant),
+        *(form.nonnegative, len(form.cone_sizes), form.cone_sizes),
+    )
+    with timed("conic solver"):
+        solver = qoco.QOCO()
+        solver.setup(
+            *problem,
+            abstol=tolerance,
+            reltol=tolerance,
+            max_iters=120,
+            kkt_static_reg_A=1e-12,  # the default of 1e-8 stalls near a relative gap of 1e-6
+            kkt_static_reg_P=1e-9,
+            ir_tol=1e-4,
+        )
+        found = solver.solve()
+    usable = found.status in ("QOCO_SOLVED", "QOCO_SOLVED_INACCURATE")
+    x, y, z = (np.array(part, float) for part in (found.x, found.y, found.z))
+    return Outcome.SOLVED if usable else Outcome.FAILED, x, y, z
+
+
+def _clarabel(form: _StandardForm, tolerance: float) -> _Raw:
+    import clarabel
+
+    rows, count = Affine.stack([-form.equalities, form.slacks]), len(form.equalities)
+    cones = [clarabel.ZeroConeT(count), clarabel.NonnegativeConeT(form.nonnegative)]
+    cones += [clarabel.SecondOrderConeT(size) for size in form.cone_sizes]
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.direct_solve_method = False, "qdldl"
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
+    matrix = (-rows).matrix(len(form.linear))
+    with timed("conic solver"):
+        solver = clarabel.DefaultSolver(
+            form.hessian, form.linear, matrix, rows.constant, cones, settings
+        )
+        found = solver.solve()
+    outcome = {
+        "Solved": Outcome.SOLVED,
+        "AlmostSolved": Outcome.SOLVED,  # the bound allows for the residual
+        "PrimalInfeasible": Outcome.INFEASIBLE,
+        "DualInfeasible": Outcome.UNBOUNDED,
+    }.get(str(found.status), Outcome.FAILED)
+    z = np.array(found.z)
+    return outcome, np.array(found.x), z[:count], z[count:]

@@ -1,0 +1,157 @@
+"""Judging choices of corridors to convert, over one or more scenarios."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+
+import numpy as np
+
+from hybridopf.arrays import Floats
+from hybridopf.grid.conversion import Corridor, convert, corridor_names
+from hybridopf.grid.demand import Scenario
+from hybridopf.grid.model import Grid
+from hybridopf.grid.topology import Corridors, find_corridors
+from hybridopf.grid.trees import Chords
+from hybridopf.opf.method import Method
+from hybridopf.opf.solution import Solution, Status, relative_gap, status_of_valid
+from hybridopf.opf.solve import conclude, prepare_model, relax
+from hybridopf.studies.sweep import under
+from hybridopf.studies.workers.workers import Workers
+
+_IMPROVEMENT = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Option:
+    """Costs are means over the scenarios, by their weights."""
+
+    chords: Chords
+    status: Status
+    cost: float | None = None
+    objective: float | None = None
+    lower_bound: float | None = None
+    failures: tuple[str, ...] = ()  # the scenarios without a valid point
+    # For each corridor, a guess in $/h at what it costs as DC more than as AC.
+    dc_penalty: Floats | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def merit(self) -> tuple[int, float]:
+        """Lower is better. Only audited points count."""
+        return len(self.failures), math.inf if self.objective is None else self.objective
+
+    def beats(self, other: "Option") -> bool:
+        failures, objective = other.merit
+        margin = _IMPROVEMENT * abs(objective) if math.isfinite(objective) else 0
+        return self.merit < (failures, objective - margin)
+
+    @property
+    def gap(self) -> float | None:
+        if self.objective is None or self.lower_bound is None:
+            return None
+        return relative_gap(self.objective, self.lower_bound)
+
+
+@dataclass(frozen=True, eq=False)
+class Judge:
+    """Everything that a worker needs to judge an option."""
+
+    grid: Grid
+    method: Method
+    scenarios: Sequence[Scenario] = field(default_factory=lambda: [Scenario()])
+
+    @cached_property
+    def live(self) -> Grid:
+        return self.grid.energised()
+
+    @cached_property
+    def corridors(self) -> Corridors:
+        return find_corridors(self.live)
+
+    def names(self, chords: Chords) -> list[Corridor]:
+        return corridor_names(self.live, self.corridors, np.array(sorted(chords), int))
+
+    def __call__(self, chords: Chords, to_beat: float = math.inf) -> Option:
+        """Solve it. One whose bound cannot beat `to_beat` is not worth a repair."""
+        model = prepare_model(convert(self.grid, self.names(chords)))
+        weights = np.array([scenario.weight for scenario in self.scenarios])
+        weights, names = weights / weights.sum(), tuple(each.name for each in self.scenarios)
+        relaxations = [relax(under(model, scenario), self.method) for scenario in self.scenarios]
+        bounds = np.array([relaxation.answer.bound for relaxation in relaxations])
+        bound = float(weights @ bounds) if np.isfinite(bounds).all() else None
+        if bound is not None and bound >= to_beat:
+            return Option(chords, Status.BOUND_ONLY, lower_bound=bound, failures=names)
+
+        solutions = [conclude(relaxation, self.method) for relaxation in relaxations]
+        valid = [(w, s) for w, s in zip(weights, solutions, strict=True) if s.status.is_valid]
+        guesses = [w * self._dc_penalty(solution) for w, solution in valid]
+        penalty = np.sum(guesses, axis=0) if guesses else None
+        if failed := {s.status for s in solutions if not s.status.is_valid}:
+            worst = next(s for s in (Status.INFEASIBLE, Status.FAILED, *failed) if s in failed)
+            failures = tuple(n for n, s in zip(names, solutions, strict=True) if s.status in failed)
+            return Option(chords, worst, None, None, bound, failures, penalty)
+
+        def mean(name: str) -> float:
+            return float(sum(w * getattr(s, name) for w, s in valid))
+
+        bound = None if any(s.lower_bound is None for s in solutions) else mean("lower_bound")
+        status = status_of_valid(mean("objective"), bound)
+        notes = tuple(dict.fromkeys(note for s in solutions for note in s.notes))
+        return Option(chords, status, mean("cost"), mean("objective"), bound, (), penalty, notes)
+
+    def _dc_penalty(self, solution: Solution) -> Floats:
+        """What each corridor's present flow would lose as DC rather than AC, at present prices.
+
+        Against that stand the reactive power that its converters could give, and any difference
+        in price between its ends that losses do not explain.
+        """
+        assert solution.audit and solution.point and solution.prices
+        ac, solved, settings = self.live.ac, solution.grid, self.grid.settings
+        power = np.zeros(len(ac), complex)
+        power[np.searchsorted(ac.row, solved.ac.row)] = solution.audit.power_from
+        is_new = np.isin(solved.dc.ac_row, ac.row)
+        circuits = np.searchsorted(ac.row, solved.dc.ac_row[is_new])
+        np.add.at(power, circuits, solution.point.dc_flow[is_new])
+
+        ends = solution.prices.nodal[[ac.from_bus, ac.to_bus]]
+        price, loss_factor = abs(ends.real).mean(axis=0), settings.loss_percent / 100
+        losses = price * (loss_factor * abs(power.real) - ac.z.real * abs(power) ** 2)
+        support = np.minimum(np.minimum(ac.rating, 1e3) * settings.q_percent / 100, 0.1)
+        reactive = abs(ends.imag).sum(axis=0) * support
+        congestion = np.maximum(abs(ends[0].real - ends[1].real) - loss_factor * price, 0)
+        return self.corridors.total(losses - reactive - 0.1 * congestion * abs(power.real))
+
+
+@dataclass(eq=False)
+class Plan:
+    """The state of a search, which is whole at any moment, so that Ctrl-C can return it."""
+
+    judge: Judge
+    spanning_trees: int | None
+    digits: float  # log₁₀ of that count
+    search: str = "exchange"  # or exhaustive, or staged
+    allowed_trees: int | None = None  # those that respect the pins and transformers
+    ended: str = "interrupted"  # or complete, time_limit, workers_lost or out_of_memory
+    judged: int = 0
+    ac: Option | None = None
+    start: Option | None = None
+    found: tuple[Option, ...] = ()  # in the order found
+
+    @property
+    def options(self) -> list[Option]:
+        return sorted(self.found, key=lambda option: option.merit)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the user should hear about the solves of the best option and the AC grid."""
+        shown = [*self.options[:1], *([self.ac] if self.ac else [])]
+        return tuple(note for option in shown for note in option.notes)
+
+    def judge_all(
+        self, choices: Sequence[Chords], to_beat: float, workers: Workers, deadline: float
+    ) -> Iterator[Option]:
+        for option in workers.map(partial(self.judge, to_beat=to_beat), choices, deadline):
+            self.judged += 1
+            workers.progress("options solved", self.judged, self.allowed_trees)
+            yield option

@@ -1,0 +1,1 @@
+"""Where the solves of a study run."""
