@@ -8,28 +8,26 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hybridopf.arrays import Floats
 from hybridopf.errors import InputError
-from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
 from hybridopf.opf import assumptions
 from hybridopf.opf.bounds.tightening import Effort, close_gap
+from hybridopf.opf.explain.prices import bound_slack, prices_at
 from hybridopf.opf.explain.rank import Rank, measure_rank
+from hybridopf.opf.explain.unbounded import unlimited_traders
 from hybridopf.opf.method import Method
 from hybridopf.opf.model.build import Model, build_model
 from hybridopf.opf.points.audit import audit
 from hybridopf.opf.points.recovery import unpack
 from hybridopf.opf.points.repair import Candidate, examine, repair
-from hybridopf.opf.solution import OPTIMAL_GAP, Prices, Solution, Status, relative_gap
-from hybridopf.solvers.conic import RAY_SHARE, solve_conic
+from hybridopf.opf.solution import OPTIMAL_GAP, Solution, Status, relative_gap
+from hybridopf.solvers.conic import solve_conic
 from hybridopf.solvers.program import Answer, Outcome
 from hybridopf.stopwatch import timed
 
 DEFAULT_METHOD = Method()
 _DEFAULT_SECONDS = 60.0  # for work on the gap, when only the gap is given
 _SMALL_GRID = 1000  # buses; a round of work on the gap takes about a second there
-_PRICE_SPREAD = 10  # a bound's own multipliers can be this much above the point's prices
-_LAST_DIGITS = 1e-6  # of the money that changes hands; the solvers' tolerances are finer
 _FELL_BACK = (
     "The SDP gave no answer that can be trusted, so this result is that of the cone relaxation. "
     "Very small impedances are the usual cause."
@@ -141,7 +139,7 @@ def _conclude(relaxation: Relaxation, method: Method, started: float) -> Solutio
     if answer.outcome is Outcome.INFEASIBLE:
         return replace(blank, status=Status.INFEASIBLE)
     if answer.ray is not None:
-        return replace(blank, unlimited=_unlimited(model, answer.ray))
+        return replace(blank, unlimited=unlimited_traders(model, answer.ray))
     if relaxation.candidate is None:
         return blank
 
@@ -151,7 +149,7 @@ def _conclude(relaxation: Relaxation, method: Method, started: float) -> Solutio
     if best is None:
         return solution.with_bound(answer.bound)
     verdict = best.audit if grid.settings.lower_bounds else audit(grid, best.point)
-    prices = _prices(model, best)
+    prices = prices_at(model, best)
     solution = replace(
         solution,
         point=best.point,
@@ -159,30 +157,12 @@ def _conclude(relaxation: Relaxation, method: Method, started: float) -> Solutio
         prices=prices,
         found_by=best.found_by,
         objective=best.value,
-        bound_slack=_bound_slack(model, best, prices),
+        bound_slack=bound_slack(model, best, prices),
     )
     solution = solution.with_bound(answer.bound).with_bound(tightened)
     return (
         solution if verdict.valid else replace(solution, status=Status.BOUND_ONLY, objective=None)
     )
-
-
-def _unlimited(model: Model, ray: Floats) -> tuple[str, ...]:
-    """The units and links that move along a ray of the relaxation."""
-    grid, x, moves = model.grid, model.variables, abs(ray) > RAY_SHARE * abs(ray).max()
-    tables = ((grid.generators, moves[x.p] | moves[x.q]), (grid.dc, moves[x.dc_flow]))
-    return tuple(grid.describe(table, k) for table, rows in tables for k in np.flatnonzero(rows))
-
-
-def _bound_slack(model: Model, found: Candidate, prices: Prices) -> float:
-    """What the point gains from missing its constraints, and a solver from its last digits."""
-    typical, verdict = model.program.unit, found.audit
-    gain = float((np.maximum(abs(prices.nodal), typical) * verdict.imbalance).sum())
-    for limit, margin in verdict.margins.items():
-        beyond = np.clip(margin.excess, 0, margin.tolerance)
-        gain += float((np.maximum(abs(prices.shadow[limit]), typical) * beyond).sum())
-    turnover = typical * float(abs(found.point.generation).sum())
-    return _PRICE_SPREAD * gain + _LAST_DIGITS * max(abs(found.value), turnover, typical)
 
 
 def _best_point(
@@ -211,13 +191,3 @@ def _best_point(
         deadline = started + _DEFAULT_SECONDS
     with timed("closing the gap"):
         return close_gap(model, best, start, bound, Effort(target, deadline, rounds))
-
-
-def _prices(model: Model, found: Candidate) -> Prices:
-    iterate, unit = found.iterate, model.program.unit
-    active, reactive = (iterate.equalities[rows] * unit for rows in model.balance_rows)
-    shadow = {limit: np.zeros(len(found.audit.margins[limit].value)) for limit in Limit}
-    for family in model.families:
-        worth = family.multipliers(iterate) * family.rate.at(iterate.x) * unit
-        np.add.at(shadow[family.limit], family.members, worth)
-    return Prices(active + 1j * reactive, shadow, approximate=not found.stationary)

@@ -1,6 +1,7 @@
 """Solving the relaxed program with a conic solver."""
 
 import importlib.util
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
@@ -24,7 +25,13 @@ SOLVERS = ("qoco", "clarabel")
 
 # Both solvers took the fewest steps on PGLib with a typical price near this value.
 _PRICE_SCALE = 1e3
-_RUNAWAY = 1e10  # p.u.; QOCO calls a point solved that is on its way to infinity
+# On a small program the last digits cost nothing, and κ shows them.
+_FEW_CONES, _FINE, _COARSE = 100, 1e-10, 1e-8
+_VIOLATION_FACTOR = 100  # a solver's tolerance is relative to its largest terms, and ours absolute
+_LEAST_ALLOWED = 1e-6  # a violation that no later check can see
+_ROUGH = 1e-3  # a point this far out is still a start for a local solver
+_CLOSE_ENOUGH = 5e-6  # between value and bound: a twentieth of the gap that counts as optimal
+_RUNAWAY = 1e10  # QOCO calls a point solved that is on its way to infinity
 RAY_SHARE = 1e-4  # of a ray's largest entry; what is below that is the solver's noise
 
 
@@ -42,6 +49,7 @@ class _StandardForm:
 
 # The outcome, then x, the multipliers of the equalities and those of the slacks.
 _Raw = tuple[Outcome, Floats, Floats, Floats]
+_Solver = Callable[[_StandardForm, float], _Raw]
 
 
 @cache
@@ -63,16 +71,11 @@ def solve_conic(
     QOCO is about twice as fast as Clarabel, but only Clarabel can certify infeasibility.
     """
     if tolerance is None:
-        # On a small grid the last digits cost nothing, and κ shows them.
-        tolerance = 1e-10 if len(program.cones) < 100 else 1e-8
+        tolerance = _FINE if len(program.cones) < _FEW_CONES else _COARSE
     reduced, free = program.without_fixed_variables()
-    attempts = [(_clarabel, _PRICE_SCALE), (_clarabel, 1.0)]
-    # QOCO refuses a program that has equalities only, or none.
-    is_bounded = len(reduced.inequalities) or np.isfinite([reduced.lower, reduced.upper]).any()
-    if solver != "clarabel" and is_bounded and len(reduced.equalities) and has_qoco():
-        attempts.insert(0, (_qoco, _PRICE_SCALE))
-    best, is_feasible, allowed = Answer(Outcome.FAILED), False, max(100 * tolerance, 1e-6)
-    for run, scale in attempts:
+    allowed = max(_VIOLATION_FACTOR * tolerance, _LEAST_ALLOWED)
+    best, is_feasible = Answer(Outcome.FAILED), False
+    for run, scale in _attempts(reduced, solver):
         form = _standard_form(reduced, scale)
         outcome, x, y, z = run(form, tolerance)
         if outcome is Outcome.INFEASIBLE and not is_feasible:
@@ -82,21 +85,35 @@ def solve_conic(
             ray[free] = x
             if _is_unlimited(program, ray):
                 return Answer(outcome, ray=ray)
-        if outcome is not Outcome.SOLVED or not np.isfinite(np.r_[x, y, z]).all():
-            continue
-        if abs(np.delete(x, reduced.cones.l)).max(initial=0) > _RUNAWAY:
+        if outcome is not Outcome.SOLVED or not _is_sane(reduced, x, np.r_[y, z]):
             continue
         # A solver's "solved" is relative, and near the edge of feasibility it can be untrue.
-        if (violation := reduced.violation(x)) > max(100 * allowed, 1e-3):
+        if (violation := reduced.violation(x)) > max(_VIOLATION_FACTOR * allowed, _ROUGH):
             continue
         y, z = y / scale, z / scale
-        bound, value = _dual_bound(reduced, form, x, y, z), reduced.value(x)
+        bound = _dual_bound(reduced, form, x, y, z)
         if not is_feasible or (violation <= allowed and bound * program.unit > best.bound):
             iterate = with_fixed_variables(program, free, _iterate(reduced, x, y, z))
             best, is_feasible = Answer(outcome, iterate, bound * program.unit), violation <= allowed
-        if is_feasible and value - bound <= max(10 * tolerance, 5e-6) * max(abs(value), 1e-3):
+        gap = (reduced.value(x) - bound) / reduced.magnitude(x)
+        if is_feasible and gap <= max(10 * tolerance, _CLOSE_ENOUGH):
             break
     return best
+
+
+def _attempts(program: Program, solver: str | None) -> list[tuple[_Solver, float]]:
+    """The solvers to try in turn, each with the factor on its objective."""
+    attempts: list[tuple[_Solver, float]] = [(_clarabel, _PRICE_SCALE), (_clarabel, 1.0)]
+    # QOCO refuses a program that has equalities only, or none.
+    is_bounded = len(program.inequalities) or np.isfinite([program.lower, program.upper]).any()
+    if solver != "clarabel" and is_bounded and len(program.equalities) and has_qoco():
+        attempts.insert(0, (_qoco, _PRICE_SCALE))
+    return attempts
+
+
+def _is_sane(program: Program, x: Floats, multipliers: Floats) -> bool:
+    is_finite = np.isfinite(x).all() and np.isfinite(multipliers).all()
+    return bool(is_finite and abs(np.delete(x, program.cones.l)).max(initial=0) <= _RUNAWAY)
 
 
 def _is_unlimited(program: Program, ray: Floats) -> bool:
@@ -108,19 +125,11 @@ def _is_unlimited(program: Program, ray: Floats) -> bool:
 
 def _standard_form(program: Program, scale: float) -> _StandardForm:
     cones = program.cones
-    has_lower, has_upper = np.isfinite(program.lower), np.isfinite(program.upper)
-    lower, upper = program.lower[has_lower], program.upper[has_upper]
-    nonnegative = Affine.stack(
-        [
-            -program.inequalities,
-            (Affine.of(np.flatnonzero(has_lower)) - lower) * _shrinking(lower),
-            (upper - Affine.of(np.flatnonzero(has_upper))) * _shrinking(upper),
-        ]
-    )
+    nonnegative = -program.linear_rows() * _shrinking(program)
     sigma = _balance(cones)
     w, l = Affine.of(cones.w) * (sigma / 2), Affine.of(cones.l) * (0.5 / sigma)
     # P² + Q² ≤ w·l  is  ‖(P, Q, σw/2 − l/2σ)‖ ≤ σw/2 + l/2σ  for any σ > 0
-    corridors = Affine.interleave([w + l, Affine.of(cones.p), Affine.of(cones.q), w - l])
+    rotated = Affine.interleave([w + l, Affine.of(cones.p), Affine.of(cones.q), w - l])
     discs = Affine.interleave([program.radii, program.discs.real, program.discs.imag])
     curved = np.flatnonzero(program.quadratic)
     return _StandardForm(
@@ -129,29 +138,31 @@ def _standard_form(program: Program, scale: float) -> _StandardForm:
         ),
         linear=scale * program.linear,
         equalities=program.equalities,
-        slacks=Affine.stack([nonnegative, corridors, discs]),
+        slacks=Affine.stack([nonnegative, rotated, discs]),
         nonnegative=len(nonnegative),
         cone_sizes=[4] * len(cones) + [3] * len(program.discs),
     )
 
 
-def _shrinking(bounds: Floats) -> Floats:
-    """A solver's tolerance grows with its largest constant, and cases write 1e9 for no limit."""
-    return 1e3 / np.maximum(abs(bounds), 1e3)
+def _shrinking(program: Program) -> Floats:
+    """A factor for each of the linear rows.
+
+    A solver's tolerance grows with its largest constant, and cases write 1e9 for no limit.
+    """
+    bounds = np.r_[program.lower, program.upper]
+    on_bounds = 1e3 / np.maximum(abs(bounds[np.isfinite(bounds)]), 1e3)
+    return np.r_[np.ones(len(program.inequalities)), on_bounds]
 
 
 def _balance(cones: Cones) -> Floats:
     """σ, a guess at |S|. The cone is best conditioned where σw and l/σ are alike."""
-    return 0.2 / np.sqrt(cones.impedance)
+    return 0.2 / np.sqrt(cones.scale)
 
 
 def _iterate(program: Program, x: Floats, y: Floats, z: Floats) -> Iterate:
-    has_lower, has_upper = np.isfinite(program.lower), np.isfinite(program.upper)
-    sizes = [len(program.inequalities), has_lower.sum(), has_upper.sum(), 4 * len(program.cones)]
-    inequalities, lower, upper, cones, discs = np.split(z, np.cumsum(sizes))
-    bounds = np.zeros(program.size)
-    bounds[has_lower] -= lower * _shrinking(program.lower[has_lower])
-    bounds[has_upper] += upper * _shrinking(program.upper[has_upper])
+    shrinking = _shrinking(program)
+    linear, cones, discs = np.split(z, np.cumsum([len(shrinking), 4 * len(program.cones)]))
+    inequalities, bounds = program.from_linear_rows(linear * shrinking)
     on_l = (cones[0::4] - cones[3::4]) * 0.5 / _balance(program.cones)
     return Iterate(x, y, inequalities, discs[0::3], on_l, bounds)
 

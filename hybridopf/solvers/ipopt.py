@@ -1,4 +1,4 @@
-"""The non-convex problem, loops included, solved locally by Ipopt from CasADi's wheel."""
+"""A program with its cones as equalities, solved locally by Ipopt from CasADi's wheel."""
 
 import io
 import threading
@@ -16,14 +16,14 @@ from hybridopf.solvers.program import Iterate, Program
 
 @dataclass(frozen=True, eq=False)
 class Angles:
-    """For each corridor, θ_to − θ_from = idle + arg(across). On a tree that needs no saying."""
+    """For each edge of a graph, θ_head − θ_tail = idle + arg(across). A tree needs none."""
 
     across: Affine
     idle: Floats
-    from_bus: Ints
-    to_bus: Ints
+    tail: Ints
+    head: Ints
     roots: Ints
-    start: Floats  # θ for each bus
+    start: Floats  # θ for each node
 
 
 def solve_ipopt(
@@ -45,14 +45,14 @@ def solve_ipopt(
         matrix = ca.DM(expression.matrix(n + len(theta)))
         return ca.mtimes(matrix, variables) + expression.constant
 
-    weight = np.sqrt(cones.impedance)
-    squared_current = (pick(cones.p) ** 2 + pick(cones.q) ** 2) / pick(cones.w)
-    equalities = [form(program.equalities), (squared_current - pick(cones.l)) * ca.DM(weight)]
+    weight = np.sqrt(cones.scale)
+    tight_l = (pick(cones.p) ** 2 + pick(cones.q) ** 2) / pick(cones.w)
+    equalities = [form(program.equalities), (tight_l - pick(cones.l)) * ca.DM(weight)]
     discs = (form(program.discs.real) ** 2 + form(program.discs.imag) ** 2 - 1) / 2
     swing = np.full(len(theta), np.inf)
     if angles is not None:
         turn = ca.atan2(form(angles.across.imag), form(angles.across.real)) + angles.idle
-        equalities.append((pick(n + angles.to_bus) - pick(n + angles.from_bus) - turn) / weight)
+        equalities.append((pick(n + angles.head) - pick(n + angles.tail) - turn) / weight)
         swing[angles.roots] = 0
     rows = [form(program.inequalities), discs, *equalities]
     sizes = [row.shape[0] for row in rows]

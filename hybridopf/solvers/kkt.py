@@ -1,7 +1,8 @@
 """A symmetric linear system whose pattern is fixed and whose values change at every step."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -9,38 +10,77 @@ from scipy import sparse
 from hybridopf.arrays import Floats, Ints
 from hybridopf.solvers.affine import Affine
 
+Weights = TypeVar("Weights")
 
-class KktSystem:
-    """K = Σ c_i·(a_i·b_iᵀ + b_i·a_iᵀ)/2, over the rows a_i and b_i of each pair of `terms`."""
 
-    def __init__(self, terms: Sequence[tuple[Affine, Affine]], size: int) -> None:
-        left, right = (Affine.stack(side).matrix(size).tocsr() for side in zip(*terms, strict=True))
-        term, a, b = _pairs_within_rows(left.indptr, right.indptr)
-        i, j = left.indices[a].astype(np.int64), right.indices[b].astype(np.int64)
-        values = left.data[a] * right.data[b] * np.where(i == j, 1, 0.5)
-        keys, entry = np.unique(np.maximum(i, j) * size + np.minimum(i, j), return_inverse=True)
-        self._assemble = sparse.csr_array((values, (entry, term)), (len(keys), left.shape[0]))
+@dataclass(frozen=True, eq=False)
+class Term(Generic[Weights]):
+    """Σ c_i·(left_i·d)·(right_i·d) in the quadratic form dᵀ·K·d, with c from a step's weights."""
+
+    left: Affine
+    right: Affine
+    coefficients: Callable[[Weights], Floats | float]
+
+
+class SymmetricSystem:
+    """A matrix that is given as entries (i, j), where those at one place add up."""
+
+    def __init__(self, i: Ints, j: Ints, size: int) -> None:
+        everything = np.arange(size)
+        i, j = np.r_[i, everything].astype(np.int64), np.r_[j, everything].astype(np.int64)
+        keys, place = np.unique(np.maximum(i, j) * size + np.minimum(i, j), return_inverse=True)
+        self.place = place[: len(place) - size]  # of each entry in the upper triangle's data
         starts = np.searchsorted(keys, np.arange(size + 1) * size)
         self._upper = sparse.csc_matrix((np.ones(len(keys)), keys % size, starts), (size, size))
         self._diagonal = starts[1:] - 1
         self._factors: Any = None
 
-    def factorise(self, coefficients: Floats, shift: Floats) -> None:
-        """Factorise K + diag(shift). The shift makes it quasi-definite, which needs no pivoting."""
+    @property
+    def entry_count(self) -> int:
+        return int(self._upper.nnz)
+
+    def factorise(self, data: Floats, shift: Floats) -> bool:
+        """LDLᵀ of the matrix plus diag(shift), without pivoting. False at a zero pivot."""
         import qdldl
 
-        self._upper.data[:] = self._assemble @ coefficients
+        self._upper.data[:] = data
         self._upper.data[self._diagonal] += shift
-        if self._factors is None:
-            self._factors = qdldl.Solver(self._upper, upper=True)
-        else:
-            self._factors.update(self._upper, upper=True)
+        try:
+            if self._factors is None:
+                self._factors = qdldl.Solver(self._upper, upper=True)
+            else:
+                self._factors.update(self._upper, upper=True)
+        except (RuntimeError, ValueError):
+            return False
+        return True
 
     def solve(self, right_side: Floats) -> Floats:
         return self._factors.solve(right_side)
 
 
-def _pairs_within_rows(left: Ints, right: Ints) -> tuple[Ints, Ints, Ints]:
+class KktSystem(Generic[Weights]):
+    """The matrix K of a sum of terms."""
+
+    def __init__(self, terms: Sequence[Term[Weights]], size: int) -> None:
+        self._terms = terms
+        left = Affine.stack([term.left for term in terms]).matrix(size).tocsr()
+        right = Affine.stack([term.right for term in terms]).matrix(size).tocsr()
+        row, a, b = pairs_within_rows(left.indptr, right.indptr)
+        i, j = left.indices[a], right.indices[b]
+        self._system = SymmetricSystem(i, j, size)
+        # K_ij and K_ji each get half of a product's coefficient.
+        values = left.data[a] * right.data[b] * np.where(i == j, 1, 0.5)
+        shape = (self._system.entry_count, left.shape[0])
+        self._assemble = sparse.csr_array((values, (self._system.place, row)), shape)
+        self.solve = self._system.solve
+
+    def factorise(self, weights: Weights, shift: Floats) -> bool:
+        """Factorise K + diag(shift). The shift makes it quasi-definite, which needs no pivoting."""
+        parts = [np.broadcast_to(t.coefficients(weights), len(t.left)) for t in self._terms]
+        return self._system.factorise(self._assemble @ np.concatenate(parts), shift)
+
+
+def pairs_within_rows(left: Ints, right: Ints) -> tuple[Ints, Ints, Ints]:
     """From two CSR row pointers: the row and the two entries of every pair that shares a row."""
     row = np.repeat(np.arange(len(left) - 1), np.diff(left))
     partners = np.diff(right)[row]

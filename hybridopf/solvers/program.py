@@ -8,6 +8,8 @@ import numpy as np
 from hybridopf.arrays import Bools, Complexes, Floats, Ints
 from hybridopf.solvers.affine import Affine
 
+_LEAST_MAGNITUDE = 1e-3
+
 
 def dot(a: Floats, b: Floats) -> float:
     """a·b. `@` would wake BLAS's threads, which can cost a hundred times the sum itself."""
@@ -16,13 +18,13 @@ def dot(a: Floats, b: Floats) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Cones:
-    """The variables of P² + Q² ≤ w·l, one set for each corridor. Physics asks for equality."""
+    """The variables of p² + q² ≤ w·l. Each cone relaxes an equality of the real problem."""
 
     w: Ints
     p: Ints
     q: Ints
     l: Ints
-    impedance: Floats  # |z|, which turns an excess of l into invented power
+    scale: Floats  # turns a slack in l into the units of the program's equalities
 
     @staticmethod
     def none() -> "Cones":
@@ -35,15 +37,16 @@ class Cones:
     def slack(self, x: Floats) -> Floats:
         return x[self.l] - (x[self.p] ** 2 + x[self.q] ** 2) / x[self.w]  # l − |S|²/w
 
-    def invented_power(self, x: Floats) -> Floats:
-        return self.impedance * abs(self.slack(x))
+    def excess(self, x: Floats) -> Floats:
+        """How far each cone is from its equality, in the units of the others."""
+        return self.scale * abs(self.slack(x))
 
 
 @dataclass(frozen=True, eq=False)
 class Program:
     """Minimise Σ quadratic·x² + linear·x + constant, subject to the fields below.
 
-    The objective is in units of `unit` $/h, so that solvers see prices near 1.
+    The objective is in multiples of `unit`, so that solvers see prices near 1.
     """
 
     quadratic: Floats
@@ -65,12 +68,37 @@ class Program:
     def value(self, x: Floats) -> float:
         return dot(self.quadratic * x + self.linear, x) + self.constant
 
+    def magnitude(self, x: Floats) -> float:
+        """What a relative error of the objective refers to. Near 0 the error is absolute."""
+        return max(abs(self.value(x)), _LEAST_MAGNITUDE)
+
+    def linear_rows(self) -> Affine:
+        """The inequalities, then the finite lower and upper bounds, all as rows ≤ 0."""
+        lower, upper = (np.flatnonzero(np.isfinite(end)) for end in (self.lower, self.upper))
+        bounds = self.lower[lower] - Affine.of(lower), Affine.of(upper) - self.upper[upper]
+        return Affine.stack([self.inequalities, *bounds])
+
+    def on_linear_rows(self, iterate: "Iterate") -> Floats:
+        """An iterate's multipliers in the order of `linear_rows`."""
+        at_lower = -iterate.bounds[np.isfinite(self.lower)]
+        return np.r_[iterate.inequalities, at_lower, iterate.bounds[np.isfinite(self.upper)]]
+
+    def from_linear_rows(self, multipliers: Floats) -> tuple[Floats, Floats]:
+        """The reverse: an iterate's `inequalities` and `bounds`."""
+        has_lower, has_upper = np.isfinite(self.lower), np.isfinite(self.upper)
+        sizes = [len(self.inequalities), has_lower.sum()]
+        inequalities, at_lower, at_upper = np.split(multipliers, np.cumsum(sizes))
+        bounds = np.zeros(self.size)
+        bounds[has_lower] -= at_lower
+        bounds[has_upper] += at_upper
+        return inequalities, bounds
+
     def violation(self, x: Floats) -> float:
-        """How far x is from satisfying the relaxed constraints, roughly in p.u."""
+        """How far x is from satisfying the relaxed constraints, in their own units."""
         excesses = [
             *(abs(self.equalities.at(x)), self.inequalities.at(x), self.lower - x, x - self.upper),
             abs(self.discs.at(x)) - self.radii.at(x),
-            -self.cones.slack(x) * self.cones.impedance,
+            -self.cones.slack(x) * self.cones.scale,
         ]
         return float(np.concatenate(excesses).max(initial=0))
 
@@ -97,7 +125,7 @@ class Program:
             discs=self.discs.substitute(free, at),
             radii=self.radii.substitute(free, at),
             cones=Cones(
-                place[cones.w], place[cones.p], place[cones.q], place[cones.l], cones.impedance
+                place[cones.w], place[cones.p], place[cones.q], place[cones.l], cones.scale
             ),
         )
         return reduced, free
@@ -149,8 +177,8 @@ class Iterate:
 class Answer:
     outcome: Outcome
     iterate: Iterate | None = None
-    bound: float = -np.inf  # from the dual, in $/h
-    matrix: Complexes | None = None  # V, where the solver had more of it than the corridors
+    bound: float = -np.inf  # from the dual, times the program's unit
+    matrix: Complexes | None = None  # the whole semidefinite matrix, if the solver had one
     ray: Floats | None = None  # if unbounded, the direction in which the objective falls
 
 

@@ -1,233 +1,245 @@
 """The warm local step: from the relaxation's optimum to a nearby point where every cone is tight.
 
-This is a primal-dual interior-point method on the relaxed program, with the invented power
-Σ ρ·|z|·(l − |S|²/w) added to the objective. It starts from the conic solver's point and
-multipliers, so it needs about ten steps where a cold solve needs forty. A penalty ρ grows
-while its cone stays slack. At the end, the multipliers are those of the real problem.
+The interior-point method runs on the relaxed program, with the cones' excess Σ ρ·(l − |S|²/w) added
+to the objective, where S = p + j·q. It starts from the conic solver's point and multipliers, so it
+needs about ten steps where a cold solve needs forty. A penalty ρ grows while its cone stays slack.
+At the end, the multipliers are those of the real problem.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from hybridopf.arrays import Floats
+from hybridopf.solvers import interior_point
 from hybridopf.solvers.affine import Affine
-from hybridopf.solvers.kkt import KktSystem
+from hybridopf.solvers.interior_point import Newton, Pace, Progress, Residuals, State
+from hybridopf.solvers.kkt import KktSystem, Term
 from hybridopf.solvers.program import Iterate, Program, dot
 
-_GAP = 1e-6  # complementarity at the end, relative to the objective
-_STATIONARY = 1e-4  # the largest dual residual, in typical prices
-_FIRST_PENALTY = (1e-3, 1e-1)  # in typical prices
-_HIGHEST_PENALTY = 1e4
-_TO_BOUNDARY = 0.99
+# The end. Prices are near 1, and shares of the tolerance are of the one that the caller gives.
+_GAP = 1e-6  # s·z relative to the objective: a hundredth of the gap that counts as optimal
+_STATIONARY = 1e-4  # the largest dual residual, which is the error of a price
+_LIMIT_STRICTNESS = 10  # limits are scaled to 1, so their excess understates the real one
+_PATIENCE = 8  # steps at a feasible point; after that only the multipliers are unsettled
+_DIVERGED = 1e8
 _MOST_STEPS = 200
 
+# The penalties, for each unit of a cone's excess.
+_FIRST_PENALTY = (1e-3, 1e-1)  # mostly the slack is free, and any penalty closes it
+_FIRST_FINE = 1e-2  # what one cone pays at first, within that range: a wide one starts gently
+_PENALTY_GROWTH = 30  # four rises cover the range of real prices
+_HIGHEST_PENALTY = 1e4  # a cone that is slack at this price cannot close
+_SPENT = 0.2  # z = λ + ρ below this share of ρ: the relaxation would pay ρ to stay slack
+_SLACK_WHEN_SPENT = 1 / 20  # of the tolerance; less is noise
+_SLACK_AT_THE_END = 1 / 2  # of the tolerance; more leaves the caller's check no margin
 
-@dataclass(frozen=True, eq=False)
-class _State:
-    """Variables x, multipliers y of the equalities, and s and z with h(x) + s = 0, s·z = μ."""
+# The linear system.
+_SHIFT_X, _SHIFT_Y = 1e-7, -1e-8  # make it quasi-definite, and are too small to slow Newton
+_LEAST_BEND = 3e-3  # the cones' curvature where their multiplier is negative, so steps are convex
+_BEND_GROWTH = 4  # where the objective is flat, long steps keep leaving the cone
 
-    x: Floats
-    y: Floats
-    s: Floats
-    z: Floats
-
-
-class _Problem:
-    """h(x) stacks the linear rows and bounds, (|u|² − 1)/2 for each disc, and |S|²/w − l."""
-
-    def __init__(self, program: Program) -> None:
-        self.program, self.cones, n = program, program.cones, program.size
-        self.has_lower, self.has_upper = np.isfinite(program.lower), np.isfinite(program.upper)
-        lower, upper = np.flatnonzero(self.has_lower), np.flatnonzero(self.has_upper)
-        linear = Affine.stack(
-            [
-                program.inequalities,
-                program.lower[lower] - Affine.of(lower),
-                Affine.of(upper) - program.upper[upper],
-            ]
-        )
-        real, imag = program.discs.real, program.discs.imag
-        forms = Affine.stack([linear, real, imag])
-        self.linear, self.disc = slice(len(linear)), slice(len(linear), len(linear) + len(real))
-        self.cone = slice(self.disc.stop, None)
-        self.forms, self.offsets = forms.matrix(n).tocsr(), forms.constant
-        self.equalities = program.equalities.matrix(n).tocsr()
-        self.forms_t, self.equalities_t = self.forms.T, self.equalities.T
-
-        # The Newton system's unknowns are dx, dy and the cones' dz. Other rows are folded in.
-        self.first_cone = n + len(program.equalities)
-        size = self.first_cone + len(self.cones)
-        w, p, q, l = map(Affine.of, (self.cones.w, self.cones.p, self.cones.q, self.cones.l))
-        everything, dy, dz = (
-            Affine.of(np.arange(*span))
-            for span in ((0, size), (n, self.first_cone), (self.first_cone, size))
-        )
-        self.kkt = KktSystem(
-            [
-                *((everything, everything), (program.equalities, dy), (forms, forms), (real, imag)),
-                *((p, p), (q, q), (w, w), (p, w), (q, w), (w, dz), (p, dz), (q, dz), (l, dz)),
-            ],
-            size,
-        )
-        self.shift = np.r_[np.full(n, 1e-7), np.full(size - n, -1e-8)]
-        self.shift[self.cones.l] *= np.minimum(self.cones.impedance, 1) ** 2  # l can be huge
-
-    def linearise(self, x: Floats) -> Floats:
-        """h(x). The methods below then use the Jacobian J at this x."""
-        forms = self.forms @ x + self.offsets
-        self.u_real, self.u_imag, self.w = forms[self.disc], forms[self.cone], x[self.cones.w]
-        self.p_by_w, self.q_by_w = x[self.cones.p] / self.w, x[self.cones.q] / self.w
-        self.s2_by_w2 = self.p_by_w**2 + self.q_by_w**2
-        discs = (self.u_real**2 + self.u_imag**2 - 1) / 2
-        return np.concatenate([forms[self.linear], discs, -self.cones.slack(x)])
-
-    def folded_gradient(self, weights: Floats) -> Floats:
-        """Jᵀ·weights over the linear rows and discs."""
-        on_discs = weights[self.disc]
-        spread = [weights[self.linear], on_discs * self.u_real, on_discs * self.u_imag]
-        return self.forms_t @ np.concatenate(spread)
-
-    def dual_residual(self, state: _State, cone_multipliers: Floats) -> Floats:
-        program, cones = self.program, self.cones
-        residual = 2 * program.quadratic * state.x + program.linear
-        residual += self.equalities_t @ state.y + self.folded_gradient(state.z)
-        residual -= np.bincount(cones.w, cone_multipliers * self.s2_by_w2, program.size)
-        residual[cones.p] += 2 * self.p_by_w * cone_multipliers
-        residual[cones.q] += 2 * self.q_by_w * cone_multipliers
-        residual[cones.l] -= cone_multipliers
-        return residual
-
-    def factorise(self, state: _State, cone_multipliers: Floats) -> None:
-        """The multipliers given are positive, so that every step solves a convex problem."""
-        d = state.z / state.s
-        z_disc, d_disc, u, v = state.z[self.disc], d[self.disc], self.u_real, self.u_imag
-        a, b, c = self.p_by_w, self.q_by_w, self.s2_by_w2
-        bend = 2 * cone_multipliers / self.w  # λ·∇²(|S|²/w) = bend·((dP − a·dw)² + (dQ − b·dw)²)
-        count = len(state.y)
-        coefficients = [
-            *(2 * self.program.quadratic, np.zeros(count), -1 / d[self.cone], np.full(count, 2.0)),
-            *(d[self.linear], z_disc + d_disc * u**2, z_disc + d_disc * v**2, 2 * d_disc * u * v),
-            *(bend, bend, bend * c, -2 * bend * a, -2 * bend * b),
-            *(-2 * c, 4 * a, 4 * b, np.full(len(c), -2.0)),
-        ]
-        self.kkt.factorise(np.concatenate(coefficients), self.shift)
-
-    def direction(
-        self, state: _State, residuals: tuple[Floats, Floats, Floats], target: Floats | float
-    ) -> _State:
-        """Newton's step towards zero residuals and s·z = target."""
-        s, z, cone, n = state.s, state.z, self.cone, self.program.size
-        dual, equalities, slacks = residuals
-        pull = (target + z * slacks) / s - z
-        step = self.kkt.solve(
-            np.concatenate([-dual - self.folded_gradient(pull), -equalities, -(pull * s / z)[cone]])
-        )
-        forms = self.forms @ step[:n]
-        on_discs = self.u_real * forms[self.disc] + self.u_imag * forms[cone]
-        change = np.concatenate([forms[self.linear], on_discs, np.zeros(len(self.cones))])
-        ds, dz = -slacks - change, pull + z / s * change
-        dz[cone] = step[self.first_cone :]
-        ds[cone] = ((target - s * dz) / z - s)[cone]
-        return _State(step[:n], step[n : self.first_cone], ds, dz)
+# The steps.
+_LEAST_MU = 1e-6  # at the start: room to move, without undoing the conic solver's work
+_FIRST_MU = 0.1  # of what the penalties come to, for each row
+_SLACK_TRUST = 5  # a true slack within this factor of the predicted one replaces it
+_PACE = partial(Pace, to_boundary=0.99, corrector_trust=5)
 
 
 def close_cones(program: Program, start: Iterate, tolerance: float) -> tuple[Iterate, bool]:
-    """The last point, and whether it is a local optimum with under `tolerance` p.u. invented.
+    """The last point, and whether it is a local optimum with each cone's excess under `tolerance`.
 
     The program has no fixed variables.
     """
-    problem = _Problem(program)
-    impedance, cone = program.cones.impedance, problem.cone
-    # A cone far from tight starts gently: mostly its slack is free, and any penalty closes it.
-    invented = program.cones.invented_power(start.x)
-    penalty = impedance * np.clip(1e-2 / np.maximum(invented, 1e-30), *_FIRST_PENALTY)
-    penalty -= 2 * np.minimum(start.cones, 0)  # a start from an earlier run knows what is needed
-    state = _warm_state(problem, start, penalty)
-    least_bend = 3e-3 * impedance
-    enough = _GAP * max(abs(program.value(start.x)), 1e-3)
-    converged, feasible_steps = False, 0
-    with np.errstate(all="ignore"):  # a diverging run ends on the test for finite values
-        for step in range(_MOST_STEPS):
-            h = problem.linearise(state.x)
-            nearly_done = dot(state.s, state.z) < enough
-            if step:
-                state = _trust_curved_rows(problem, state, h)
-                # z = λ + ρ near 0 means that the relaxation would pay the penalty to stay slack.
-                spent = (state.z[cone] < 0.2 * penalty) & (
-                    state.s[cone] * impedance > tolerance / 20
-                )
-                stuck = nearly_done & (state.s[cone] * impedance > tolerance / 2)
-                raised = 30 * penalty * ((spent | stuck) & (penalty < _HIGHEST_PENALTY * impedance))
-                state.z[cone] += raised
-                penalty = penalty + raised
-                # Where the objective is flat, long steps keep leaving the cone: damp them.
-                least_bend[nearly_done & (abs(h + state.s)[cone] * impedance > tolerance / 2)] *= 4
-            multipliers = state.z[cone] - penalty
-            residuals = (
-                problem.dual_residual(state, multipliers),
-                problem.equalities @ state.x + program.equalities.constant,
-                h + state.s,
-            )
-            errors = [residuals[1], np.maximum(h[: cone.start], 0) * 10, h[cone] * impedance]
-            error = abs(np.concatenate(errors)).max()
-            feasible_steps += bool(nearly_done and error < tolerance)
-            converged = bool(
-                nearly_done and error < tolerance and abs(residuals[0]).max() < _STATIONARY
-            )
-            if converged or feasible_steps > 8 or not error < 1e8:
-                break
-            try:
-                problem.factorise(state, np.maximum(multipliers, least_bend))
-            except (RuntimeError, ValueError):  # a zero pivot
-                break
-            state = _advance(problem, state, residuals, enough / 100)
-    return _iterate(problem, state, penalty), converged
+    problem = _PenalisedCones(program, start, tolerance)
+    state, converged = interior_point.minimise(problem, problem.warm_state(start), _MOST_STEPS)
+    return problem.iterate(state), converged
 
 
-def _warm_state(problem: _Problem, start: Iterate, penalty: Floats) -> _State:
-    """The start, with each pair s, z moved off the boundary until s·z ≥ μ."""
-    at_lower, at_upper = -start.bounds[problem.has_lower], start.bounds[problem.has_upper]
-    z = np.r_[start.inequalities, at_lower, at_upper, start.discs, start.cones + penalty]
-    s, z = np.maximum(-problem.linearise(start.x), 1e-30), np.maximum(z, 1e-30)
-    mu = max(1e-6, 0.1 * dot(penalty, s[problem.cone]) / len(s))
-    larger = np.maximum(np.maximum(s, z), np.sqrt(mu))
-    smaller = np.maximum(np.minimum(s, z), mu / larger)
-    s, z = np.where(s < z, smaller, larger), np.where(s < z, larger, smaller)
-    return _State(start.x, start.equalities, s, z)
+@dataclass(frozen=True, eq=False)
+class _Point:
+    """What the derivatives at one x are made of."""
+
+    h: Floats
+    u: Floats  # the real part of each disc's form
+    v: Floats  # its imaginary part
+    w: Floats
+    a: Floats  # p/w
+    b: Floats  # q/w
+    c: Floats  # |S|²/w²
 
 
-def _trust_curved_rows(problem: _Problem, state: _State, h: Floats) -> _State:
-    """Take the true slack of a curved row where it is near the one that Newton predicted."""
-    near = (-h > 0.2 * state.s) & (-h < 5 * state.s)
-    near[problem.linear] = False
-    return replace(state, s=np.where(near, -h, state.s))
+@dataclass(frozen=True, eq=False)
+class _Weights:
+    """What the linear system's coefficients are made of."""
+
+    at: _Point
+    z: Floats
+    d: Floats  # z/s
+    bend: Floats  # 2λ/w
 
 
-def _advance(
-    problem: _Problem, state: _State, residuals: tuple[Floats, Floats, Floats], least_gap: float
-) -> _State:
-    """One predictor-corrector step, after Mehrotra."""
-    s, z, gap = state.s, state.z, dot(state.s, state.z)
-    d = problem.direction(state, residuals, 0.0)
-    primal, dual = _length(s, d.s, 1), _length(z, d.z, 1)
-    reached = dot(s + primal * d.s, z + dual * d.z)
-    mu = max(min(reached / gap, 1) ** 3 * gap, least_gap) / len(s)
-    trust = min(5 * primal, 5 * dual, 1)  # a predictor that is blocked at once says little
-    d = problem.direction(state, residuals, mu - trust * d.s * d.z)
-    primal, dual = _length(s, d.s, _TO_BOUNDARY), _length(z, d.z, _TO_BOUNDARY)
-    return _State(state.x + primal * d.x, state.y + dual * d.y, s + primal * d.s, z + dual * d.z)
+class _PenalisedCones:
+    """h stacks the linear rows and bounds, (u² + v² − 1)/2 for each disc, and |S|²/w − l."""
 
+    def __init__(self, program: Program, start: Iterate, tolerance: float) -> None:
+        self.program, self.cones, self.tolerance = program, program.cones, tolerance
+        linear, real, imag = program.linear_rows(), program.discs.real, program.discs.imag
+        self.linear = slice(len(linear))
+        self.disc = slice(len(linear), len(linear) + len(real))
+        self.cone = slice(self.disc.stop, None)
+        forms = Affine.stack([linear, real, imag])
+        self.forms, self.offsets = forms.matrix(program.size).tocsr(), forms.constant
+        self.equalities = program.equalities.matrix(program.size).tocsr()
+        self.forms_t, self.equalities_t = self.forms.T, self.equalities.T
 
-def _length(positive: Floats, change: Floats, share: float) -> float:
-    return share / max(share, float((-change / positive).max()))
+        # The linear system's unknowns are dx, dy and the cones' dz. Other rows are folded in.
+        self.first_cone = program.size + len(program.equalities)
+        size, scale = self.first_cone + len(self.cones), self.cones.scale
+        self.kkt = KktSystem(self._terms(linear, real, imag), size)
+        self.shift = np.r_[np.full(program.size, _SHIFT_X), np.full(size - program.size, _SHIFT_Y)]
+        self.shift[self.cones.l] *= np.minimum(scale, 1) ** 2  # l can be huge
 
+        excess = np.maximum(self.cones.excess(start.x), 1e-30)
+        self.penalty = scale * np.clip(_FIRST_FINE / excess, *_FIRST_PENALTY)
+        self.penalty -= 2 * np.minimum(start.cones, 0)  # an earlier run knows what is needed
+        self.least_bend = _LEAST_BEND * scale
+        self.enough = _GAP * program.magnitude(start.x)
+        self.at = self._point(start.x)
+        self.is_first, self.feasible_steps = True, 0
 
-def _iterate(problem: _Problem, state: _State, penalty: Floats) -> Iterate:
-    sizes = [len(problem.program.inequalities), problem.has_lower.sum()]
-    inequalities, lower, upper = np.split(state.z[problem.linear], np.cumsum(sizes))
-    bounds = np.zeros(len(state.x))
-    bounds[problem.has_lower] -= lower
-    bounds[problem.has_upper] += upper
-    discs, cones = state.z[problem.disc], state.z[problem.cone] - penalty
-    return Iterate(state.x, state.y, inequalities, discs, cones, bounds)
+    def _terms(self, linear: Affine, real: Affine, imag: Affine) -> list[Term[_Weights]]:
+        """The quadratic form of the linear system, as coefficient · left · right."""
+        program, cones, disc = self.program, self.cones, self.disc
+        dx = Affine.of(np.arange(program.size))
+        dy = Affine.of(np.arange(program.size, self.first_cone))
+        dz = Affine.of(self.first_cone + np.arange(len(cones)))
+        w, p, q, l = map(Affine.of, (cones.w, cones.p, cones.q, cones.l))
+        return [
+            Term(dx, dx, lambda _: 2 * program.quadratic),
+            Term(program.equalities, dy, lambda _: 2.0),
+            Term(linear, linear, lambda k: k.d[self.linear]),
+            # A disc: z·(du² + dv²) + d·(u·du + v·dv)²
+            Term(real, real, lambda k: k.z[disc] + k.d[disc] * k.at.u**2),
+            Term(imag, imag, lambda k: k.z[disc] + k.d[disc] * k.at.v**2),
+            Term(real, imag, lambda k: 2 * k.d[disc] * k.at.u * k.at.v),
+            # A cone's curvature: λ·∇²(|S|²/w) = bend·((dp − a·dw)² + (dq − b·dw)²)
+            Term(p, p, lambda k: k.bend),
+            Term(q, q, lambda k: k.bend),
+            Term(w, w, lambda k: k.bend * k.at.c),
+            Term(p, w, lambda k: -2 * k.bend * k.at.a),
+            Term(q, w, lambda k: -2 * k.bend * k.at.b),
+            # A cone's row: 2·dz·(2a·dp + 2b·dq − c·dw − dl) − dz²/d
+            Term(p, dz, lambda k: 4 * k.at.a),
+            Term(q, dz, lambda k: 4 * k.at.b),
+            Term(w, dz, lambda k: -2 * k.at.c),
+            Term(l, dz, lambda _: -2.0),
+            Term(dz, dz, lambda k: -1 / k.d[self.cone]),
+        ]
+
+    def warm_state(self, start: Iterate) -> State:
+        z = np.r_[self.program.on_linear_rows(start), start.discs, start.cones + self.penalty]
+        fines = dot(self.penalty, np.maximum(-self.at.h[self.cone], 0))
+        mu = max(_LEAST_MU, _FIRST_MU * fines / len(z))
+        return State(start.x, start.equalities, *interior_point.off_the_boundary(-self.at.h, z, mu))
+
+    def iterate(self, state: State) -> Iterate:
+        inequalities, bounds = self.program.from_linear_rows(state.z[self.linear])
+        discs, cones = state.z[self.disc], self._cone_multipliers(state)
+        return Iterate(state.x, state.y, inequalities, discs, cones, bounds)
+
+    def linearise(self, state: State) -> tuple[State, Residuals]:
+        if not self.is_first:
+            self.at = self._point(state.x)
+            self.is_nearly_done = state.gap < self.enough
+            state = self._raise_penalties(self._with_true_slacks(state))
+        else:
+            self.is_first, self.is_nearly_done = False, state.gap < self.enough
+        equalities = self.equalities @ state.x + self.program.equalities.constant
+        return state, Residuals(self._dual_residual(state), equalities, self.at.h + state.s)
+
+    def progress(self, state: State, residuals: Residuals) -> Progress:
+        beyond_limits = _LIMIT_STRICTNESS * np.maximum(self.at.h[: self.cone.start], 0)
+        off_cones = self.at.h[self.cone] * self.cones.scale
+        error = abs(np.concatenate([residuals.equalities, beyond_limits, off_cones])).max()
+        if self.is_nearly_done and error < self.tolerance:
+            if abs(residuals.dual).max() < _STATIONARY:
+                return Progress.CONVERGED
+            self.feasible_steps += 1
+        is_going = self.feasible_steps <= _PATIENCE and error < _DIVERGED
+        return Progress.GOING if is_going else Progress.STUCK
+
+    def pace(self, state: State, residuals: Residuals) -> Pace:
+        return _PACE(least_gap=self.enough / 100)
+
+    def factorise(self, state: State, residuals: Residuals) -> Newton | None:
+        bend = 2 * np.maximum(self._cone_multipliers(state), self.least_bend) / self.at.w
+        weights = _Weights(self.at, state.z, state.z / state.s, bend)
+        is_regular = self.kkt.factorise(weights, self.shift)
+        return partial(self._newton, state, residuals) if is_regular else None
+
+    def longest_step(self, step: State) -> float:
+        return 1.0
+
+    def _newton(self, state: State, residuals: Residuals, target: Floats | float) -> State:
+        s, z, cone, n = state.s, state.z, self.cone, self.program.size
+        pull = interior_point.folded_pull(state, residuals, target)
+        on_x = residuals.dual + self._folded_gradient(pull)
+        step = self.kkt.solve(-np.concatenate([on_x, residuals.equalities, (pull * s / z)[cone]]))
+        forms = self.forms @ step[:n]
+        on_discs = self.at.u * forms[self.disc] + self.at.v * forms[cone]
+        change = np.concatenate([forms[self.linear], on_discs, np.zeros(len(self.cones))])  # J·dx
+        ds, dz = -residuals.slacks - change, pull + z / s * change
+        dz[cone] = step[self.first_cone :]
+        ds[cone] = ((target - s * dz) / z - s)[cone]  # z·ds + s·dz = target − s·z
+        return State(step[:n], step[n : self.first_cone], ds, dz)
+
+    def _point(self, x: Floats) -> _Point:
+        forms, w = self.forms @ x + self.offsets, x[self.cones.w]
+        u, v = forms[self.disc], forms[self.disc.stop :]
+        a, b = x[self.cones.p] / w, x[self.cones.q] / w
+        h = np.concatenate([forms[self.linear], (u**2 + v**2 - 1) / 2, -self.cones.slack(x)])
+        return _Point(h, u, v, w, a, b, a**2 + b**2)
+
+    def _cone_multipliers(self, state: State) -> Floats:
+        return state.z[self.cone] - self.penalty  # λ = z − ρ
+
+    def _folded_gradient(self, weights: Floats) -> Floats:
+        """Jᵀ·weights over the linear rows and discs."""
+        on_discs = weights[self.disc]
+        spread = [weights[self.linear], on_discs * self.at.u, on_discs * self.at.v]
+        return self.forms_t @ np.concatenate(spread)
+
+    def _dual_residual(self, state: State) -> Floats:
+        program, cones, at = self.program, self.cones, self.at
+        multipliers = self._cone_multipliers(state)
+        residual = 2 * program.quadratic * state.x + program.linear
+        residual += self.equalities_t @ state.y + self._folded_gradient(state.z)
+        # λ·∇(|S|²/w − l); only w can belong to several cones
+        residual -= np.bincount(cones.w, multipliers * at.c, program.size)
+        residual[cones.p] += 2 * at.a * multipliers
+        residual[cones.q] += 2 * at.b * multipliers
+        residual[cones.l] -= multipliers
+        return residual
+
+    def _with_true_slacks(self, state: State) -> State:
+        """Take the true slack of a curved row where it is near the one that Newton predicted."""
+        true = -self.at.h
+        is_near = (true > state.s / _SLACK_TRUST) & (true < state.s * _SLACK_TRUST)
+        is_near[self.linear] = False
+        return replace(state, s=np.where(is_near, true, state.s))
+
+    def _raise_penalties(self, state: State) -> State:
+        """Raise ρ and z together where a cone stays slack, and stiffen those that steps leave."""
+        cone, scale = self.cone, self.cones.scale
+        slack = state.s[cone] * scale / self.tolerance
+        is_spent = (state.z[cone] < _SPENT * self.penalty) & (slack > _SLACK_WHEN_SPENT)
+        is_stuck = self.is_nearly_done & (slack > _SLACK_AT_THE_END)
+        can_rise = self.penalty < _HIGHEST_PENALTY * scale
+        rise = _PENALTY_GROWTH * self.penalty * ((is_spent | is_stuck) & can_rise)
+        self.penalty = self.penalty + rise
+        state.z[cone] += rise
+        missed = abs(self.at.h + state.s)[cone] * scale / self.tolerance
+        self.least_bend[self.is_nearly_done & (missed > _SLACK_AT_THE_END)] *= _BEND_GROWTH
+        return state

@@ -73,8 +73,8 @@ def is_accurate(paper: Model, answer: Answer) -> bool:
     """Whether the solver's point and the bound that its multipliers prove agree."""
     if answer.iterate is None:
         return False
-    value = paper.program.value(answer.iterate.x)
-    return abs(value - answer.bound / paper.program.unit) <= _ACCURATE * max(abs(value), 1e-3)
+    value, bound = paper.program.value(answer.iterate.x), answer.bound / paper.program.unit
+    return abs(value - bound) <= _ACCURATE * paper.program.magnitude(answer.iterate.x)
 
 
 def _is_proven_infeasible(paper: Model, solve: Callable[[Program], "_Found | None"]) -> bool:

@@ -86,8 +86,8 @@ def _better_point(model: Model, node: _Node, best: Candidate, always_repair: boo
 def _blame(model: Model, node: _Node, best: Candidate) -> Floats:
     """What each corridor's invented power, then each link's burning, is roughly worth."""
     cones, x = model.program.cones, node.iterate.x
-    price = np.maximum(-best.iterate.cones, 0) + 1e-4 * cones.impedance
-    slack = np.where(cones.invented_power(x) > 1e-6, cones.slack(x), 0)
+    price = np.maximum(-best.iterate.cones, 0) + 1e-4 * cones.scale
+    slack = np.where(cones.excess(x) > 1e-6, cones.slack(x), 0)
     burnt = limits.circulating_dc_flow(model.grid, x[model.variables.dc_flow])
     return np.r_[price * slack, np.where(burnt > 1e-6, burnt, 0) * model.grid.dc.loss_factor * 1e-2]
 
@@ -195,6 +195,6 @@ def _no_worse_than(program: Program, value: float) -> Program:
         inequalities=Affine.stack([program.inequalities, excess]),
         cones=Cones(
             *(np.r_[cones.w, one], np.r_[cones.p, curved], np.r_[cones.q, zero]),
-            *(np.r_[cones.l, square], np.r_[cones.impedance, np.full(count, 0.04)]),
+            *(np.r_[cones.l, square], np.r_[cones.scale, np.full(count, 0.04)]),
         ),
     )

@@ -18,7 +18,10 @@ from hybridopf.solvers.warm_step import close_cones
 from hybridopf.stopwatch import timed
 
 _LocalSolver = Callable[[Model, Program, Iterate], tuple[Iterate, bool]]
-_DIRECTION_ROUNDS = 6
+_DIRECTION_ROUNDS = 6  # of closing links that run both ways
+_AUDIT_MARGIN = 5  # a bus adds up the errors of its branches
+# A repair moves flows a little, so limits further off than this are left out at first.
+_NEAR_ROW, _NEAR_DISC = 0.6, 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,8 +94,9 @@ def _fix_directions(model: Model, program: Program, iterate: Iterate, all_in_use
 
 def _newton(model: Model, program: Program, start: Iterate) -> tuple[Iterate, bool]:
     """The warm step without the limits that are far from binding, then with all if one broke."""
-    tolerance = power_tolerance(model.grid) / 5
-    rows, discs = program.inequalities.at(start.x) > -0.6, abs(program.discs.at(start.x)) > 0.6
+    tolerance = power_tolerance(model.grid) / _AUDIT_MARGIN
+    rows = program.inequalities.at(start.x) > -_NEAR_ROW
+    discs = abs(program.discs.at(start.x)) > _NEAR_DISC
     while True:
         reduced, free = program.with_rows(rows, discs).without_fixed_variables()
         warm = replace(start, inequalities=start.inequalities[rows], discs=start.discs[discs])
@@ -106,7 +110,7 @@ def _newton(model: Model, program: Program, start: Iterate) -> tuple[Iterate, bo
         if not ((excess[~rows] > 0).any() or (loading[~discs] > 1).any()):
             return found, converged
         rows, discs = np.ones_like(rows), np.ones_like(discs)
-        if program.cones.invented_power(found.x).max(initial=0) < tolerance:
+        if program.cones.excess(found.x).max(initial=0) < tolerance:
             start = found
 
 
