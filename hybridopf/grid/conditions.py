@@ -12,6 +12,10 @@ from hybridopf.grid.model import Grid
 from hybridopf.grid.table import Table
 from hybridopf.grid.topology import Forest, find_corridors, grow_forest
 
+_ANGLE_ROUNDING = 1e-12  # radians; an angle given exactly at its limit must pass
+_RATIO_ROUNDING = 1e-9  # a reversed circuit's ratio is compared through its reciprocal
+_SLOPE_ROUNDING = 1e-6  # slopes are finite differences, so a flat cost can seem to fall
+
 
 @dataclass(frozen=True)
 class Offender:
@@ -44,6 +48,7 @@ def check_conditions(grid: Grid) -> list[Condition]:
 
     low, high = limits.angle_range(grid)
     idle, y_shunt = ac.idle_angle, np.array([ac.shunt_from, ac.shunt_to])
+    excludes_idle = (low > idle + _ANGLE_ROUNDING) | (high < idle - _ANGLE_ROUNDING)
     too_wide = (high - low > np.pi) & (np.isfinite(low) | np.isfinite(high))
     priced = settings.cost_weight > 0
     rows = {
@@ -60,9 +65,11 @@ def check_conditions(grid: Grid) -> list[Condition]:
         ("insulation", "Shunts are no larger than the series admittance"): (
             branches(abs(y_shunt * ac.z).max(axis=0) > 1)
         ),
-        ("phase_shift", "Total phase shift is within 90°"): branches(abs(idle) > np.pi / 2 + 1e-12),
+        ("phase_shift", "Total phase shift is within 90°"): branches(
+            abs(idle) > np.pi / 2 + _ANGLE_ROUNDING
+        ),
         ("angle_limits", "Angle limits enclose the phase shift"): (
-            branches((low > idle + 1e-12) | (high < idle - 1e-12) | too_wide)
+            branches(excludes_idle | too_wide)
         ),
         ("marginal_costs", "Marginal costs are not negative"): (
             generators(priced & _falls(units.cost, units.p_min))
@@ -83,7 +90,7 @@ def check_conditions(grid: Grid) -> list[Condition]:
 
 def _falls(costs: Costs, minimum: Floats) -> Bools:
     """A convex cost has its lowest slope at the minimum."""
-    return costs.slope(minimum) < -1e-6
+    return costs.slope(minimum) < -_SLOPE_ROUNDING
 
 
 def _unlike_lead(grid: Grid) -> Bools:
@@ -92,7 +99,7 @@ def _unlike_lead(grid: Grid) -> Bools:
     lead = np.append(corridors.lead, 0)[corridors.of_circuit]
     ratio = ac.ratio_from / ac.ratio_to
     aligned = np.where(ac.from_bus == ac.from_bus[lead], ratio, 1 / ratio)
-    return (corridors.of_circuit >= 0) & (abs(aligned - ratio[lead]) > 1e-9)
+    return (corridors.of_circuit >= 0) & (abs(aligned - ratio[lead]) > _RATIO_ROUNDING)
 
 
 def _loops(grid: Grid) -> list[Offender]:

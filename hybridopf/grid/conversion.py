@@ -13,8 +13,15 @@ from hybridopf.grid.topology import Corridors
 
 Corridor = tuple[int, int]  # two bus numbers
 
+# Each reactive limit of a link, and the same limit at its other end.
+_OTHER_END = {
+    "q_min_from": "q_min_to",
+    "q_max_from": "q_max_to",
+    "q_min_to": "q_min_from",
+    "q_max_to": "q_max_from",
+}
+_REACTIVE = tuple(_OTHER_END)
 # The columns of a converted line that each setting decides.
-_REACTIVE = ("q_min_from", "q_max_from", "q_min_to", "q_max_to")
 _SIZED_BY = {
     "loss_percent": ("loss_factor",),
     "uprate_percent": ("p_max", *_REACTIVE),
@@ -148,10 +155,14 @@ def _sizes(grid: Grid, circuits: Ints, holds_converters: Bools) -> dict[str, Flo
     notional = np.minimum(0.5 / np.maximum(abs(grid.ac.z[circuits]), 1e-12), whole_load)
     size = uprate * np.where(np.isfinite(rating), rating, notional)
     q_max = size * holds_converters * settings.q_percent / 100
+    q_min = 0 - q_max  # -q_max would write a zero as -0
     return {
         "loss_factor": np.full(len(circuits), settings.loss_percent / 100),
         "p_max": uprate * rating,
-        **dict(zip(_REACTIVE, (0 - q_max, q_max, 0 - q_max, q_max), strict=True)),
+        "q_min_from": q_min,
+        "q_max_from": q_max,
+        "q_min_to": q_min,
+        "q_max_to": q_max,
     }
 
 
@@ -172,7 +183,7 @@ def _make_one_way(grid: Grid, corridor: Corridor) -> Grid:
     columns = {name: getattr(dc, name).copy() for name in _REACTIVE}
     for gone in np.flatnonzero(dropped):
         heir = kept & (dc.ac_row == dc.ac_row[gone])
-        for name, opposite in zip(_REACTIVE, _REACTIVE[2:] + _REACTIVE[:2], strict=True):
+        for name, opposite in _OTHER_END.items():
             columns[name][heir] += getattr(dc, opposite)[gone]
     dc = replace(dc, **columns).take(~dropped)
     return replace(grid, dc=replace(dc, row=np.arange(1, len(dc) + 1)))

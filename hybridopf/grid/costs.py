@@ -6,6 +6,8 @@ import numpy as np
 
 from hybridopf.arrays import Bools, Floats, Ints
 
+_FARTHEST = 1e4  # p.u.; stands in for an infinite limit, where a cost has no slope
+
 
 @dataclass(frozen=True, eq=False)
 class Costs:
@@ -70,5 +72,5 @@ class Costs:
 
     def slope(self, x: Floats) -> Floats:
         """Each row's cost of a little more than x, per p.u."""
-        x, step = np.clip(x, -1e4, 1e4), 1e-4
+        x, step = np.clip(x, -_FARTHEST, _FARTHEST), 1e-4
         return (self.at(x + step) - self.at(x)) / step

@@ -58,7 +58,8 @@ def bus_place(grid: Grid, number: int) -> int:
             f"Give the load of both at bus {kept}."
         )
     buses = grid.buses
-    if not len(places := np.flatnonzero((buses.number == number) & buses.in_service)):
+    places = np.flatnonzero((buses.number == number) & buses.in_service)
+    if not len(places):
         raise InputError(
             f"the case has no bus {number} in service. "
             f"Its buses run from {buses.number.min()} to {buses.number.max()}."
@@ -69,7 +70,8 @@ def bus_place(grid: Grid, number: int) -> int:
 def generator_place(grid: Grid, row: int) -> int:
     units = grid.generators
     running = units.in_service & grid.buses.in_service[units.bus]
-    if not len(places := np.flatnonzero((units.row == row) & running)):
+    places = np.flatnonzero((units.row == row) & running)
+    if not len(places):
         raise InputError(
             f"the case has no generator in service in row {row}. "
             "Count the rows of its generator table from 1."

@@ -7,6 +7,7 @@ import numpy as np
 
 from hybridopf.arrays import Bools, Ints
 from hybridopf.grid.model import Grid
+from hybridopf.grid.topology import join_buses
 
 _MOST_NAMED = 8
 
@@ -22,18 +23,12 @@ class Stranded:
 
 def find_parts(grid: Grid) -> Ints:
     """For each bus, the first bus of its part. A bus out of service is a part of its own."""
-    live, leader = grid.buses.in_service, list(range(len(grid.buses)))
-    for branches in (grid.ac, grid.dc):
-        joins = branches.in_service & live[branches.from_bus] & live[branches.to_bus]
-        for a, b in np.c_[branches.from_bus, branches.to_bus][joins].tolist():
-            while leader[a] != a:
-                leader[a] = a = leader[leader[a]]
-            while leader[b] != b:
-                leader[b] = b = leader[leader[b]]
-            leader[max(a, b)] = min(a, b)
-    for bus, first in enumerate(leader):
-        leader[bus] = leader[first]  # a leader comes before its bus, so it is settled already
-    return np.array(leader, int)
+    ac, dc, live = grid.ac, grid.dc, grid.buses.in_service
+    from_bus = np.concatenate([ac.from_bus[ac.in_service], dc.from_bus[dc.in_service]])
+    to_bus = np.concatenate([ac.to_bus[ac.in_service], dc.to_bus[dc.in_service]])
+    joins = live[from_bus] & live[to_bus]
+    part, _ = join_buses(len(grid.buses), from_bus[joins], to_bus[joins])
+    return part
 
 
 def has_load(grid: Grid) -> Bools:

@@ -37,8 +37,9 @@ def find_corridors(grid: Grid) -> Corridors:
     circuits = np.flatnonzero(ac.from_bus != ac.to_bus)
     low = np.minimum(ac.from_bus, ac.to_bus)[circuits]
     high = np.maximum(ac.from_bus, ac.to_bus)[circuits]
-    _, first, group = np.unique(low * len(grid.buses) + high, True, True)
-    group = np.argsort(np.argsort(first))[group]
+    pair = low * len(grid.buses) + high
+    _, first, group = np.unique(pair, return_index=True, return_inverse=True)
+    group = np.argsort(np.argsort(first))[group]  # renumbered in the order of the branch table
     by_impedance = np.lexsort((abs(ac.z[circuits]), group))
     lead = circuits[by_impedance[np.searchsorted(group[by_impedance], np.arange(len(first)))]]
     of_circuit = np.full(len(ac), -1)
@@ -46,19 +47,36 @@ def find_corridors(grid: Grid) -> Corridors:
     return Corridors(ac.from_bus[lead], ac.to_bus[lead], lead, of_circuit)
 
 
+def join_buses(bus_count: int, from_bus: Ints, to_bus: Ints) -> tuple[Ints, Bools]:
+    """Join these pairs in turn, by union-find.
+
+    Returns the first bus of each bus's part, and which pairs joined two parts that were apart.
+    """
+    leader = list(range(bus_count))
+    joined = [False] * len(from_bus)
+    for pair, (a, b) in enumerate(zip(from_bus.tolist(), to_bus.tolist(), strict=True)):
+        # Climb to each end's leader, and halve the path for the next climb.
+        while leader[a] != a:
+            leader[a] = leader[leader[a]]
+            a = leader[a]
+        while leader[b] != b:
+            leader[b] = leader[leader[b]]
+            b = leader[b]
+        if a < b:
+            leader[b] = a
+        else:
+            leader[a] = b
+        joined[pair] = a != b
+    for bus, first in enumerate(leader):
+        leader[bus] = leader[first]  # a leader comes before its bus, so it is settled already
+    return np.array(leader, int), np.array(joined, bool)
+
+
 def spanning_tree(bus_count: int, corridors: Corridors, preference: Ints) -> Bools:
     """Kruskal's tree: take corridors in order of `preference` unless they close a loop."""
-    leader = list(range(bus_count))
+    _, joined = join_buses(bus_count, corridors.from_bus[preference], corridors.to_bus[preference])
     kept = np.zeros(len(corridors), bool)
-    ends = corridors.from_bus[preference].tolist(), corridors.to_bus[preference].tolist()
-    for corridor, a, b in zip(preference.tolist(), *ends, strict=True):
-        while leader[a] != a:
-            leader[a] = a = leader[leader[a]]
-        while leader[b] != b:
-            leader[b] = b = leader[leader[b]]
-        if a != b:
-            leader[a] = b
-            kept[corridor] = True
+    kept[preference[joined]] = True
     return kept
 
 
@@ -143,7 +161,8 @@ def grow_forest(grid: Grid, preference: Ints | None = None) -> Forest:
             continue
         parent[root], stack = root, [root]
         while stack:
-            order.append(bus := stack.pop())
+            bus = stack.pop()
+            order.append(bus)
             for child, corridor in neighbours[bus]:
                 if parent[child] < 0:
                     parent[child], uplink[child] = bus, corridor
@@ -154,7 +173,12 @@ def grow_forest(grid: Grid, preference: Ints | None = None) -> Forest:
             below[parent[bus]] += below[bus]
     subtree_end = np.arange(size) + np.array(below)[order]
     return Forest(
-        corridors, in_tree, np.array(parent), np.array(uplink), np.array(order), subtree_end
+        corridors,
+        in_tree,
+        parent=np.array(parent),
+        uplink=np.array(uplink),
+        order=np.array(order),
+        subtree_end=subtree_end,
     )
 
 
