@@ -23,7 +23,8 @@ _MARKS = (
 )
 # Each byte that is not UTF-8, as Windows-1252 has it. Files that several editors saved mix both.
 _WESTERN = dict(enumerate(bytes(range(128, 256)).decode("cp1252", errors="replace"), 0xDC80))
-_DESCRIPTOR = re.compile(r"/dev/(?:(stdout)|(stderr)|fd/(\d{1,9}))")
+_DESCRIPTOR = re.compile(r"/dev/(?:stdout|stderr|fd/(?P<number>\d{1,9}))")
+_STANDARD_STREAMS = {"/dev/stdout": 1, "/dev/stderr": 2}
 _WRITE_REMEDIES = {
     errno.ENOSPC: "Free some space, or write to another disk.",
     errno.EDQUOT: "Free some of your quota, or write to another disk.",
@@ -111,7 +112,7 @@ def writing(path: str | os.PathLike[str]) -> Iterator[Callable[[bytes], None]]:
     with checked_write(path):
         if stream := _DESCRIPTOR.fullmatch(os.fspath(path)):
             # Opening it again by name would empty a file that the shell is appending to.
-            descriptor = 1 if stream[1] else 2 if stream[2] else int(stream[3])
+            descriptor = _STANDARD_STREAMS.get(stream[0]) or int(stream["number"])
             file = io.FileIO(descriptor, "w", closefd=False)
         else:
             file = io.FileIO(path, "w")

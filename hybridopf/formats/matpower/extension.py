@@ -84,16 +84,18 @@ def fold(case: Sheets) -> dict[str, Any]:
         "rate_a_of_current": np.where(stands_in, current, 0),
     }
     of_limits = mp.load_ratio(units)
+    odd = differs(units["q_over_p"], of_limits)
     derived["generators"] = {
-        "q_over_p": np.where(odd := differs(units["q_over_p"], of_limits), units["q_over_p"], NAN),
+        "q_over_p": np.where(odd, units["q_over_p"], NAN),
         "q_over_p_of_limits": np.where(odd, of_limits, NAN),
     }
 
     for table, sheet in case.tables.items():
+        known = sheet | derived[table]
         columns = {
-            _field(table, key): values[:, None].astype(float)
+            _field(table, key): known[key][:, None].astype(float)
             for key, default in _defaults(table).items()
-            if differs(values := (sheet | derived[table])[key], default).any()
+            if differs(known[key], default).any()
         }
         if columns or (table == "ac_branches" and case.tables["dc_branches"]["ac_row"].any()):
             fields |= {_field(table, "buses"): _ends(table, sheet), **columns}

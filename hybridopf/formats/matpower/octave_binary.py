@@ -53,7 +53,10 @@ class _Reader:
 
     def shape(self) -> list[int]:
         count = -self.whole()
-        if not 2 <= count <= MAX_DEPTH or min(shape := self.numbers("i4", count).tolist()) < 0:
+        if not 2 <= count <= MAX_DEPTH:
+            raise ValueError
+        shape = self.numbers("i4", count).tolist()
+        if min(shape) < 0:
             raise ValueError
         return shape
 

@@ -60,9 +60,8 @@ def other_fields(mpc: mp.Struct, notes: list[str]) -> dict[str, str]:
     """The fields that play no part, as literals by their dotted path."""
     others = {k: v for k, v in mpc.items() if k not in _READ and not k.startswith(PREFIX)}
     # MATPOWER has no use for the areas either.
-    if named := [
-        name[:63] for name, value in others.items() if name != "areas" and _is_used(value)
-    ]:
+    named = [name[:63] for name, value in others.items() if name != "areas" and _is_used(value)]
+    if named:
         listed = ", ".join(named[:12]) + (", ..." if len(named) > 12 else "")
         notes.append(f"These fields of the case play no part: {listed}.")
     kept = {name: value for name, value in others.items() if name not in RESULTS}

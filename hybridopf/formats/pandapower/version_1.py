@@ -55,7 +55,8 @@ def from_version_1(
     return new
 
 
-def _table(key: str, frame: Any, release: Release) -> Any:
+def _kilo_to_mega(key: str, frame: Any) -> None:
+    """Rename and rescale the columns in kW and its kin. 2.0 keeps only pfe_kw as it is."""
     for column in frame.columns.intersection(["cost_per_kw", "cost_per_kvar"]):
         if numbers(frame, column, 0).any():
             raise InputError(
@@ -67,6 +68,10 @@ def _table(key: str, frame: Any, release: Release) -> Any:
         if (name := re.sub(r"_k(w|var|va|wh)$", r"_m\1", column)) != column:
             frame[name] = as_numbers(key, frame, column) / _KILO
             del frame[column]
+
+
+def _table(key: str, frame: Any, release: Release) -> Any:
+    _kilo_to_mega(key, frame)
     if key in _SOURCES:
         frame = _reversed(frame, "p_mw", "q_mvar")
     if key == "dcline":
@@ -117,7 +122,8 @@ def _sign(cost: Any, release: Release) -> int:
         )
     if cost.element_type in ("load", "dcline"):
         return -1
-    return (-1 if release >= SIGNED_COSTS else 1) * (-1 if cost.type == "q" else 1)
+    sign_of_p = -1 if release >= SIGNED_COSTS else 1
+    return -sign_of_p if cost.type == "q" else sign_of_p
 
 
 def _polynomials(costs: Any, release: Release) -> list[dict[str, Any]]:

@@ -10,6 +10,7 @@ from hybridopf.formats.matpower import layout as mp
 from hybridopf.formats.matpower.other_fields import refuse_unmodelled
 from hybridopf.formats.matpower.reader import costs_from_table, read_branches, read_buses
 from hybridopf.formats.powermodels.pandapower_export import is_pandapower_export, restore_base
+from hybridopf.formats.sheets.checks import LEAST_BASE_MVA, MOST_BASE_MVA
 from hybridopf.formats.sheets.column_names import powermodels
 from hybridopf.formats.sheets.columns import (
     INF,
@@ -90,7 +91,7 @@ def sheets_from_powermodels(document: dict[str, Any], name: str) -> Sheets:
     if document.get("multinetwork") or "nw" in document or "conductors" in document:
         raise InputError("multi-network and multi-conductor data are not modelled. Give one grid.")
     base: Any = document.get("baseMVA")
-    if type(base) not in (int, float) or not 1e-9 <= base <= 1e12:
+    if type(base) not in (int, float) or not LEAST_BASE_MVA <= base <= MOST_BASE_MVA:
         raise InputError(f"baseMVA is {shown(base)}. Give a value such as 100.")
     if type(document.get("per_unit")) is not bool:
         raise InputError("per_unit must say whether the values are per unit. Give true or false.")

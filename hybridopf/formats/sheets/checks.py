@@ -23,6 +23,7 @@ from hybridopf.formats.sheets.columns import (
 from hybridopf.grid.costs import Costs
 
 LARGEST = 1e30  # beyond this a limit is none, and any other number is a mistake
+LEAST_BASE_MVA, MOST_BASE_MVA = 1e-9, 1e12  # a base beyond these is a mistake
 # Costs are published rounded, so the slopes of a straight curve dip a little.
 SLOPE_TOLERANCE = 1e-4
 
@@ -67,7 +68,7 @@ class _Rows:
 
 def checked(case: Sheets) -> Sheets:
     """The case with all its columns, or an error that names the first fault."""
-    if not 1e-9 <= case.base_mva <= 1e12:
+    if not LEAST_BASE_MVA <= case.base_mva <= MOST_BASE_MVA:
         raise InputError(
             f"the base power {case.naming.base} is {case.base_mva:g}. Give a value such as 100."
         )
@@ -104,7 +105,8 @@ def _check_values(rows: _Rows) -> None:
                 values[odd] = default  # a column that nothing uses cannot spoil the case
                 continue
             if not np.isnan(default):
-                name = rows.term(key, gaps := np.isnan(values)).name
+                gaps = np.isnan(values)
+                name = rows.term(key, gaps).name
                 rows.refuse(gaps, f"{name} is NaN, not a number. Give a value.")
             no_limit = odd & (np.sign(values) == np.sign(unlimited))
             values[no_limit] = unlimited

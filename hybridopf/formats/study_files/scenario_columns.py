@@ -42,7 +42,8 @@ def read_header(header: list[str], rows: Iterable[Row], grid: Grid) -> tuple[Col
     """The meaning of each column. `rows` is gone through once for each unknown one."""
     columns: list[Column] = []
     for place, cell in enumerate(header):
-        kind, _, number = (name := normal(cell)).partition(":")
+        name = normal(cell)
+        kind, _, number = name.partition(":")
         if kind in NUMBERED and re.fullmatch(r"\d{1,18}", number):
             try:
                 NUMBERED[kind](grid, int(number))

@@ -50,7 +50,8 @@ class _CsvRows:
     def __iter__(self) -> Iterator[Row]:
         reader = csv.reader(io.StringIO(self.text), delimiter=self.delimiter, skipinitialspace=True)
         for row in reader:
-            if any(cells := [cell.strip() for cell in row]) and reader.line_num > self.below:
+            cells = [cell.strip() for cell in row]
+            if any(cells) and reader.line_num > self.below:
                 yield reader.line_num, cells
 
 
@@ -85,7 +86,8 @@ class ScenarioTable:
                 raise InputError("this looks like a row of totals. Remove it, or rename it.")
             self._check_fit(cells)
             values = {k: self._number(k, c) for k, c in given.items() if c and k.holds_numbers}
-            if not 0 <= (weight := values.get(Column("weight"), 1.0)) < float("inf"):
+            weight = values.get(Column("weight"), 1.0)
+            if not 0 <= weight < float("inf"):
                 raise InputError(f"the weight is {weight:g}. Give 0 or more.")
         except InputError as error:
             return Scenario(name, error=printable(f"{place}: {error}"))

@@ -185,7 +185,9 @@ class _Machine:
 
     def _sign(self, sign: str, operand: Node) -> Array:
         numbers = self.budget.keep(values.numeric(self.do(operand)))
-        return ~logical(numbers) if sign in "~!" else -numbers if sign == "-" else +numbers
+        if sign in "~!":
+            return ~logical(numbers)
+        return -numbers if sign == "-" else +numbers
 
     def _chain(self, first: Node, rest: list[tuple[str, Node | None]]) -> Any:
         value = self.do(first)

@@ -295,8 +295,12 @@ class Parser:
             values = np.array([numbers.replace(",", " ").split()], float)
             return [self.node("constant", at, values)]
         entries: list[Node] = []
-        while self.text[(start := self.after_blank()) : start + 1] not in (";", "\n", closer, ""):
-            if entries and start == self.at and self.text[start - 1] != ",":
+        while True:
+            start = self.after_blank()
+            if self.text[start : start + 1] in (";", "\n", closer, ""):
+                break
+            is_separated = start != self.at or self.text[start - 1] == ","
+            if entries and not is_separated:
                 raise self.unexpected()
             entries.append(self.expression())
             self.accept(",")
