@@ -115,8 +115,10 @@ def option_names(lists: list[list[str]]) -> list[str]:
     best, changes = set(lists[0]), []
     for names in map(set, lists[1:]):
         swaps = [f"+{n}" for n in sorted(names - best)] + [f"−{n}" for n in sorted(best - names)]
-        is_short = len(text := " ".join(swaps)) <= _LONGEST_NAME
-        changes.append(text if is_short else f"+{len(names - best)} −{len(best - names)} corridors")
+        text = " ".join(swaps)
+        if len(text) > _LONGEST_NAME:
+            text = f"+{len(names - best)} −{len(best - names)} corridors"
+        changes.append(text)
     return [counted(len(best), "corridor"), *changes]
 
 
@@ -166,6 +168,7 @@ def _against_ac(plan: Plan) -> str:
     text += f"The AC grid {verb} {objective_text(grid, ac)}"
     if best is None or not ac:
         return f"{text}."
-    if abs(change := 100 * (ac - best) / abs(ac)) < 0.005:
+    change = 100 * (ac - best) / abs(ac)
+    if abs(change) < 0.005:  # it would print as 0.00%
         return f"{text}, and the best option the same to 0.005%."
     return f"{text}: the best option is {abs(change):.2f}% {'lower' if change > 0 else 'HIGHER'}."

@@ -134,13 +134,11 @@ def _converters(page: Page, solution: Solution, tables: _Tables) -> None:
 def _ac_branches(page: Page, solution: Solution, tables: _Tables) -> None:
     assert solution.audit is not None
     audit = solution.audit
-    at_from, at_to = (
-        (solution.binding(Limit.RATING) & (loading >= np.max(audit.loading, axis=0) - 1e-4))
-        | solution.binding(current)
-        for loading, current in zip(
-            audit.loading, (Limit.CURRENT_FROM, Limit.CURRENT_TO), strict=True
-        )
-    )
+    # A rating that binds is marked at the end that carries more, or at both if they are level.
+    is_fuller = audit.loading >= np.max(audit.loading, axis=0) - 1e-4
+    rating_from, rating_to = solution.binding(Limit.RATING) & is_fuller
+    at_from = rating_from | solution.binding(Limit.CURRENT_FROM)
+    at_to = rating_to | solution.binding(Limit.CURRENT_TO)
     page.heading("AC branches")
     layout = [
         Column("s_from_mva", "|S| from", "MVA", ".2f", list(at_from)),

@@ -147,10 +147,15 @@ def name_ticks(axes: Axes, names: Sequence[Any], title: str) -> None:
 
 def dots(axes: Axes, values: Floats, colour: str = BLUE, **style: Any) -> None:
     """One mark for each value that is not NaN, at the places 0, 1, …"""
-    size = 5 if len(values) <= 60 else 3.5 if len(values) <= MANY else 1.4
-    style = {"marker": "o", "ms": size, "ls": "", "rasterized": len(values) > MANY} | style
+    if len(values) <= 60:
+        size = 5.0
+    elif len(values) <= MANY:
+        size = 3.5
+    else:
+        size = 1.4
+    usual: dict[str, Any] = {"marker": "o", "ms": size, "ls": "", "rasterized": len(values) > MANY}
     if np.isfinite(values).any():
-        axes.plot(values, color=colour, **style)
+        axes.plot(values, color=colour, **(usual | style))
 
 
 def floats(values: Sequence[float | None]) -> Floats:

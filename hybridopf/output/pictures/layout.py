@@ -12,6 +12,8 @@ from hybridopf.grid.model import Grid
 _ALL_PAIRS = 300  # buses; Kamada and Kawai's layout is quadratic
 _PIVOTS = 50
 _GOLDEN_TURN = np.pi * (3 - np.sqrt(5))
+_TINY = 1e-9  # keeps the direction between two buses at one spot finite
+_LOOSE, _FIRM = 1e-6, 1e9  # springs: one only keeps the system regular, the other holds a bus
 
 
 def bus_places(grid: Grid) -> Complexes:
@@ -61,7 +63,7 @@ def spread(places: Complexes, ends: Ints, room: float) -> Complexes:
 
 
 def _shortfall(apart: Complexes, least: float) -> Complexes:
-    return apart * np.maximum(least / np.maximum(abs(apart), 1e-9) - 1, 0)
+    return apart * np.maximum(least / np.maximum(abs(apart), _TINY) - 1, 0)
 
 
 def _scatter(count: int) -> Complexes:
@@ -115,9 +117,9 @@ def _relaxed(
     reach = weights * hops
     for _ in range(40):
         apart = places[:, None] - places[pivots]
-        wanted = weights @ places[pivots] + (apart * (reach / (abs(apart) + 1e-9))).sum(axis=1)
+        wanted = weights @ places[pivots] + (apart * (reach / (abs(apart) + _TINY))).sum(axis=1)
         step = places[a] - places[b]
-        np.add.at(wanted, a, places[b] + step / (abs(step) + 1e-9))
+        np.add.at(wanted, a, places[b] + step / (abs(step) + _TINY))
         places = 0.2 * places + 0.8 * wanted / total
     return places
 
@@ -143,7 +145,7 @@ def _pinned(graph: sparse.csr_array, places: Complexes, known: Ints, given: Comp
         turn = np.vdot(side[known], given) / max(np.vdot(side[known], side[known]).real, 1e-12)
         fits.append(given.mean() + turn * side)
     places = min(fits, key=lambda fit: abs(fit[known] - given).sum())
-    grip, pull = np.full(len(places), 1e-6), np.zeros(len(places), complex)
-    grip[known], pull[known] = 1e9, 1e9 * (given - places[known])
+    grip, pull = np.full(len(places), _LOOSE), np.zeros(len(places), complex)
+    grip[known], pull[known] = _FIRM, _FIRM * (given - places[known])
     stiffness = csgraph.laplacian(graph) + sparse.diags_array(grip)
     return places + splu(stiffness.astype(complex).tocsc()).solve(pull)

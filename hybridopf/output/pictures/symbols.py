@@ -39,15 +39,7 @@ def draw_detail(
 
     buses, size = record.tables["buses"], board.font_size
     for bus, place in enumerate(places):
-        lines = [printable(grid.buses.name[bus], 18)] if len(places) <= _NAMED else []
-        if lines == [str(grid.buses.number[bus])]:
-            lines = []
-        if wires.is_solved and grid.has_costs:
-            mark = "≈" if record.fields["prices_approximate"] else ""
-            price = buses["price_p"][bus]
-            digits = ".2f" if len(places) <= _NAMED or abs(price or 0) < 10 else ".1f"
-            lines.append(mark + number(price, digits) + " $/MWh" * is_small)
-        if text := "\n".join(filter(str.strip, lines)):
+        if text := _bus_label(grid, record, bus, len(places), is_solved=wires.is_solved):
             board.label(text, place[None], radii[bus] + 2.5, INK, f"bus-label-{bus}")
     if len(places) <= _NAMED:
         for k, centre in arrows.items():
@@ -66,9 +58,30 @@ def draw_detail(
     return board.corners()
 
 
+def _bus_label(grid: Grid, record: Record, bus: int, bus_count: int, *, is_solved: bool) -> str:
+    """A bus's name and price, as far as there is room for them."""
+    is_roomy, lines = bus_count <= _NAMED, []
+    if is_roomy:
+        name = printable(grid.buses.name[bus], 18)
+        if name != str(grid.buses.number[bus]):
+            lines.append(name)
+    if is_solved and grid.has_costs:
+        mark = "≈" if record.fields["prices_approximate"] else ""
+        price = record.tables["buses"]["price_p"][bus]
+        digits = ".2f" if is_roomy or abs(price or 0) < 10 else ".1f"
+        unit = " $/MWh" if bus_count <= FEW else ""
+        lines.append(mark + number(price, digits) + unit)
+    return "\n".join(filter(str.strip, lines))
+
+
 def _megawatts(power: float) -> str:
-    digits = ",.0f" if abs(power) >= 99.95 or abs(power) < 5e-4 else ".1f"
-    return number(power, ".2g" if 5e-4 <= abs(power) < 1 else digits) + " MW"
+    if abs(power) < 5e-4 or abs(power) >= 99.95:  # as good as 0, or rounds to 100 and more
+        digits = ",.0f"
+    elif abs(power) < 1:
+        digits = ".2g"
+    else:
+        digits = ".1f"
+    return number(power, digits) + " MW"
 
 
 def _draw_buses(board: Board, grid: Grid, places: Complexes) -> list[float]:
