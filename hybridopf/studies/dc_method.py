@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from hybridopf.arrays import Bools, Complexes, Floats
+from hybridopf.arrays import Bools, Complexes, Floats, Ints
 from hybridopf.grid import limits
 from hybridopf.grid.admittance import admittance_matrices
 from hybridopf.grid.model import Grid
@@ -18,6 +18,10 @@ from hybridopf.opf.solution import Solution, Status
 from hybridopf.solvers.affine import Affine
 from hybridopf.solvers.conic import solve_conic
 from hybridopf.solvers.program import Cones
+
+_LINK_TOLL = 1e-6  # of a typical price, so that no link idles in both directions
+# Units share by their ranges, in p.u. These stand in for a range that is empty or unlimited.
+_NARROWEST, _WIDEST = 1e-9, 1e4
 
 
 def dc_opf_then_power_flow(grid: Grid) -> tuple[Solution, str | None]:
@@ -41,21 +45,22 @@ def dc_opf_then_power_flow(grid: Grid) -> tuple[Solution, str | None]:
 def dc_opf(live: Grid, forest: Forest) -> tuple[Floats, Floats, Floats] | None:
     """Generation, DC flows and angles in the lossless linear model, as MATPOWER has it."""
     buses, units, ac, dc, size = live.buses, live.generators, live.ac, live.dc, len(live.buses)
-    b, swing = Builder(), np.where(forest.uplink < 0, 0, np.inf)
-    theta = b.variables(size, -swing, swing)
-    p = b.variables(len(units), units.p_min, units.p_max)
-    sent = b.variables(len(dc), dc.p_min, dc.p_max)
-    flow = Affine.of(b.variables(len(ac), -ac.rating, ac.rating))
+    builder = Builder()
+    swing = np.where(forest.uplink < 0, 0, np.inf)  # each island's reference stays at 0
+    theta = builder.variables(size, -swing, swing)
+    p = builder.variables(len(units), units.p_min, units.p_max)
+    sent = builder.variables(len(dc), dc.p_min, dc.p_max)
+    flow = Affine.of(builder.variables(len(ac), -ac.rating, ac.rating))
     most = np.minimum(ac.current_max_from, ac.current_max_to)
-    b.nonpositive(Affine.stack([(sign * flow - most)[np.isfinite(most)] for sign in (1, -1)]))
+    builder.nonpositive(Affine.stack([(sign * flow - most)[np.isfinite(most)] for sign in (1, -1)]))
     delta = Affine.of(theta[ac.to_bus]) - Affine.of(theta[ac.from_bus])
-    b.zero(flow * (ac.z.imag / abs(ac.ratio)) + delta - ac.idle_angle)  # P·x·τ = −δ − shift
+    builder.zero(flow * (ac.z.imag / abs(ac.ratio)) + delta - ac.idle_angle)  # P·x·τ = −δ − shift
     low, high = limits.angle_range(live)
-    b.nonpositive(
+    builder.nonpositive(
         Affine.stack([(low - delta)[np.isfinite(low)], (delta - high)[np.isfinite(high)]])
     )
     arrived = (1 - dc.loss_factor) * Affine.of(sent) - dc.static_loss
-    b.zero(
+    builder.zero(
         flow.sum_into(ac.from_bus, size)
         - flow.sum_into(ac.to_bus, size)
         + Affine.of(sent).sum_into(dc.from_bus, size)
@@ -64,10 +69,10 @@ def dc_opf(live: Grid, forest: Forest) -> tuple[Floats, Floats, Floats] | None:
         + (buses.load.real + buses.shunt.real)
     )
     unit = typical_price(live)
-    b.minimise_costs(units.cost, p, 1.0, unit)
-    b.minimise_costs(dc.cost, sent, 1.0, unit)
-    b.minimise(1e-6 * unit * Affine.of(sent))  # so that no link idles in both directions
-    found = solve_conic(b.program(Cones.none(), unit)).iterate
+    builder.minimise_costs(units.cost, p, 1.0, unit)
+    builder.minimise_costs(dc.cost, sent, 1.0, unit)
+    builder.minimise(_LINK_TOLL * unit * Affine.of(sent))
+    found = solve_conic(builder.program(Cones.none(), unit)).iterate
     return None if found is None else (found.x[p], found.x[sent], found.x[theta])
 
 
@@ -88,11 +93,8 @@ def _power_flow(
     np.add.at(injection, dc.to_bus, (1 - dc.loss_factor) * sent - dc.static_loss)
     np.subtract.at(injection, dc.from_bus, sent)
 
-    # Each island's slack is its reference, or else its largest unit.
     is_held = np.bincount(units.bus[steers], minlength=size) > 0
-    capacity = np.bincount(units.bus[steers], units.p_max[steers], size)
-    claims = np.lexsort((-capacity, forest.uplink >= 0, ~is_held))
-    slack = claims[np.unique(forest.island[claims], return_index=True)[1]]
+    slack = _slack_buses(live, forest, steers, is_held)
     vm, others = np.ones(size), ~np.isin(np.arange(size), slack)
     vm[units.bus[steers]] = units.v_set[steers]
     y_bus = sparse.csr_matrix(admittance_matrices(live)[0])
@@ -110,6 +112,15 @@ def _power_flow(
     return OperatingPoint(voltage, generation, sent, converter_q, np.zeros(size, complex))
 
 
+def _slack_buses(live: Grid, forest: Forest, steers: Bools, is_held: Bools) -> Ints:
+    """Each island's reference if a unit holds its voltage, or else its largest such bus."""
+    units = live.generators
+    capacity = np.bincount(units.bus[steers], units.p_max[steers], len(live.buses))
+    claims = np.lexsort((-capacity, forest.uplink >= 0, ~is_held))  # the last key counts most
+    _, first_of_island = np.unique(forest.island[claims], return_index=True)
+    return claims[first_of_island]
+
+
 def _share(live: Grid, steers: Bools, needed: Complexes) -> Complexes:
     """Give each bus's need to its units: P by capacity, and Q at one place in each range."""
     units, size = live.generators, len(live.buses)
@@ -118,9 +129,9 @@ def _share(live: Grid, steers: Bools, needed: Complexes) -> Complexes:
         return np.bincount(units.bus, values, size)[units.bus].astype(float)
 
     def fraction(values: Floats) -> Floats:
-        weights = np.where(steers, np.clip(values, 1e-9, 1e4), 0)
+        weights = np.where(steers, np.clip(values, _NARROWEST, _WIDEST), 0)
         return weights / np.maximum(at_bus(weights), 1e-300)
 
-    q_min = np.where(steers, np.maximum(units.q_min, -1e4), 0)
+    q_min = np.where(steers, np.maximum(units.q_min, -_WIDEST), 0)
     q = q_min + fraction(units.q_max - q_min) * (needed.imag[units.bus] - at_bus(q_min))
     return fraction(units.p_max) * needed.real[units.bus] + 1j * q

@@ -16,6 +16,7 @@ from hybridopf.opf.solve import conclude, prepare_model, relax
 from hybridopf.studies.workers.workers import Workers
 
 _BUSES_A_TASK = 2000  # small grids go in batches, so that sending the model costs little
+_LARGEST_BATCH = 16
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,9 @@ def sweep(
     method.check_fits(grid)
     method = replace(method, free_rounds=0)
     model, scenarios = prepare_model(grid), iter(scenarios)
-    size = max(1, min(16, _BUSES_A_TASK // len(model.grid.buses))) if workers.executor else 1
+    size = 1
+    if workers.executor:
+        size = max(1, min(_LARGEST_BATCH, _BUSES_A_TASK // len(model.grid.buses)))
     batches = iter(lambda: list(itertools.islice(scenarios, size)), [])
     return _rows(workers.map(partial(_solve_all, model, method), batches), workers.notes)
 
@@ -50,7 +53,8 @@ def _rows(batches: Iterable[list[_Solved]], notes: list[str]) -> Iterator[SweepR
     heard: set[str] = set()
     for row, row_notes in itertools.chain.from_iterable(batches):
         for note in row_notes:
-            if (kind := re.split(r"\d", note)[0]) not in heard:
+            kind = re.split(r"\d", note)[0]  # its words up to the first figure
+            if kind not in heard:
                 heard.add(kind)
                 notes.append(f"First in scenario {row.scenario}: {note}")
         yield row
@@ -77,10 +81,10 @@ def _solve(model: Model, method: Method, scenario: Scenario) -> _Solved:
     row = SweepRow(
         scenario.name,
         solution.status,
-        solution.cost,
-        solution.gap,
-        solution.rank.kappa if solution.rank else None,
-        audit.losses * model.grid.base_mva if audit else None,
-        scenario.weight,
+        cost=solution.cost,
+        gap=solution.gap,
+        kappa=solution.rank.kappa if solution.rank else None,
+        losses_mw=audit.losses * model.grid.base_mva if audit else None,
+        weight=scenario.weight,
     )
     return row, solution.notes

@@ -17,8 +17,8 @@ from hybridopf.studies.ac_grid import solve_tightly
 from hybridopf.studies.workers.workers import STOPS, Workers
 
 _EXHAUSTIVE_WORK = 4000  # topologies × buses
-_BATCH = 8
-_IMPROVEMENT = 1e-6
+_BATCH = 8  # fixed, so that the search takes the same path with any number of workers
+_IMPROVEMENT = 1e-6  # a smaller relative gain may be the solver's noise
 
 # A topology, as the rows of the branches that are switched off.
 Opened = tuple[int, ...]
@@ -48,7 +48,8 @@ def switch(grid: Grid, whole: Solution, workers: Workers, deadline: float) -> Sw
         ended = workers.stopped_by(stop)
     best = 0
     for k, solution in enumerate(solutions):
-        best = k if _beats(solution, solutions[best]) else best
+        if _beats(solution, solutions[best]):
+            best = k
     is_complete = len(solutions) == len(topologies)
     bounds = [s.lower_bound for s in solutions if s.status is not Status.INFEASIBLE]
     solution = solutions[best]
@@ -115,17 +116,14 @@ def _search(live: Grid, best: Solution, workers: Workers, deadline: float) -> Sw
     tried: set[int] = set()
     count, ended = 1, "complete"
     try:
-        while batch := [row for row in _by_promise(live, opened, best) if row not in tried][
-            :_BATCH
-        ]:
-            choices = [(*opened, row) for row in batch]
+        while untried := [row for row in _by_promise(live, opened, best) if row not in tried]:
+            choices = [(*opened, row) for row in untried[:_BATCH]]
             to_beat = math.inf if best.objective is None else best.objective
             seconds = max(deadline - time.monotonic(), 0.1)
             task = partial(_solve_if_promising, live, to_beat, seconds)
             before, expected = best, count + len(choices)
-            for choice, solution in zip(
-                choices, workers.map(task, choices, deadline), strict=False
-            ):
+            solutions = workers.map(task, choices, deadline)  # ends early at the deadline
+            for choice, solution in zip(choices, solutions, strict=False):
                 count += 1
                 if not _beats(solution, before):
                     tried.add(choice[-1])
