@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hybridopf.arrays import Complexes, Ints
+from hybridopf.arrays import Complexes, Floats, Ints
 from hybridopf.grid.conversion import restate
 from hybridopf.grid.limits import Limit, angle_range
 from hybridopf.grid.model import Grid
@@ -30,14 +30,21 @@ _ELASTIC = {
     Limit.ANGLE_MIN: "angle",
     Limit.ANGLE_MAX: "angle",
 }
+# The MVA of extra rating that count as much as one p.u. or radian of each kind.
 _MVA_PER_UNIT = {"voltage": 2000, "voltage_drop": 1000, "angle": 500}
 # More power counts a little above a wider rating, so that congestion is named as such.
 _POWER_WEIGHTS = {Limit.P_MAX: 1.2, None: 1.5}
 _MARGIN = 1.002  # so that the changed grid is not feasible at a single point only
 _LEAST_ANGLE = 1e-5  # radians, for the same reason
 _LOW_W = 0.8  # drop and angle rows give way in proportion to |V|², so assume a low one
+_LOW_V = 0.8  # the level at which a slack on a lower limit of drop is read
+_LOOSE_W = 4.0  # |V| may go from half its minimum to twice its maximum, so it stays bounded
+_LEAST_WORTH = 1e-3  # a limit that saves less than this for each unit is no obstacle
+_LEAST_SHARE = 1e-3  # less of the load than this counts as none
+_WIDE_DROP_PERCENT = 20  # a limit this wide is not worth widening
 _MOST_OBSTACLES = 5
 _PERCENT_STEPS = (10.0, 25.0, 50.0, 100.0)
+_ANGLE_STEPS = (10.0, 30.0, 50.0)
 
 
 def diagnose(grid: Grid, method: Method) -> Diagnosis:
@@ -47,16 +54,29 @@ def diagnose(grid: Grid, method: Method) -> Diagnosis:
         changes, obstacles = smallest_changes(live, Method())
     if method.relaxation == "soc":
         method = replace(method, solver="clarabel")  # the one that is quick to say no
+    return Diagnosis(changes, obstacles, _remedies(grid, method), _servable_share(live, method))
+
+
+def _remedies(grid: Grid, method: Method) -> dict[str, str | float]:
+    """For each setting that alone makes the relaxation feasible, the least value that does."""
     remedies = {}
     for name, values in _settings_to_try(grid):
         # The largest value goes first: if it does not help, none does.
         for value in reversed(values):
-            if method.run(method.build(restate(grid, **{name: value}).energised())).iterate is None:
+            eased = restate(grid, **{name: value}).energised()
+            if method.run(method.build(eased)).iterate is None:
                 break
             remedies[name] = value
+    return remedies
+
+
+def _servable_share(live: Grid, method: Method) -> float | None:
+    """The largest share of the load that the relaxation can serve, unless it is none or all."""
     most = method.run(method.build(live, maximise_load=True))
-    share = float(-most.bound) if most.iterate is not None and 1e-3 < -most.bound < 1 else None
-    return Diagnosis(changes, obstacles, remedies, share)
+    if most.iterate is None:
+        return None
+    share = float(-most.bound)
+    return share if _LEAST_SHARE < share < 1 else None
 
 
 def _settings_to_try(grid: Grid) -> Iterator[tuple[str, list[str | float]]]:
@@ -66,13 +86,10 @@ def _settings_to_try(grid: Grid) -> Iterator[tuple[str, list[str | float]]]:
     if converted:
         yield "q_percent", [step for step in _PERCENT_STEPS if step > settings.q_percent]
         yield "uprate_percent", [step for step in _PERCENT_STEPS if step > settings.uprate_percent]
-    if settings.max_drop_percent is not None and settings.max_drop_percent < 20:
+    if settings.max_drop_percent is not None and settings.max_drop_percent < _WIDE_DROP_PERCENT:
         yield "max_drop_percent", [settings.max_drop_percent * factor for factor in (1.5, 2, 4)]
     if settings.max_angle_deg is not None:
-        yield (
-            "max_angle_deg",
-            [step for step in (10.0, 30.0, 50.0) if step > settings.max_angle_deg],
-        )
+        yield "max_angle_deg", [step for step in _ANGLE_STEPS if step > settings.max_angle_deg]
 
 
 def smallest_changes(
@@ -81,39 +98,59 @@ def smallest_changes(
     """The changes, largest first, and the unchanged limits that make them that large."""
     model = method.build(live, every_limit=True)
     elastic, slacks, unknowns = _elastic(model)
-    base = live.base_mva
-    weights = np.array(
-        [_POWER_WEIGHTS.get(u.limit, _MVA_PER_UNIT.get(u.kind, base) / base) for u in unknowns]
-    )
+    weights = np.array([_weight(unknown, live.base_mva) for unknown in unknowns])
+    amounts, worth, across = _least_slacks(elastic, slacks, weights, method)
+    sizes, tolerance = amounts * weights, power_tolerance(model.grid)
+    changed = sizes > tolerance / 100
+    amounts = amounts * _MARGIN + tolerance / weights
+    changes = [
+        _with_amount(live, unknowns[k], amounts[k]) for k in np.argsort(-sizes) if changed[k]
+    ]
+    changes = _with_true_angles(live, changes, across)
+    binds = (worth > _LEAST_WORTH) & ~changed
+    binding = [unknowns[k] for k in np.argsort(-worth) if binds[k]]
+    return tuple(changes), _obstacles(binding, changes)
+
+
+def _weight(unknown: Change, base_mva: float) -> float:
+    """What one unit of this change counts, in p.u. of extra rating."""
+    if unknown.limit in _POWER_WEIGHTS:
+        return _POWER_WEIGHTS[unknown.limit]
+    return _MVA_PER_UNIT.get(unknown.kind, base_mva) / base_mva
+
+
+def _least_slacks(
+    elastic: Model, slacks: Ints, weights: Floats, method: Method
+) -> tuple[Floats, Floats, Complexes]:
+    """Each slack's amount and worth, and `flows.across` at the point that the slacks allow."""
     # An interior point spreads over ties; a second, reweighted solve gathers the changes.
     amounts = worth = np.zeros(len(slacks))
-    across = np.ones(len(live.ac), complex)
-    focus = 1 + 0.01 * np.sin(np.arange(len(slacks)))
+    across = np.ones(len(elastic.grid.ac), complex)
+    focus = 1 + 0.01 * np.sin(np.arange(len(slacks)))  # slightly uneven, to break exact ties
     for _ in range(2):
         linear = np.zeros(elastic.program.size)
         linear[slacks] = weights * focus
         found = method.run(replace(elastic, program=elastic.program.minimising(linear))).iterate
         if found is None:
             break
-        amounts, across = np.maximum(found.x[slacks], 0), model.flows.across.at(found.x)
+        amounts, across = np.maximum(found.x[slacks], 0), elastic.flows.across.at(found.x)
         worth = (linear + found.bounds)[slacks] / weights  # what one more unit would save
         sizes = amounts * weights
+        # The largest change keeps its weight, and one that went unused costs five times as much.
         focus = 1 / (0.2 + 0.8 * sizes / max(sizes.max(), 1e-12))
-    sizes, tolerance = amounts * weights, power_tolerance(model.grid)
-    changed = sizes > tolerance / 100
-    chosen = [k for k in np.argsort(-sizes) if changed[k]]
-    amounts = amounts * _MARGIN + tolerance / weights
-    unchanged = [unknowns[k] for k in np.argsort(-worth) if worth[k] > 1e-3 and not changed[k]]
-    changes = [_with_amount(live, unknowns[k], amounts[k]) for k in chosen]
-    changes = _with_true_angles(live, changes, across)
+    return amounts, worth, across
+
+
+def _obstacles(binding: list[Change], changes: list[Change]) -> tuple[tuple[Limit, int], ...]:
+    """The first few of the binding limits, which come dearest first, that no change names."""
     # Both ends of one range can have a price, as a fixed voltage has. The dearer one counts.
     named = {(change.kind, change.element) for change in changes if change.limit}
     obstacles = []
-    for each in unchanged:
+    for each in binding:
         if each.limit and (each.kind, each.element) not in named:
             named.add((each.kind, each.element))
             obstacles.append((each.limit, each.element))
-    return tuple(changes), tuple(obstacles[:_MOST_OBSTACLES])
+    return tuple(obstacles[:_MOST_OBSTACLES])
 
 
 def _with_true_angles(grid: Grid, changes: list[Change], across: Complexes) -> list[Change]:
@@ -138,7 +175,7 @@ def _with_true_angles(grid: Grid, changes: list[Change], across: Complexes) -> l
 def _with_amount(grid: Grid, unknown: Change, amount: float) -> Change:
     if unknown.limit in (Limit.V_MIN, Limit.DROP_MIN):
         # The slack eased a square by its tangent, which overstates the gain at a lower limit.
-        level = grid.buses.v_min[unknown.element] if unknown.limit is Limit.V_MIN else 0.8
+        level = grid.buses.v_min[unknown.element] if unknown.limit is Limit.V_MIN else _LOW_V
         amount = level - np.sqrt(max(level**2 - 2 * level * amount, 0))
     return replace(unknown, amount=float(unknown.amount * amount))
 
@@ -177,10 +214,8 @@ def _elastic(model: Model) -> tuple[Model, Ints, list[Change]]:
                 sign, bound = (1 if family.form == "upper" else -1), bounds[family.form]
                 excess = sign * (Affine.of(family.index) - bound[family.index]) - give
                 freed.append(excess[np.isfinite(bound[family.index])])
-                # |V|² stays finite and positive, which keeps the problem bounded.
-                bound[family.index] = (
-                    bound[family.index] * 4.0**sign if kind == "voltage" else np.inf
-                )
+                loosened = bound[family.index] * _LOOSE_W**sign if kind == "voltage" else np.inf
+                bound[family.index] = loosened
     program = replace(
         program,
         equalities=equalities,

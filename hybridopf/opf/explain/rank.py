@@ -11,7 +11,8 @@ from hybridopf.grid.topology import Forest
 from hybridopf.opf.model.branch_flow import far_end
 from hybridopf.opf.points.recovery import Relaxed, recover_voltages, voltage_ratios
 
-_KRYLOV_STEPS = 16
+_KRYLOV_STEPS = 16  # few are needed: only the two outermost eigenvalues are wanted
+_LEAST_NORM = 1e-150  # an island whose Krylov space is exhausted leaves a zero vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +37,9 @@ def measure_rank(
     corridors, w, ac = forest.corridors, relaxed.w, grid.ac
     w_from, w_to = w[corridors.from_bus], w[corridors.to_bus]
     slack = relaxed.l - abs(relaxed.power) ** 2 / w_from
-    b = far_end(grid, corridors)[1]
-    determinant = abs(b) ** 2 * w_from * slack  # w_f·w_t − |W_ft|², without the cancellation
-    larger = (w_from + w_to) / 2 + np.sqrt(np.maximum((w_from + w_to) ** 2 / 4 - determinant, 0))
+    z_squared = abs(far_end(grid, corridors)[1]) ** 2  # as seen from the far end
+    determinant = z_squared * w_from * slack  # w_f·w_t − |W_ft|², without the cancellation
+    sigma_1 = (w_from + w_to) / 2 + np.sqrt(np.maximum((w_from + w_to) ** 2 / 4 - determinant, 0))
 
     # What each chord's entry W_ft has beyond the product of the voltages along the tree.
     chords, phase = forest.chords, np.exp(1j * np.angle(recover_voltages(grid, forest, relaxed)))
@@ -47,8 +48,9 @@ def measure_rank(
     unclosed = np.where(forest.in_tree, 0, w_from * ratio.conj() - along_tree)
 
     times_tree = _completed_matrix(forest, w, ratio, determinant, phase)
-    f, t, extra = corridors.from_bus[chords], corridors.to_bus[chords], unclosed[chords]
-    rows, columns, extra = np.r_[f, t], np.r_[t, f], np.r_[extra, extra.conj()]
+    rows = np.r_[corridors.from_bus[chords], corridors.to_bus[chords]]
+    columns = np.r_[corridors.to_bus[chords], corridors.from_bus[chords]]
+    extra = np.r_[unclosed[chords], unclosed[chords].conj()]
 
     def times(x: Complexes) -> Complexes:
         if matrix is not None:
@@ -58,10 +60,10 @@ def measure_rank(
         return product
 
     # Power per unit of 1/|z|, so that parallel circuits each get their own share.
-    off = np.maximum(abs(b) ** 2 * abs(slack), abs(unclosed))
+    off = np.maximum(z_squared * abs(slack), abs(unclosed))
     return Rank(
         sigma=_largest_eigenvalues(times, forest, phase),
-        branch_kappa=np.append(abs(determinant) / larger**2, 0)[corridors.of_circuit],
+        branch_kappa=np.append(abs(determinant) / sigma_1**2, 0)[corridors.of_circuit],
         branch_mismatch=np.append(off, 0)[corridors.of_circuit] * abs(ac.ratio_to**2 / ac.z),
     )
 
@@ -103,7 +105,7 @@ def _largest_eigenvalues(
             overlap = np.add.reduceat(basis[:k].conj() * vector, starts, axis=1)
             vector = vector - (np.repeat(overlap, sizes, axis=1) * basis[:k]).sum(axis=0)
             norm = np.sqrt(np.add.reduceat(abs(vector) ** 2, starts))
-            vector = vector * np.repeat((k < sizes) / np.maximum(norm, 1e-150), sizes)
+            vector = vector * np.repeat((k < sizes) / np.maximum(norm, _LEAST_NORM), sizes)
         basis[k] = image[order] = vector
         vector = times(image)[order]
         row = np.add.reduceat(basis[: k + 1] * vector.conj(), starts, axis=1)
