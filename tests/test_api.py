@@ -1,6 +1,7 @@
 """The public functions, and the structure of the package behind them."""
 
 import ast
+import copy
 import pickle
 import subprocess
 import sys
@@ -115,3 +116,59 @@ def test_options_come_in_the_forms_that_python_users_have():
 def test_an_option_of_the_wrong_type_is_an_input_error(options):
     with pytest.raises(hybridopf.InputError):
         hybridopf.solve("pjm5", **options)
+
+
+def test_a_sweep_is_the_commands(run, run_json, capfd):
+    table = pd.DataFrame({"scenario": ["low", "high", "bad"], "load_scale": [0.9, 2, "lots"]})
+    table.to_csv("table.csv", index=False)
+    result = hybridopf.sweep("pjm5", scenarios=table, convert="3-4,5-4")
+    assert capfd.readouterr() == ("", "")
+    words = ["sweep", "pjm5", "--convert", "3-4,5-4", "--scenarios", "table.csv", "--jobs", 1]
+    assert result.to_dict() == run_json(*words)
+    assert str(result) == run(*words).stdout
+    assert list(result.table("scenarios").status) == ["optimal", "infeasible", "failed"]
+    assert result.table("summary").to_dict("records") == [result.summary]
+    assert hybridopf.sweep("pjm5", "table.csv", convert="3-4,5-4", jobs=2) == result
+    with pytest.raises(hybridopf.InputError, match="not a table"):
+        hybridopf.sweep("pjm5", scenarios=[0.9, 2])
+
+
+def test_a_report_is_written_and_gives_the_solve(tmp_path, capfd):
+    result = hybridopf.report("pjm5", tmp_path / "grid.svg", convert="3-4,5-4")
+    assert capfd.readouterr() == ("", "")
+    assert "<svg" in (tmp_path / "grid.svg").read_text("utf-8")
+    assert result == hybridopf.solve("pjm5", convert="3-4,5-4")
+    with pytest.raises(hybridopf.InputError, match=r"End it in \.svg"):
+        hybridopf.report("missing.m", tmp_path / "grid.txt")
+
+
+def test_a_result_is_laid_out_only_when_printed(monkeypatch):
+    calls = []
+    monkeypatch.setattr("hybridopf.api.solve.solution_page", lambda *_: calls.append(1) or "text")
+    result = hybridopf.solve("pjm5_hybrid")
+    assert result.valid and result.to_dict() and not calls
+    assert str(result) == "text"
+
+
+@pytest.mark.parametrize(
+    ("name", "more"),
+    [
+        ("solve", {}),
+        ("check", {}),
+        ("capacity", {}),
+        ("compare", {"skip": "ac_ots", "jobs": 2}),
+        ("plan", {"jobs": 2}),
+        ("sweep", {"scenarios": pd.DataFrame({"scenario": ["base"]})}),
+    ],
+)
+def test_a_copy_of_a_result_prints_the_same(name, more):
+    result = getattr(hybridopf, name)("pjm5_hybrid", **more)
+    for other in (copy.copy(result), copy.deepcopy(result), pickle.loads(pickle.dumps(result))):
+        assert (str(other), other.to_dict()) == (str(result), result.to_dict())
+        assert other.notes == result.notes
+
+
+def test_solve_loads_no_other_command():
+    code = "import sys, hybridopf.cli.solve; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert [name for name in loaded if name.startswith("hybridopf.studies")] == []

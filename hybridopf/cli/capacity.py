@@ -2,10 +2,9 @@ from typing import Any
 
 import click
 
+from hybridopf.api.capacity import capacity
 from hybridopf.cli import delivery, options
-from hybridopf.output.comparison import CAPACITY_TABLES, capacity_page, capacity_record
-from hybridopf.problem import pose_hybrid
-from hybridopf.studies.capacity import capacity, notes_of
+from hybridopf.output.comparison import CAPACITY_TABLES
 
 
 @click.command("capacity", epilog="\b\nExample:\n  hybridopf capacity pjm5_hybrid")
@@ -21,11 +20,5 @@ def command(**given: Any) -> None:
     """
     options.check_destinations(given)
     with delivery.progress():
-        request = options.read_request(given)
-        hybrid = pose_hybrid(request.grid, **request.pose_options).grid
-        found = capacity(hybrid, request.method)
-    delivery.tell_notes(hybrid, *notes_of(found))
-    record = capacity_record(hybrid, found)
-    delivery.deliver(
-        given, record, lambda: capacity_page(hybrid, record, given["everything"]), "summary"
-    )
+        result = capacity(options.case(given), **options.shared(given))
+    delivery.deliver_outcome(given, delivery.announced(result), "summary")

@@ -3,10 +3,10 @@ from typing import Any
 
 import click
 
+from hybridopf.api.check import check
 from hybridopf.cli import delivery, options
-from hybridopf.opf.explain.exactness import check_exactness
-from hybridopf.output.exactness import EXACTNESS_TABLES, exactness_page, exactness_record
-from hybridopf.problem import pose
+from hybridopf.opf.explain.exactness import Exactness
+from hybridopf.output.exactness import EXACTNESS_TABLES
 
 
 @click.command(
@@ -25,15 +25,10 @@ def command(**given: Any) -> None:
     """
     options.check_destinations(given)
     with delivery.progress():
-        request = options.read_request(given)
-        problem = pose(request.grid, **request.pose_options)
-        method = None if given["no_solve"] else request.method
-        found = check_exactness(problem.grid, method, problem.solved_by(request.method))
-    delivery.tell_notes(problem.grid, *found.notes)
-    record = exactness_record(found)
-    delivery.deliver(
-        given, record, lambda: exactness_page(found, record, given["everything"]), "conditions"
-    )
+        result = check(options.case(given), solve=not given["no_solve"], **options.shared(given))
+    outcome = delivery.announced(result)
+    delivery.deliver_outcome(given, outcome, "conditions")
+    found: Exactness = outcome.found
     if found.solution is None:
         sys.exit(0 if found.conditions_hold else 1)
     if found.solution.rank is None:

@@ -2,11 +2,10 @@ from typing import Any
 
 import click
 
-from hybridopf.cli import delivery, options
-from hybridopf.output.comparison import COMPARE_TABLES, comparison_page, comparison_record
-from hybridopf.problem import pose_hybrid
-from hybridopf.studies.compare import DEFAULT_SECONDS, METHODS, compare
-from hybridopf.studies.workers.workers import start_workers
+from hybridopf.api.compare import compare
+from hybridopf.cli import delivery, options, studies
+from hybridopf.output.comparison import COMPARE_TABLES
+from hybridopf.studies.compare import DEFAULT_SECONDS, METHODS
 
 
 @click.command("compare", epilog="\b\nExample:\n  hybridopf compare pjm5 --convert 3-4,5-4")
@@ -38,21 +37,16 @@ def command(**given: Any) -> None:
     Ctrl-C prints the methods that have finished.
     """
     options.check_destinations(given)
-    plot = delivery.plot_writer(given["plot"])
-    with delivery.progress() as line:
-        request = options.read_request(given)
-        hybrid = pose_hybrid(request.grid, **request.pose_options).grid
-        delivery.catch_interrupts()
-        with start_workers(given["jobs"], given["scheduler"], line.count) as workers:
-            comparison = compare(hybrid, request.method, workers, given["skip"])
-    delivery.tell_notes(hybrid, *comparison.notes, *workers.notes)
-    record = comparison_record(comparison)
+    plot = studies.plot_writer(given["plot"])
+    with studies.progress():
+        result = compare(
+            options.case(given),
+            skip=given["skip"],
+            **options.shared(given),
+            **options.workers(given),
+        )
+    outcome = delivery.announced(result)
     delivery.write_each(
-        lambda: delivery.deliver(
-            given,
-            record,
-            lambda: comparison_page(comparison, record, given["everything"]),
-            "methods",
-        ),
-        lambda: plot(record),
+        lambda: delivery.deliver_outcome(given, outcome, "methods"),
+        lambda: plot(outcome.record),
     )

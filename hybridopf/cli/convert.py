@@ -3,8 +3,8 @@ from typing import Any
 import click
 
 from hybridopf import formats
+from hybridopf.api.convert import convert
 from hybridopf.cli import delivery, options
-from hybridopf.problem import pose
 
 
 @click.command(
@@ -32,8 +32,7 @@ def command(**given: Any) -> None:
     path = None if given["output"] == "-" else given["output"]
     kind = given["kind"] or (formats.case_kind(path) if path else "json")
     with delivery.progress():
-        request = options.read_request(given)
-        grid = pose(request.grid, **request.pose_options).grid
+        grid = convert(options.case(given), **options.shared(given))
     delivery.tell_notes(grid)
     if path:
         formats.write_case(grid, path, kind)

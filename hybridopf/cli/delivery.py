@@ -6,8 +6,10 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
+from hybridopf.api.result import Outcome, Result, outcome_of
 from hybridopf.errors import InputError
 from hybridopf.formats.files import write_atomically
 from hybridopf.grid.model import Grid
@@ -26,6 +28,19 @@ _PLAIN = str.maketrans("κνδσλΨ₁₂─–−…×°", "kvdslY12---.xd")
 def chosen_format(given: dict[str, Any]) -> str:
     suffix = (given["output"] or "").lower().rpartition(".")[2]
     return given["format_"] or (suffix if suffix in ("json", "csv") else "table")
+
+
+def announced(result: Result) -> Outcome:
+    """Print a result's notes, and return what lies behind it."""
+    for text in result.notes:
+        note(text)
+    return outcome_of(result)
+
+
+def deliver_outcome(given: dict[str, Any], outcome: Outcome, csv_table: str) -> None:
+    """As `deliver`, with the command's usual page."""
+    page = partial(outcome.layout, outcome.record, everything=given["everything"])
+    deliver(given, outcome.record, page, csv_table)
 
 
 def deliver(
@@ -150,13 +165,3 @@ def catch_interrupts() -> None:
         raise KeyboardInterrupt
 
     signal.signal(signal.SIGINT, interrupt)
-
-
-def plot_writer(path: str | None) -> Callable[[Record], None]:
-    """Check the name of a study's chart now, and return what draws it later."""
-    if path is None:
-        return lambda record: None
-    from hybridopf.output.pictures import chart_bytes, picture_kind
-
-    kind = picture_kind(path)
-    return lambda record: write_atomically(path, chart_bytes(record, kind))

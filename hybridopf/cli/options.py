@@ -1,21 +1,21 @@
-"""The options that mean the same in every command, and the problem that they pose."""
+"""The options that mean the same in every command, and the API's arguments for them."""
 
 import contextlib
 import os
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from functools import partial
 from typing import Any
 
 import click
 from click.shell_completion import CompletionItem
 
 from hybridopf import formats
+from hybridopf.api.inputs import Case, Options, Source
 from hybridopf.errors import InputError
 from hybridopf.formats import files, option_text
-from hybridopf.grid.model import Grid
-from hybridopf.grid.settings import FLOW_LIMITS, Settings, check_settings
-from hybridopf.opf.method import RELAXATIONS, Method
+from hybridopf.grid.settings import FLOW_LIMITS
+from hybridopf.opf.method import RELAXATIONS
 
 _NOT_RESULTS = (".xlsx", ".xls", ".ods", ".m", ".mat", ".html", ".htm", ".svg", ".png", ".pdf")
 
@@ -170,6 +170,7 @@ worker_options = together(
     option("--scheduler", metavar="ADDRESS", help="Solve on the cluster of this Dask scheduler."),
 )
 force_option = option("--force", is_flag=True, help="Allow writing over an input file.")
+restart_option = option("--restart", is_flag=True, help="Do not resume an unfinished run.")
 plot_option = option("--plot", type=FILE, help="Also draw the result: .svg, .png or .pdf.")
 
 
@@ -197,38 +198,37 @@ def output_options(tables: tuple[str, ...], csv_table: str | None = None) -> Dec
     )
 
 
-@dataclass(frozen=True)
-class Request:
-    """What the shared options ask for."""
+def case(given: dict[str, Any]) -> Case:
+    """The case as the API takes it. A pipe is read only once the options have been checked."""
+    name = given["case"]
+    if name not in (None, "-"):
+        return name
 
-    grid: Grid
-    source: bytes  # the case as it was read, if it came from standard input
-    pose_options: dict[str, Any]  # the arguments of `problem.pose`
-    method: Method
+    def fetch() -> bytes:
+        if name is None and (sys.stdin is None or sys.stdin.isatty()):
+            raise click.exceptions.NoArgsIsHelpError(click.get_current_context())
+        return _read_input("-")
+
+    return Source("standard input", fetch)
 
 
-def read_request(given: dict[str, Any]) -> Request:
-    """Check the options, then read the case."""
-    settings = {spec.name: given.get(spec.name) for spec in fields(Settings)}
+def source(path: str) -> Source:
+    """Another input file, or - for standard input."""
+    return Source(path, partial(_read_input, path))
+
+
+def shared(given: dict[str, Any]) -> dict[str, Any]:
+    """Those of the API's `Options` that this command has. None stands for one not given."""
+    chosen = {name: given[name] for name in Options.__annotations__ if name in given}
     if given["no_lower_bounds"] is not None:
-        settings["lower_bounds"] = not given["no_lower_bounds"]
-    options = {name: value for name, value in settings.items() if value is not None}
-    check_settings(options)
-    options |= {name: joined(given[name]) for name in ("convert", "one_way")}
-    options["load"] = option_text.parse_loads(";".join(given["load"])) if given["load"] else None
-    options["load_scale"] = given["load_scale"]
-    method = Method(
-        **{spec.name: given[spec.name] for spec in fields(Method) if spec.name in given}
-    )
-    case, source = given["case"], b""
-    if case is None and (sys.stdin is None or sys.stdin.isatty()):
-        raise click.exceptions.NoArgsIsHelpError(click.get_current_context())
-    if case in (None, "-"):
-        grid = formats.parse_case(source := read_input("-"), "standard input")
-    else:
-        grid = formats.read_case(case)
-    method.check_fits(grid)
-    return Request(grid, source, options, method)
+        chosen["lower_bounds"] = not given["no_lower_bounds"]
+    chosen["convert"], chosen["one_way"] = joined(given["convert"]), joined(given["one_way"])
+    chosen["load"] = ";".join(given["load"]) if given["load"] else None
+    return chosen
+
+
+def workers(given: dict[str, Any]) -> dict[str, Any]:
+    return {"jobs": given["jobs"], "scheduler": given["scheduler"]}
 
 
 def joined(lists: tuple[str, ...]) -> str | None:
@@ -237,7 +237,7 @@ def joined(lists: tuple[str, ...]) -> str | None:
     return ",".join(lists) if lists else None
 
 
-def read_input(path: str) -> bytes:
+def _read_input(path: str) -> bytes:
     if path != "-":
         return files.read_bytes(path)
     return sys.stdin.buffer.read(files.MAX_FILE_BYTES + 1) if sys.stdin else b""

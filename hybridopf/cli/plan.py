@@ -3,17 +3,14 @@ from typing import Any
 
 import click
 
-from hybridopf.cli import delivery, options
+from hybridopf.api.plan import plan
+from hybridopf.cli import delivery, options, studies
 from hybridopf.formats.files import write_atomically
 from hybridopf.formats.study_files.lists import ConversionList, conversions_text, join_corridors
-from hybridopf.formats.study_files.scenarios import parse_scenarios
 from hybridopf.grid.conversion import CONVERTER_SETTINGS, one_way_corridors
-from hybridopf.grid.demand import Scenario
 from hybridopf.grid.model import Grid
-from hybridopf.output.planning import PLAN_TABLES, plan_page, plan_record, winner
-from hybridopf.problem import corridor_list, pose_for_planning
-from hybridopf.studies.planning.plan import DEFAULT_SECONDS, PlanRequest, plan
-from hybridopf.studies.workers.workers import start_workers
+from hybridopf.output.planning import PLAN_TABLES, plan_record, winner
+from hybridopf.studies.planning.plan import DEFAULT_SECONDS
 
 
 @click.command(
@@ -50,35 +47,26 @@ def command(**given: Any) -> None:
     Ctrl-C prints the best so far.
     """
     options.check_destinations(given)
-    plot = delivery.plot_writer(given["plot"])
-    with delivery.progress() as line:
-        request = options.read_request(given)
-        scenarios, notes, loaded = [Scenario()], tuple[str, ...](), list[int]()
-        if path := given["scenarios"]:
-            table = parse_scenarios(options.read_input(path), path, request.grid)
-            scenarios, notes, loaded = list(table), table.notes, table.loaded_buses
-        grid = pose_for_planning(request.grid, loaded_later=loaded, **request.pose_options)
-        wanted = PlanRequest(
-            keep=corridor_list(grid, options.joined(given["keep"])).corridors,
+    plot = studies.plot_writer(given["plot"])
+    with studies.progress():
+        result = plan(
+            options.case(given),
+            keep=options.joined(given["keep"]) or (),
             convert_transformers=given["convert_transformers"],
-            scenarios=scenarios,
+            scenarios=options.source(given["scenarios"]) if given["scenarios"] else None,
             max_lines=given["max_lines"],
+            **options.shared(given),
+            **options.workers(given),
         )
-        delivery.catch_interrupts()
-        with start_workers(given["jobs"], given["scheduler"], line.count) as workers:
-            result = plan(grid, wanted, request.method, workers)
-    delivery.tell_notes(grid, *notes, *result.notes, *workers.notes)
-    command_line, listed = None, None
-    if (best := winner(result)) is not None:
-        listed = ConversionList(best, one_way_corridors(grid), _settings(grid))
-        command_line = _solve_command(given, listed)
-    record = plan_record(result, command_line)
+    outcome, listed = delivery.announced(result), None
+    if (best := winner(outcome.found)) is not None:
+        listed = ConversionList(best, one_way_corridors(outcome.grid), _settings(outcome.grid))
+        record = plan_record(outcome.found, _solve_command(given, listed))
+        outcome = outcome._replace(record=record)
     delivery.write_each(
         lambda: _write_list(given, listed),
-        lambda: delivery.deliver(
-            given, record, lambda: plan_page(result, record, given["everything"]), "options"
-        ),
-        lambda: plot(record),
+        lambda: delivery.deliver_outcome(given, outcome, "options"),
+        lambda: plot(outcome.record),
     )
 
 
