@@ -118,7 +118,7 @@ def test_another_suffix_is_refused_with_the_remedy(name):
 
 def test_checking_a_name_does_not_load_matplotlib():
     code = (
-        "import sys, hybridopf.report.pictures as p; p.picture_kind('a.svg'); print(*sys.modules)"
+        "import sys, hybridopf.output.pictures as p; p.picture_kind('a.svg'); print(*sys.modules)"
     )
     assert "matplotlib" not in subprocess.check_output([sys.executable, "-c", code], text=True)
 
