@@ -1,6 +1,6 @@
 """From a case and the user's options to the grid that is solved."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +9,12 @@ from hybridopf.formats.study_files.lists import ConversionList, read_conversions
 from hybridopf.grid.conversion import Corridor, restate, unrated_converted_rows
 from hybridopf.grid.conversion import convert as convert_corridors
 from hybridopf.grid.demand import Scenario, merged_bus, with_loads
-from hybridopf.grid.islands import has_load, switch_off_dead_parts
+from hybridopf.grid.islands import (
+    has_load,
+    mark_dead_parts,
+    switch_off_dead_parts,
+    switch_on_dead_parts,
+)
 from hybridopf.grid.model import Grid
 from hybridopf.grid.topology import grow_forest
 from hybridopf.opf.method import Method
@@ -48,13 +53,13 @@ def pose(
     load_scale: float | None = None,
     *,
     wants_support: bool = False,
-    loaded_later: Iterable[int] = (),
+    loaded_later: Collection[int] = (),
     **settings: Any,
 ) -> Problem:
     """Apply options to a case. A setting given beats one in a list, which beats the case's.
 
     `wants_support` gives converters the reactive range that `auto` gives them by default.
-    `loaded_later` are the buses that a scenario gives a load, which stay on even if cut off.
+    `loaded_later` are the buses that a scenario gives a load, which stay on for that scenario.
     """
     is_auto = _is_auto(convert)
     listed = ConversionList([]) if is_auto else corridor_list(grid, convert)
@@ -63,16 +68,16 @@ def pose(
     is_sized = "q_percent" in grid.stated or (grid.dc.ac_row > 0).any()
     if (is_auto or wants_support) and not is_sized:
         grid = grid.with_settings(q_percent=AUTO_Q_PERCENT)
-    loaded = [*loaded_later, *grid.buses.number[has_load(grid)].tolist()]
+    loaded = grid.buses.number[has_load(grid)].tolist()
     if load or load_scale is not None:
         scale = 1.0 if load_scale is None else load_scale
         grid = with_loads(grid, Scenario(load_scale=scale, load_mw=load or {}))
     directed = [*listed.one_way, *corridor_list(grid, one_way).corridors]
+    grid = mark_dead_parts(grid, loaded)
     if is_auto:
-        return _converted_to_a_tree(switch_off_dead_parts(grid, loaded), directed)
-    return Problem(
-        switch_off_dead_parts(convert_corridors(grid, listed.corridors, directed), loaded)
-    )
+        return _converted_to_a_tree(grid, directed, loaded_later)
+    grid = convert_corridors(grid, listed.corridors, directed)
+    return Problem(switch_off_dead_parts(grid, loaded_later))
 
 
 def pose_hybrid(grid: Grid, convert: Corridors | None = None, **options: Any) -> Problem:
@@ -120,8 +125,14 @@ def _is_auto(convert: Corridors | None) -> bool:
     return isinstance(convert, str) and convert.strip().lower() == "auto"
 
 
-def _converted_to_a_tree(grid: Grid, one_way: list[Corridor]) -> Problem:
+def _converted_to_a_tree(
+    grid: Grid, one_way: list[Corridor], loaded_later: Collection[int]
+) -> Problem:
     from hybridopf.opf.tree_choice import convert_auto
 
-    grid, relaxation = convert_auto(grid)
+    grid, relaxation = convert_auto(switch_off_dead_parts(grid))
+    if set(loaded_later) & set(grid.dead_buses):
+        # These parts get their trees afterwards, so that they have no say in that of the rest.
+        whole = switch_on_dead_parts(grid)
+        grid, relaxation = convert_auto(switch_off_dead_parts(whole, loaded_later))
     return Problem(convert_corridors(grid, [], one_way)) if one_way else Problem(grid, relaxation)

@@ -2,6 +2,7 @@ from typing import Unpack
 
 from hybridopf import formats
 from hybridopf.api.inputs import Case, GridOptions, Path, read, read_request
+from hybridopf.grid.islands import switch_on_dead_parts
 from hybridopf.grid.model import Grid
 from hybridopf.problem import Corridors, pose
 
@@ -9,7 +10,7 @@ from hybridopf.problem import Corridors, pose
 def convert(case: Case, corridors: Corridors | None = None, **options: Unpack[GridOptions]) -> Grid:
     """The grid with these corridors converted to HVDC, and the options stored in it."""
     grid, chosen, _ = read_request(case, options, GridOptions)
-    return pose(grid, chosen.pop("convert", corridors), **chosen).grid
+    return switch_on_dead_parts(pose(grid, chosen.pop("convert", corridors), **chosen).grid)
 
 
 def write(case: Case, path: Path) -> None:

@@ -9,6 +9,7 @@ from hybridopf.api.result import Outcome
 from hybridopf.api.solve import solve
 from hybridopf.cli import delivery, options
 from hybridopf.grid.conversion import CONVERTER_SETTINGS
+from hybridopf.grid.islands import switch_on_dead_parts
 from hybridopf.opf.solution import Solution, with_operating_point
 from hybridopf.output.solution_page import VIEWS, solution_table_page
 from hybridopf.output.solution_record import SOLVE_TABLES
@@ -61,7 +62,8 @@ def _write_case(given: dict[str, Any], outcome: Outcome) -> None:
     if not (path := given["write_case"]):
         return
     if outcome.found.status.is_valid:
-        formats.write_case(with_operating_point(outcome.grid, outcome.found), path)
+        grid = switch_on_dead_parts(outcome.grid)
+        formats.write_case(with_operating_point(grid, outcome.found), path)
     else:
         delivery.note(f"There is no valid point, so {path} was not written.")
 

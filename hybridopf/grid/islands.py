@@ -10,6 +10,7 @@ from hybridopf.grid.model import Grid
 from hybridopf.grid.topology import join_buses
 
 _MOST_NAMED = 8
+_SWITCHED_OFF = "Switched off, because cut off from every load and reference bus"
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +19,7 @@ class Stranded:
 
     buses: Ints
     load: float
+    reactive_load: float
     supply: float
 
 
@@ -39,25 +41,38 @@ def has_load(grid: Grid) -> Bools:
     return loaded
 
 
-def switch_off_dead_parts(grid: Grid, loaded_elsewhere: Collection[int] = ()) -> Grid:
-    """Take out of service each part that has neither a load nor a reference bus, with a note.
+def mark_dead_parts(grid: Grid, once_loaded: Collection[int] = ()) -> Grid:
+    """Record the parts that have no load, no reference bus and no bus of `once_loaded`."""
+    buses, part = grid.buses, find_parts(grid)
+    needed = buses.is_reference | has_load(grid) | np.isin(buses.number, list(once_loaded))
+    dead = buses.in_service & ~np.isin(part, part[needed & buses.in_service])
+    return replace(grid, dead_buses=tuple(buses.number[dead].tolist()))
 
-    `loaded_elsewhere` are the numbers of buses that have a load in another scenario.
+
+def switch_off_dead_parts(grid: Grid, loaded_later: Collection[int] = ()) -> Grid:
+    """Take out of service each marked part that still has no load, with a note.
+
+    `loaded_later` are the numbers of buses to which a scenario may give one.
     """
     buses = grid.buses
-    needed = buses.is_reference | has_load(grid) | np.isin(buses.number, list(loaded_elsewhere))
-    part = find_parts(grid)
-    dead = buses.in_service & ~np.isin(part, part[needed & buses.in_service])
+    dead = buses.in_service & np.isin(buses.number, grid.dead_buses)
+    if dead.any():
+        part = find_parts(grid)
+        dead &= ~np.isin(part, part[has_load(grid) | np.isin(buses.number, list(loaded_later))])
     if not dead.any() or (dead == buses.in_service).all():
         return grid
-    note = (
-        "Switched off, because cut off from every load and reference bus: "
-        f"{name_buses(grid, np.flatnonzero(dead))}."
-    )
+    note = f"{_SWITCHED_OFF}: {name_buses(grid, np.flatnonzero(dead))}."
     if count := int((grid.generators.in_service & dead[grid.generators.bus]).sum()):
         note += f" So {'is the unit' if count == 1 else f'are the {count} units'} there."
     buses = replace(buses, in_service=buses.in_service & ~dead)
     return replace(grid, buses=buses, notes=(*grid.notes, note))
+
+
+def switch_on_dead_parts(grid: Grid) -> Grid:
+    """The grid with its buses in service as the user had them."""
+    in_service = grid.buses.in_service | np.isin(grid.buses.number, grid.dead_buses)
+    notes = tuple(note for note in grid.notes if not note.startswith(_SWITCHED_OFF))
+    return replace(grid, buses=replace(grid.buses, in_service=in_service), notes=notes)
 
 
 def stranded_parts(live: Grid) -> list[Stranded]:
@@ -68,10 +83,11 @@ def stranded_parts(live: Grid) -> list[Stranded]:
     is_cut_off[fed if len(fed) else np.bincount(part).argmax()] = False
     load = np.bincount(part, live.buses.load.real, size)
     load -= np.bincount(part[units.bus], np.minimum(units.p_max, 0), size)
+    reactive = np.bincount(part, live.buses.load.imag, size)
     supply = np.bincount(part[units.bus], np.maximum(units.p_max, 0), size)
     is_short = (load > supply) | ((supply == 0) & (np.bincount(part, has_load(live), size) > 0))
     return [
-        Stranded(np.flatnonzero(part == first), float(load[first]), float(supply[first]))
+        Stranded(np.flatnonzero(part == first), load[first], reactive[first], supply[first])
         for first in np.flatnonzero(is_cut_off & is_short)
     ]
 

@@ -8,10 +8,11 @@ from functools import partial
 
 from hybridopf.errors import InputError
 from hybridopf.grid.demand import Scenario, loads_under, maxima_under
+from hybridopf.grid.islands import switch_off_dead_parts
 from hybridopf.grid.model import Grid
 from hybridopf.opf.method import Method
 from hybridopf.opf.model.build import Model, with_scenario
-from hybridopf.opf.solution import Status
+from hybridopf.opf.solution import Solution, Status
 from hybridopf.opf.solve import conclude, prepare_model, relax
 from hybridopf.studies.workers.workers import Workers
 
@@ -61,10 +62,19 @@ def _rows(batches: Iterable[list[_Solved]], notes: list[str]) -> Iterator[SweepR
 
 
 def under(model: Model, scenario: Scenario) -> Model:
+    """The model of one scenario. It is built anew only if that leaves a part without load."""
     if scenario.error:
         raise InputError(scenario.error)
     grid = model.grid
-    return with_scenario(model, loads_under(grid, scenario), maxima_under(grid, scenario))
+    changed = with_scenario(model, loads_under(grid, scenario), maxima_under(grid, scenario))
+    needed = switch_off_dead_parts(changed.grid)
+    return changed if needed is changed.grid else prepare_model(needed)
+
+
+def scenario_notes(model: Model, solution: Solution) -> tuple[str, ...]:
+    """The notes on a scenario's solve, after those on what `under` switched off for it."""
+    switched_off = [note for note in solution.grid.notes if note not in model.grid.notes]
+    return (*switched_off, *solution.notes)
 
 
 def _solve_all(model: Model, method: Method, scenarios: list[Scenario]) -> list[_Solved]:
@@ -87,4 +97,4 @@ def _solve(model: Model, method: Method, scenario: Scenario) -> _Solved:
         losses_mw=audit.losses * model.grid.base_mva if audit else None,
         weight=scenario.weight,
     )
-    return row, solution.notes
+    return row, scenario_notes(model, solution)

@@ -169,3 +169,47 @@ def test_a_limit_appears_once_in_a_diagnosis():
     assert (angle["limit"], angle["amount"]) == ("angle_min", pytest.approx(90, abs=3))
     named = [(row["limit"][:-3], row["where"]) for row in result.obstacles]
     assert len(set(named)) == len(named)
+
+
+def with_dear_island(least):
+    """The far pair has a unit that costs 1,000 $/h whenever it is on."""
+    standing = {"bus": 3, "p_min_mw": least, "p_max_mw": 99, "cost": {"linear": 5, "constant": 1e3}}
+    return small_grid(
+        [{}, {}, {}, {"load_mw": 50}, {}],
+        generators=[unit(1, 10), standing],
+        ac_branches=[line(2, 3), line(1, 4), line(4, 5), line(1, 5)],
+    )
+
+
+@pytest.mark.parametrize("convert", [None, "auto"])
+@pytest.mark.parametrize("least", [0, 20])
+def test_a_scenario_does_not_change_the_answer_of_another(least, convert, tmp_path):
+    grid, table = with_dear_island(least), tmp_path / "hours.csv"
+    table.write_text("scenario,load_mw:2\nbase,\nisland,40\nnone,0\n")
+    alone = [hybridopf.solve(grid, convert=convert, load=each) for each in ({}, {2: 40}, {2: 0})]
+    swept = hybridopf.sweep(grid, table, convert=convert)
+    assert [row["cost"] for row in swept.scenarios] == pytest.approx([r.cost for r in alone])
+    assert "First in scenario base: Switched off" in words(swept)
+
+
+@pytest.mark.parametrize("least", [0, 20])
+def test_a_plan_judges_each_scenario_on_its_own(least, tmp_path):
+    grid, table = with_dear_island(least), tmp_path / "hours.csv"
+    table.write_text("scenario,load_mw:2\nbase,\nisland,40\n")
+    best = hybridopf.plan(grid, scenarios=table).options[0]
+    options = {"convert": best["convert"], "q_percent": 50}
+    alone = [hybridopf.solve(grid, load=load, **options).cost for load in ({}, {2: 40})]
+    assert best["cost"] == pytest.approx(np.mean(alone))
+
+
+def test_a_written_case_keeps_its_cut_off_buses_in_service(run, tmp_path):
+    grid = edited(with_dear_island(20), "buses", 4, in_service=False)
+    hybridopf.write(grid, tmp_path / "case.json")
+    run("convert", "case.json", "-o", "converted.m")
+    run("solve", "case.json", "--write-case", "solved.m")
+    cost = hybridopf.solve(grid, load={2: 40}).cost
+    for case in (hybridopf.convert(grid), tmp_path / "converted.m", tmp_path / "solved.m"):
+        assert hybridopf.read(case).buses.in_service.tolist() == [True] * 4 + [False]
+        loaded = hybridopf.solve(case, load={2: 40})
+        assert loaded.cost == pytest.approx(cost)
+        assert "Switched off" not in words(loaded)

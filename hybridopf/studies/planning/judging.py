@@ -16,7 +16,7 @@ from hybridopf.grid.trees import Chords
 from hybridopf.opf.method import Method
 from hybridopf.opf.solution import Solution, Status, relative_gap, status_of_valid
 from hybridopf.opf.solve import conclude, prepare_model, relax
-from hybridopf.studies.sweep import under
+from hybridopf.studies.sweep import scenario_notes, under
 from hybridopf.studies.workers.workers import Workers
 
 _IMPROVEMENT = 1e-7
@@ -97,7 +97,7 @@ class Judge:
 
         bound = None if any(s.lower_bound is None for s in solutions) else mean("lower_bound")
         status = status_of_valid(mean("objective"), bound)
-        notes = tuple(dict.fromkeys(note for s in solutions for note in s.notes))
+        notes = tuple(dict.fromkeys(note for s in solutions for note in scenario_notes(model, s)))
         return Option(chords, status, mean("cost"), mean("objective"), bound, (), penalty, notes)
 
     def _dc_penalty(self, solution: Solution) -> Floats:
@@ -114,7 +114,9 @@ class Judge:
         circuits = np.searchsorted(ac.row, solved.dc.ac_row[is_new])
         np.add.at(power, circuits, solution.point.dc_flow[is_new])
 
-        ends = solution.prices.nodal[[ac.from_bus, ac.to_bus]]
+        nodal = np.zeros(len(self.live.buses), complex)  # a part that is switched off has no price
+        nodal[np.searchsorted(self.live.buses.row, solved.buses.row)] = solution.prices.nodal
+        ends = nodal[[ac.from_bus, ac.to_bus]]
         price, loss_factor = abs(ends.real).mean(axis=0), settings.loss_percent / 100
         losses = price * (loss_factor * abs(power.real) - ac.z.real * abs(power) ** 2)
         support = np.minimum(np.minimum(ac.rating, 1e3) * settings.q_percent / 100, 0.1)
