@@ -144,8 +144,11 @@ def supply_remark(live: Grid) -> str:
     if stranded := stranded_parts(live):
         first, base = stranded[0], live.base_mva
         others = f" So are {len(stranded) - 1:,} more parts." if len(stranded) > 1 else ""
+        size = f"{first.load * base:,.2f} MW"
+        if first.load <= 0 and first.reactive_load:
+            size = f"{first.reactive_load * base:,.2f} MVAr"
         return (
-            f" A load of {first.load * base:,.2f} MW is cut off from the rest of the grid, with "
+            f" A load of {size} is cut off from the rest of the grid, with "
             f"{first.supply * base:,.2f} MW of supply, at {name_buses(live, first.buses)}."
             f"{others} Put a branch to it in service, or take those buses out."
         )

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from hybridopf.arrays import Complexes, Floats, Ints
+from hybridopf.arrays import Bools, Complexes, Floats, Ints
 from hybridopf.grid.conversion import restate
+from hybridopf.grid.islands import find_parts, has_load, stranded_parts
 from hybridopf.grid.limits import Limit, angle_range
 from hybridopf.grid.model import Grid
 from hybridopf.opf.method import Method
@@ -34,6 +35,7 @@ _ELASTIC = {
 _MVA_PER_UNIT = {"voltage": 2000, "voltage_drop": 1000, "angle": 500}
 # More power counts a little above a wider rating, so that congestion is named as such.
 _POWER_WEIGHTS = {Limit.P_MAX: 1.2, None: 1.5}
+_AWAY_FROM_LOAD = 10  # in a part that is cut off, power counts so much more where no load is
 _MARGIN = 1.002  # so that the changed grid is not feasible at a single point only
 _LEAST_ANGLE = 1e-5  # radians, for the same reason
 _LOW_W = 0.8  # drop and angle rows give way in proportion to |V|², so assume a low one
@@ -99,6 +101,7 @@ def smallest_changes(
     model = method.build(live, every_limit=True)
     elastic, slacks, unknowns = _elastic(model)
     weights = np.array([_weight(unknown, live.base_mva) for unknown in unknowns])
+    weights[_is_away_from_stranded_load(live, unknowns)] *= _AWAY_FROM_LOAD
     amounts, worth, across = _least_slacks(elastic, slacks, weights, method)
     sizes, tolerance = amounts * weights, power_tolerance(model.grid)
     changed = sizes > tolerance / 100
@@ -109,7 +112,33 @@ def smallest_changes(
     changes = _with_true_angles(live, changes, across)
     binds = (worth > _LEAST_WORTH) & ~changed
     binding = [unknowns[k] for k in np.argsort(-worth) if binds[k]]
-    return tuple(changes), _obstacles(binding, changes)
+    return tuple(changes), _obstacles(_in_changed_parts(live, binding, changes), changes)
+
+
+def _is_away_from_stranded_load(live: Grid, unknowns: list[Change]) -> Bools:
+    """The changes of power at a bus without load, in a part whose load is cut off."""
+    is_away = np.zeros(len(live.buses), bool)
+    for part in stranded_parts(live):
+        is_away[part.buses] = True
+    is_away &= ~has_load(live)
+    return np.array([each.limit is None and is_away[each.element] for each in unknowns], bool)
+
+
+def _in_changed_parts(live: Grid, binding: list[Change], changes: list[Change]) -> list[Change]:
+    """A limit cannot be in the way of a change in a part to which nothing joins it."""
+    part = find_parts(live)
+    changed = {part[_bus_of(live, change)] for change in changes}
+    return [each for each in binding if part[_bus_of(live, each)] in changed]
+
+
+def _bus_of(live: Grid, change: Change) -> int:
+    """The bus of a change, or one end of its branch."""
+    if change.limit is None or change.kind == "voltage":
+        return change.element
+    if change.limit is Limit.P_MAX:
+        return int(live.generators.bus[change.element])
+    branches = live.dc if change.limit is Limit.DC_MAX else live.ac
+    return int(branches.from_bus[change.element])
 
 
 def _weight(unknown: Change, base_mva: float) -> float:
