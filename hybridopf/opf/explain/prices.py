@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from hybridopf.arrays import Floats
 from hybridopf.grid.limits import Limit
 from hybridopf.opf.model.build import Model
 from hybridopf.opf.points.repair import Candidate
 from hybridopf.opf.solution import Prices
+from hybridopf.solvers.program import Iterate
 
 _PRICE_SPREAD = 10  # a bound's own multipliers can be this much above the point's prices
 _LAST_DIGITS = 1e-6  # of the money that changes hands; the solvers' tolerances are finer
@@ -16,9 +18,34 @@ def prices_at(model: Model, found: Candidate) -> Prices:
     active, reactive = (iterate.equalities[rows] * unit for rows in model.balance_rows)
     shadow = {limit: np.zeros(len(found.audit.margins[limit].value)) for limit in Limit}
     for family in model.families:
-        worth = family.multipliers(iterate) * family.rate.at(iterate.x) * unit
+        multipliers = family.multipliers(iterate)
+        if family.limit is Limit.V_MAX and family.form == "inequality":
+            multipliers = _when_tightened(model, iterate)[family.index]
+        worth = multipliers * family.rate.at(iterate.x) * unit
         np.add.at(shadow[family.limit], family.members, worth)
     return Prices(active + 1j * reactive, shadow, approximate=not found.stationary)
+
+
+def _when_tightened(model: Model, iterate: Iterate) -> Floats:
+    """What each inequality costs if it alone is tightened, as a higher V̄ does to a current limit.
+
+    An uncharged branch has one current. If both ends allow the same, their two rows share a
+    multiplier, and the row that becomes the tighter one takes all of it.
+    """
+    ac, v_max = model.grid.ac, model.grid.buses.v_max
+    inner_from = abs(ac.ratio_from) * v_max[ac.from_bus]
+    inner_to = abs(ac.ratio_to) * v_max[ac.to_bus]
+    is_uncharged = (ac.shunt_from == 0) & (ac.shunt_to == 0)
+    has_equal_rows = is_uncharged & np.isclose(inner_from, inner_to, rtol=1e-9, atol=0)
+    ends = [f for f in model.families if f.limit is Limit.RATING and f.form == "inequality"]
+    both = np.zeros(len(ac))
+    for end in ends:
+        both[end.members] += end.multipliers(iterate)
+    multipliers = iterate.inequalities.copy()
+    for end in ends:
+        shared = has_equal_rows[end.members]
+        multipliers[end.index[shared]] = both[end.members[shared]]
+    return multipliers
 
 
 def bound_slack(model: Model, found: Candidate, prices: Prices) -> float:

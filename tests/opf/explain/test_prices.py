@@ -141,3 +141,17 @@ def test_prices_are_marked_when_the_repair_stops_short(monkeypatch):
     monkeypatch.setattr(warm_step, "_STATIONARY", 0)
     result = hybridopf.solve(pglib("case14_ieee"), convert="auto")
     assert (result.valid, result.prices_approximate) == (True, True)
+
+
+@pytest.mark.parametrize("relaxation", ["soc", "sdp"])
+@pytest.mark.parametrize("ends", [{"from": 1, "to": 2}, {"from": 2, "to": 1}])
+def test_a_voltage_maximum_is_priced_for_more_room_where_both_ends_limit_alike(ends, relaxation):
+    units = [{"bus": bus, "p_max_mw": 400, "cost": {"linear": 30 * bus}} for bus in (1, 2)]
+    grid = small_grid(
+        [{"v_max_pu": 1.06}, {"load_mw": 150, "load_mvar": 30, "v_max_pu": 1.06}],
+        generators=units,
+        ac_branches=[ends | {"r_pu": 0.03, "x_pu": 0.1, "rating_mva": 80}],
+    )
+    gain = (solve(grid).objective - solve(edited(grid, "buses", 0, v_max=1.061)).objective) / 1e-3
+    found = solve(grid, Method(relaxation))
+    assert found.prices.shadow[Limit.V_MAX][0] == pytest.approx(gain, rel=0.02)
