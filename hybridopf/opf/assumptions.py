@@ -11,7 +11,7 @@ from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
 from hybridopf.opf.model.branch_limits import angle_within_rating
 from hybridopf.opf.model.build import Model, build_model
-from hybridopf.opf.solution import Solution
+from hybridopf.opf.solution import Solution, Status
 
 _ANGLE_LIMITS = (Limit.ANGLE_MIN, Limit.ANGLE_MAX)
 _ACTIVE = 1e-4  # radians; a conic solver ends much closer than this to a limit that binds
@@ -63,9 +63,14 @@ def is_assumed(grid: Grid, limit: Limit) -> Bools:
 def assumption_notes(solution: Solution) -> list[str]:
     """What was widened, and which of our limits hold the point where it is."""
     grid, notes = solution.grid, list[str]()
-    if solution.audit is None:
-        return notes
     narrow, wide = np.degrees([limits.DEFAULT_ANGLE, limits.WIDE_ANGLE])
+    if solution.audit is None:
+        if solution.status is Status.BOUND_ONLY and grid.has_wide_angles:
+            notes.append(
+                f"The angle limit of ±{wide:g}° is assumed where the case has none, and may be why "
+                "no point was found. Give the branches their own limits in the case."
+            )
+        return notes
     if grid.has_wide_angles:
         notes.append(
             f"The angle limit of ±{narrow:g}° that is assumed where the case has none was in the "
@@ -82,5 +87,30 @@ def assumption_notes(solution: Solution) -> list[str]:
             notes.append(
                 f"The assumed voltage {end} of {value:g} p.u. binds at {name_buses(grid, buses)}, "
                 "so it shapes this result. Give the buses their own limits in the case."
+            )
+    return notes
+
+
+def diagnosis_notes(solution: Solution) -> list[str]:
+    """Which of our limits are among the changes and the obstacles of a diagnosis."""
+    assert solution.diagnosis is not None
+    grid, diagnosis, notes = solution.grid, solution.diagnosis, list[str]()
+    named = [*((each.limit, each.element) for each in diagnosis.changes), *diagnosis.obstacles]
+
+    def ours(*kinds: Limit) -> list[int]:
+        return [k for limit, k in named if limit in kinds and is_assumed(grid, limit)[k]]
+
+    if branches := ours(*_ANGLE_LIMITS):
+        more = f" and {len(branches) - 1:,} more" if len(branches) > 1 else ""
+        notes.append(
+            f"The assumed angle limit of ±{np.degrees(limits.assumed_angle(grid)):g}° is in the "
+            f"way on {grid.describe(grid.ac, branches[0])}{more}. The case has no such limit there."
+        )
+    ends = (Limit.V_MIN, "minimum", grid.buses.v_min), (Limit.V_MAX, "maximum", grid.buses.v_max)
+    for limit, end, values in ends:
+        if buses := ours(limit):
+            notes.append(
+                f"The assumed voltage {end} of {values[buses[0]]:g} p.u. is in the way at "
+                f"{name_buses(grid, np.array(buses))}. Give the buses their own limits in the case."
             )
     return notes

@@ -63,7 +63,8 @@ def with_diagnosis(solution: Solution, grid: Grid, method: Method) -> Solution:
         grid = replace(grid, has_wide_angles=solution.grid.has_wide_angles)
         if solution.relaxation != method.relaxation:
             method = Method(solution.relaxation)
-        return replace(solution, diagnosis=diagnose(grid, method))
+        solution = replace(solution, diagnosis=diagnose(grid, method))
+    return solution.with_notes(*assumptions.diagnosis_notes(solution))
 
 
 def prepare_model(grid: Grid, *, maximise_load: bool = False) -> Model:

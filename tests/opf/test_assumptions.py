@@ -213,3 +213,27 @@ def test_a_written_case_keeps_its_cut_off_buses_in_service(run, tmp_path):
         loaded = hybridopf.solve(case, load={2: 40})
         assert loaded.cost == pytest.approx(cost)
         assert "Switched off" not in words(loaded)
+
+
+def test_an_assumed_voltage_limit_is_told_when_a_diagnosis_names_it():
+    buses = [{"v_min_pu": 1, "v_max_pu": 1}, {"load_mw": 100, "load_mvar": 150}]
+    grid = small_grid(buses, generators=[unit(1, 10)], ac_branches=[line(1, 2)])
+    assert not hybridopf.solve(grid).notes
+    result = hybridopf.solve(edited(grid, "buses", 1, v_min_is_assumed=True))
+    assert result.status == "infeasible"
+    assert "assumed voltage minimum of 0.9 p.u. is in the way at bus 2." in words(result)
+
+
+@pytest.mark.parametrize(("relaxation", "status"), [("soc", "bound_only"), ("sdp", "infeasible")])
+def test_the_wide_angle_limit_is_told_when_there_is_no_point(relaxation, status):
+    held = {"v_min_pu": 1, "v_max_pu": 1}
+    grid = small_grid(
+        [held, held | {"load_mw": 265}, held],
+        generators=[unit(1, 10, 400), unit(2, 0, 0), unit(3, 0, 0)],
+        ac_branches=[line(1, 2, x_pu=1), line(1, 3, x_pu=0.5), line(3, 2, x_pu=0.5)],
+    )
+    result = hybridopf.solve(grid, relaxation=relaxation)
+    assert result.status == status
+    (note,) = result.notes
+    assert "assumed" in note
+    assert "±89.9°" in note
