@@ -4,6 +4,7 @@ import itertools
 from typing import Any
 
 from hybridopf.grid.conversion import Corridor, converted_corridors
+from hybridopf.opf.explain.unbounded import unbounded_remark
 from hybridopf.output.page import Column, Page, counted, percent, shortened
 from hybridopf.output.record import Record, from_rows
 from hybridopf.output.solution_record import labels, settings_fields
@@ -155,7 +156,9 @@ def _what_was_done(plan: Plan) -> str:
 def _against_ac(plan: Plan) -> str:
     grid, options, text = plan.judge.live, plan.options, ""
     best = options[0].objective if options else None
-    if options and best is None:
+    if options and options[0].unlimited:
+        text = f"{unbounded_remark(options[0].unlimited)} "
+    elif options and best is None:
         names = [name for name in options[0].failures if name]
         text = f"No option has a valid point.{supply_remark(grid)} "
         text += f"The nearest fails in: {shortened(names)}. " if names else ""

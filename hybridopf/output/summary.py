@@ -7,6 +7,7 @@ import numpy as np
 from hybridopf.grid.islands import name_buses, stranded_parts
 from hybridopf.grid.limits import assumed_angle
 from hybridopf.grid.model import Grid
+from hybridopf.opf.explain.unbounded import unbounded_remark
 from hybridopf.opf.method import SDP_MOST_BUSES
 from hybridopf.opf.solution import Solution, Status
 from hybridopf.output.page import BLANK, Column, Page, counted, money, percent, shortened
@@ -118,10 +119,7 @@ def verdict(solution: Solution) -> str:
             f"No operating point exists: even the relaxation has no solution.{supply_remark(grid)}"
         )
     if solution.unlimited:
-        return (
-            "The problem is unbounded: the objective falls for ever, because these trade without "
-            f"limit: {shortened(list(solution.unlimited), 6)}. Give them limits on their power."
-        )
+        return unbounded_remark(solution.unlimited)
     if status is Status.FAILED:
         return (
             "No solver gave an answer, so nothing is proven either way. Look for extreme "

@@ -1,15 +1,36 @@
 """The largest factor on all loads that the hybrid grid and the AC grid can serve."""
 
+import numpy as np
+
 from hybridopf.errors import InputError
 from hybridopf.grid.conversion import original_ac_grid
 from hybridopf.grid.model import Grid
+from hybridopf.opf.explain.unbounded import unbounded_remark, unlimited_traders
 from hybridopf.opf.method import Method
 from hybridopf.opf.solution import Solution
+from hybridopf.opf.solve import prepare_model, relax
 from hybridopf.studies.ac_grid import solve_tightly
 
 
 def notes_of(found: dict[str, Solution]) -> list[str]:
-    return [note for solution in found.values() for note in solution.notes]
+    notes = [note for solution in found.values() for note in solution.notes]
+    if unlimited := [solution.unlimited for solution in found.values() if solution.unlimited]:
+        notes += [unbounded_remark(traders, maximises_load=True) for traders in unlimited]
+    elif traders := _traders_at_least_cost(found["hybrid"].grid):
+        notes.append(
+            f"{unbounded_remark(traders)} The factors on the load hold, as they ignore costs."
+        )
+    return notes
+
+
+def _traders_at_least_cost(live: Grid) -> tuple[str, ...]:
+    """What makes the cost unbounded, which the search for the largest load does not notice."""
+    units = live.generators
+    if np.isfinite(units.p_max - units.p_min).all():
+        return ()
+    relaxation = relax(prepare_model(live))
+    ray = relaxation.answer.ray
+    return () if ray is None else unlimited_traders(relaxation.model, ray)
 
 
 def capacity(hybrid: Grid, method: Method) -> dict[str, Solution]:

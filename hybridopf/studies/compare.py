@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from hybridopf.errors import InputError
 from hybridopf.grid.conversion import original_ac_grid
 from hybridopf.grid.model import Grid
+from hybridopf.opf.explain.unbounded import unbounded_remark
 from hybridopf.opf.method import Method
 from hybridopf.opf.solution import Solution, Status
 from hybridopf.opf.solve import check_solvable
@@ -56,6 +57,11 @@ class Comparison:
         return None if bound is None or hybrid.objective is None else bound - hybrid.objective
 
 
+def _explained(result: MethodResult) -> MethodResult:
+    traders = result.solution.unlimited
+    return replace(result, note=unbounded_remark(traders)) if traders else result
+
+
 def compare(
     hybrid: Grid, method: Method, workers: Workers, skip: Collection[str] = ()
 ) -> Comparison:
@@ -72,7 +78,7 @@ def compare(
         workers.progress(name, len(results), len(METHODS))
         try:
             check_solvable(blank.grid)
-            results[name] = MethodResult(name, blank) if name in skip else compute()
+            results[name] = MethodResult(name, blank) if name in skip else _explained(compute())
         except InputError as error:
             results[name] = MethodResult(name, replace(blank, status=Status.FAILED), str(error))
 

@@ -10,6 +10,7 @@ from hybridopf.errors import InputError
 from hybridopf.grid.demand import Scenario, loads_under, maxima_under
 from hybridopf.grid.islands import switch_off_dead_parts
 from hybridopf.grid.model import Grid
+from hybridopf.opf.explain.unbounded import unbounded_remark
 from hybridopf.opf.method import Method
 from hybridopf.opf.model.build import Model, with_scenario
 from hybridopf.opf.solution import Solution, Status
@@ -96,5 +97,6 @@ def _solve(model: Model, method: Method, scenario: Scenario) -> _Solved:
         kappa=solution.rank.kappa if solution.rank else None,
         losses_mw=audit.losses * model.grid.base_mva if audit else None,
         weight=scenario.weight,
+        error=unbounded_remark(solution.unlimited) if solution.unlimited else None,
     )
     return row, scenario_notes(model, solution)

@@ -237,3 +237,26 @@ def test_the_wide_angle_limit_is_told_when_there_is_no_point(relaxation, status)
     (note,) = result.notes
     assert "assumed" in note
     assert "±89.9°" in note
+
+
+def test_every_study_says_unbounded_and_names_the_units(run, tmp_path):
+    units = [unit(1, 10, None), unit(1, 40, 0, p_min_mw=None)]
+    grid = small_grid([{}, {"load_mw": 50}], generators=units, ac_branches=[line(1, 2)])
+    hybridopf.write(grid, tmp_path / "trade.json")
+    (table := tmp_path / "hours.csv").write_text("scenario,load_scale\nlow,0.5\n")
+    run("report", "trade.json", "-o", "trade.html", code=4)
+    texts = [
+        words(study(grid)) for study in (hybridopf.compare, hybridopf.capacity, hybridopf.plan)
+    ]
+    texts.append(hybridopf.sweep(grid, table).scenarios[0]["error"])
+    texts.append((tmp_path / "trade.html").read_text("utf-8"))
+    for text in texts:
+        assert "unbounded" in text
+        assert "without limit: generator 1 (bus 1), generator 2 (bus 1)." in text
+
+
+def test_an_unbounded_capacity_names_the_supply():
+    grid = small_grid(
+        [{"load_mw": 50}, {}], generators=[unit(1, 10, None)], ac_branches=[line(1, 2)]
+    )
+    assert "supply it without limit: generator 1 (bus 1)." in words(hybridopf.capacity(grid))

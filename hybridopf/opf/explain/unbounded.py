@@ -1,10 +1,14 @@
 """Why a problem has no least cost."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from hybridopf.arrays import Floats
 from hybridopf.opf.model.build import Model
 from hybridopf.solvers.conic import RAY_SHARE
+
+_MOST_NAMED = 6
 
 
 def unlimited_traders(model: Model, ray: Floats) -> tuple[str, ...]:
@@ -12,3 +16,15 @@ def unlimited_traders(model: Model, ray: Floats) -> tuple[str, ...]:
     grid, x, moves = model.grid, model.variables, abs(ray) > RAY_SHARE * abs(ray).max()
     tables = ((grid.generators, moves[x.p] | moves[x.q]), (grid.dc, moves[x.dc_flow]))
     return tuple(grid.describe(table, k) for table, rows in tables for k in np.flatnonzero(rows))
+
+
+def unbounded_remark(traders: Sequence[str], maximises_load: bool = False) -> str:
+    """What every command says of an unbounded problem."""
+    more = f" and {len(traders) - _MOST_NAMED:,} more" if len(traders) > _MOST_NAMED else ""
+    cause = "the objective falls for ever, because these trade"
+    if maximises_load:
+        cause = "the load can grow for ever, because these supply it"
+    return (
+        f"The problem is unbounded: {cause} without limit: "
+        f"{', '.join(traders[:_MOST_NAMED])}{more}. Give them limits on their power."
+    )

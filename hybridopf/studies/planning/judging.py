@@ -13,6 +13,7 @@ from hybridopf.grid.demand import Scenario
 from hybridopf.grid.model import Grid
 from hybridopf.grid.topology import Corridors, find_corridors
 from hybridopf.grid.trees import Chords
+from hybridopf.opf.explain.unbounded import unbounded_remark
 from hybridopf.opf.method import Method
 from hybridopf.opf.solution import Solution, Status, relative_gap, status_of_valid
 from hybridopf.opf.solve import conclude, prepare_model, relax
@@ -35,6 +36,7 @@ class Option:
     # For each corridor, a guess in $/h at what it costs as DC more than as AC.
     dc_penalty: Floats | None = None
     notes: tuple[str, ...] = ()
+    unlimited: tuple[str, ...] = ()  # if a scenario is unbounded, the units and links at fault
 
     @property
     def merit(self) -> tuple[int, float]:
@@ -90,7 +92,9 @@ class Judge:
         if failed := {s.status for s in solutions if not s.status.is_valid}:
             worst = next(s for s in (Status.INFEASIBLE, Status.FAILED, *failed) if s in failed)
             failures = tuple(n for n, s in zip(names, solutions, strict=True) if s.status in failed)
-            return Option(chords, worst, None, None, bound, failures, penalty)
+            traders = tuple(dict.fromkeys(name for s in solutions for name in s.unlimited))
+            notes: tuple[str, ...] = (unbounded_remark(traders),) if traders else ()
+            return Option(chords, worst, None, None, bound, failures, penalty, notes, traders)
 
         def mean(name: str) -> float:
             return float(sum(w * getattr(s, name) for w, s in valid))
