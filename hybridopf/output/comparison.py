@@ -1,5 +1,6 @@
 """The records and pages of `compare` and `capacity`."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -107,7 +108,8 @@ def _violations(solution: Solution) -> list[dict[str, Any]]:
 
 def comparison_page(comparison: Comparison, record: Record, everything: bool = False) -> Page:
     page, methods = Page(), record.tables["methods"]
-    write_header(page, comparison.hybrid.energised())
+    is_wide = comparison.results["hybrid"].solution.grid.has_wide_angles
+    write_header(page, replace(comparison.hybrid.energised(), has_wide_angles=is_wide))
     page.say(_AC_TERMS)
     if everything or len(comparison.ac.buses) <= LARGE_GRID:
         _write_dispatch(page, comparison)

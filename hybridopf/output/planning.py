@@ -76,7 +76,7 @@ def plan_record(plan: Plan, command: str | None = None) -> Record:
 
 def plan_page(plan: Plan, record: Record, everything: bool = False) -> Page:
     page, grid = Page(), plan.judge.live
-    write_header(page, grid, converts=True)
+    write_header(page, grid, converts=True, may_widen=True)
     page.gap()
     page.say(_what_was_done(plan))
     figure = Column("objective", "objective", "$/h", ",.2f")

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from hybridopf.grid.islands import name_buses, stranded_parts
-from hybridopf.grid.limits import assumed_angle
+from hybridopf.grid.limits import WIDE_ANGLE, assumed_angle
 from hybridopf.grid.model import Grid
+from hybridopf.opf.assumptions import can_widen
 from hybridopf.opf.explain.unbounded import unbounded_remark
 from hybridopf.opf.method import SDP_MOST_BUSES
 from hybridopf.opf.solution import Solution, Status
@@ -35,8 +36,13 @@ def objective_text(grid: Grid, value: float | None) -> str:
     return BLANK if value is None else f"{value / grid.settings.loss_weight:z,.4f} MW"
 
 
-def write_header(page: Page, grid: Grid, *, converts: bool = False) -> None:
-    """The grid and the settings in force. `converts` shows converter settings in any case."""
+def write_header(
+    page: Page, grid: Grid, *, converts: bool = False, may_widen: bool = False
+) -> None:
+    """The grid and the settings in force. `converts` shows converter settings in any case.
+
+    `may_widen` is for many solves, each of which widens the assumed angle limit as it needs.
+    """
     s = settings_fields(grid)
     sizes = [
         counted(len(grid.buses), "bus", "buses"),
@@ -57,6 +63,8 @@ def write_header(page: Page, grid: Grid, *, converts: bool = False) -> None:
     limits += [f"angle ±{s['max_angle_deg']:g}°" if s["max_angle_deg"] else "the case's angles"]
     if not s["max_angle_deg"] and np.isinf(grid.ac.angle_max - grid.ac.angle_min).any():
         limits[-1] += f" or ±{np.degrees(assumed_angle(grid)):g}°"
+        if may_widen and can_widen(grid):
+            limits[-1] += f" (±{np.degrees(WIDE_ANGLE):g}° if needed)"
     limits += [] if s["lower_bounds"] else ["no lower bounds on injections"]
     facts.append(("Limits", ", ".join(limits)))
     if (name := objective_name(grid)) != "cost":

@@ -88,7 +88,7 @@ def stream(
         yield from (csv_lines([plain(vars(row)).values()]) for row in rows)
     else:
         header = Page()
-        write_header(header, grid.energised())
+        write_header(header, grid.energised(), may_widen=True)
         yield str(header)
         if table != "summary":
             titles = _LINE.format("scenario", "status", "cost, $/h", "gap", "κ", "losses, MW")

@@ -260,3 +260,12 @@ def test_an_unbounded_capacity_names_the_supply():
         [{"load_mw": 50}, {}], generators=[unit(1, 10, None)], ac_branches=[line(1, 2)]
     )
     assert "supply it without limit: generator 1 (bus 1)." in words(hybridopf.capacity(grid))
+
+
+def test_the_header_of_a_study_has_the_angle_limit_in_force(tmp_path):
+    grid = long_line(0)
+    (table := tmp_path / "hours.csv").write_text("scenario,load_scale\nlow,0.5\nhigh,1\n")
+    for result in (hybridopf.capacity(grid), hybridopf.compare(grid)):
+        assert "the case's angles or ±89.9°" in words(result)
+    for result in (hybridopf.plan(grid), hybridopf.sweep(grid, table)):
+        assert "the case's angles or ±50° (±89.9° if needed)" in words(result)
