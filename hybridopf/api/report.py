@@ -13,5 +13,5 @@ def report(case: Case, path: Path, **options: Unpack[Options]) -> Result:
     kind = picture_kind(path, page_too=True)
     result = solve(case, **options)
     with timed("drawing"):
-        write_atomically(path, report_bytes(outcome_of(result).found, kind))
+        write_atomically(path, report_bytes(outcome_of(result).found, kind, result.notes))
     return result

@@ -1,5 +1,8 @@
 """What we assume must not decide an answer unannounced."""
 
+import html
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -269,3 +272,11 @@ def test_the_header_of_a_study_has_the_angle_limit_in_force(tmp_path):
         assert "the case's angles or ±89.9°" in words(result)
     for result in (hybridopf.plan(grid), hybridopf.sweep(grid, table)):
         assert "the case's angles or ±50° (±89.9° if needed)" in words(result)
+
+
+def test_the_web_page_shows_the_notes_as_text(tmp_path):
+    grid = replace(long_line(0), notes=("Read from <b>a file</b>.",))
+    result = hybridopf.report(grid, page := tmp_path / "long.html")
+    assert len(result.notes) == 2
+    for note in result.notes:
+        assert f"<li>{html.escape(note)}</li>" in page.read_text("utf-8")

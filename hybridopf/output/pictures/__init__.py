@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from hybridopf.errors import InputError
@@ -23,13 +24,13 @@ def picture_kind(path: str | os.PathLike[str], page_too: bool = False) -> str:
     return kind
 
 
-def report_bytes(solution: Solution, kind: str) -> bytes:
-    """The single-line diagram, or for "html" the whole page."""
+def report_bytes(solution: Solution, kind: str, notes: Sequence[str] = ()) -> bytes:
+    """The single-line diagram, or for "html" the whole page, with the notes."""
     from hybridopf.output.pictures import canvas, diagram, web_page
 
     with canvas.house_style():
         if kind == "html":
-            return web_page.web_page(solution).encode()
+            return web_page.web_page(solution, notes).encode()
         return canvas.saved(diagram.diagram(solution), kind)
 
 

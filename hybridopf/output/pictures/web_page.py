@@ -81,7 +81,7 @@ class _Markup(Page):
         self.add(f'<figure aria-label="{_escaped(title)}">{svg}</figure>')
 
 
-def web_page(solution: Solution) -> str:
+def web_page(solution: Solution, notes: Sequence[str] = ()) -> str:
     record, page = solution_record(solution), _Markup()
     title = _escaped(f"{solution.grid.name}: {status_title(solution)}")
     page.add(f"<h1>{title}</h1><div class=summary><section>")
@@ -93,6 +93,10 @@ def web_page(solution: Solution) -> str:
         page.say(", ".join(converted))
         page.add("</details>")
     page.add("</section></div>")
+    if notes:
+        with page.section():
+            page.heading("Notes")
+            page.items(notes)
     page.figure("Single-line diagram", diagram(solution, record))
     page.add("<div class=charts>")
     for name, figure in profiles(solution, record):
