@@ -104,7 +104,7 @@ def off_the_boundary(s: Floats, z: Floats, mu: float) -> tuple[Floats, Floats]:
 
 def _target(state: State, predictor: State, pace: Pace) -> Floats:
     """The s·z to aim at: less where the predictor gets far, and without its second-order error."""
-    primal, dual = _length(state.s, predictor.s), _length(state.z, predictor.z)
+    primal, dual = length(state.s, predictor.s), length(state.z, predictor.z)
     reached = dot(state.s + primal * predictor.s, state.z + dual * predictor.z)
     centring = max(min(reached / state.gap, 1) ** 3, pace.least_centring)  # Mehrotra's σ
     mu = max(centring * state.gap, pace.least_gap) / len(state.s)
@@ -113,8 +113,8 @@ def _target(state: State, predictor: State, pace: Pace) -> Floats:
 
 
 def _advanced(state: State, step: State, pace: Pace, longest: float) -> State:
-    primal = min(_length(state.s, step.s, pace.to_boundary), longest)
-    dual = _length(state.z, step.z, pace.to_boundary)
+    primal = min(length(state.s, step.s, pace.to_boundary), longest)
+    dual = length(state.z, step.z, pace.to_boundary)
     return State(
         state.x + primal * step.x,
         state.y + dual * step.y,
@@ -123,6 +123,6 @@ def _advanced(state: State, step: State, pace: Pace, longest: float) -> State:
     )
 
 
-def _length(positive: Floats, change: Floats, to_boundary: float = 1.0) -> float:
+def length(positive: Floats, change: Floats, to_boundary: float = 1.0) -> float:
     """The longest step, up to 1, that goes no more than this share of the way to 0."""
     return to_boundary / max(to_boundary, float((-change / positive).max()))

@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from scipy import sparse
 
-from hybridopf.arrays import Floats, Ints
+from hybridopf.arrays import Floats, Ints, summed_at
 from hybridopf.solvers.affine import Affine
 
 Weights = TypeVar("Weights")
@@ -32,12 +32,17 @@ class SymmetricSystem:
         self.place = place[: len(place) - size]  # of each entry in the upper triangle's data
         starts = np.searchsorted(keys, np.arange(size + 1) * size)
         self._upper = sparse.csc_matrix((np.ones(len(keys)), keys % size, starts), (size, size))
+        self._lower = self._upper.T  # shares the data
         self._diagonal = starts[1:] - 1
         self._factors: Any = None
 
     @property
     def entry_count(self) -> int:
         return int(self._upper.nnz)
+
+    def summed(self, values: Floats) -> Floats:
+        """The upper triangle's data, from the values of all the entries, or of the first ones."""
+        return summed_at(self.place[: len(values)], values, self.entry_count)
 
     def factorise(self, data: Floats, shift: Floats) -> bool:
         """LDLᵀ of the matrix plus diag(shift), without pivoting. False at a zero pivot."""
@@ -56,6 +61,16 @@ class SymmetricSystem:
 
     def solve(self, right_side: Floats) -> Floats:
         return self._factors.solve(right_side)
+
+    def solve_refined(self, right_side: Floats) -> Floats:
+        """Solve, then solve again for what the lack of pivoting has left over."""
+        upper, x = self._upper, self.solve(right_side)
+        product = upper @ x + self._lower @ x - upper.data[self._diagonal] * x
+        return x + self.solve(right_side - product)
+
+    def positive_pivots(self) -> int:
+        """The number of positive eigenvalues, by Sylvester's law of inertia."""
+        return int((self._factors.factors()[1] > 0).sum())
 
 
 class KktSystem(Generic[Weights]):

@@ -11,8 +11,9 @@ from hybridopf.opf.model.products import Products
 from hybridopf.solvers.affine import Affine
 
 
-def limit_flows(b: Builder, grid: Grid, flows: Products) -> None:
-    ac = grid.ac
+def limit_flows(b: Builder, grid: Grid, flows: Products) -> Ints:
+    """Returns the rows of the current limits that MVA limits imply."""
+    ac, implied = grid.ac, [np.empty(0, int)]
     ends = (
         (
             ac.from_bus,
@@ -35,6 +36,8 @@ def limit_flows(b: Builder, grid: Grid, flows: Products) -> None:
             b.derive(Limit.V_MIN, at, rated, 2 / grid.buses.v_min[at])
         if grid.settings.flow_limit == "mva":
             b.disc(Limit.RATING, np.isfinite(ac.rating), power, ac.rating)
+            implied.append(rated)
+    return np.concatenate(implied)
 
 
 def rated_current(grid: Grid, bus: Ints) -> Floats:

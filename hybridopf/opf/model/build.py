@@ -37,6 +37,8 @@ class Model:
     flows: Products
     families: tuple[Family, ...]
     balance_rows: tuple[Ints, Ints]  # active and reactive
+    tie_rows: Ints  # the equalities that hold by themselves where the products come from voltages
+    implied_rows: Ints  # and the inequalities that follow from others there
     maximises_load: bool
 
 
@@ -66,11 +68,12 @@ def build_model(
     flows = products(b, grid, forest.corridors, x.w)
     shortfall = _shortfall(grid, x, flows)
     balance_rows = b.zero(shortfall.real), b.zero(shortfall.imag)
-    limit_flows(b, grid, flows)
+    implied_rows = limit_flows(b, grid, flows)
     limit_drops(b, grid, x.w)
     limit_angles(b, grid, flows, every_limit)
     _limit_generators(b, grid, x)
-    b.zero(flows.ties)  # last, so that both forms of the model number their other rows alike
+    # Last, so that both forms of the model number their other rows alike.
+    tie_rows = b.zero(flows.ties)
 
     if maximise_load:
         unit = 1 / max(abs(buses.load).sum(), 1e-9)
@@ -82,7 +85,8 @@ def build_model(
         b.minimise_costs(dc.cost, x.dc_flow, settings.cost_weight, unit)
         b.minimise(settings.loss_weight * grid.base_mva * _losses(grid, x, flows))
     program = b.program(flows.cones, unit)
-    return Model(grid, forest, program, x, flows, tuple(b.families), balance_rows, maximise_load)
+    rows = balance_rows, tie_rows, implied_rows
+    return Model(grid, forest, program, x, flows, tuple(b.families), *rows, maximise_load)
 
 
 def with_scenario(model: Model, load: Complexes, p_max: Floats) -> Model:

@@ -1,0 +1,95 @@
+"""The real problem, loops included, solved locally in polar voltages."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from hybridopf.arrays import Complexes, Floats
+from hybridopf.grid.admittance import incidence
+from hybridopf.opf.model.build import Model
+from hybridopf.opf.model.voltages import Network, Polar
+from hybridopf.opf.points.audit import power_tolerance
+from hybridopf.opf.points.recovery import recover_voltages, unpack
+from hybridopf.solvers.program import Iterate, Program
+from hybridopf.solvers.substitution import LocalOptimum, Start, Substituted
+
+_MOST_STEPS = 150  # most grids take 20 to 40
+# The first barrier: from a cold start, the same further from the limits, from a relaxation's
+# point, whose loops do not close, and from the optimum of a slightly different problem.
+COLD_MU, CAUTIOUS_MU, RELAXED_MU, NEIGHBOUR_MU = 0.1, 1.0, 0.01, 1e-4
+_AUDIT_MARGIN = 100  # limits are scaled to 1, and the audit's tolerance is absolute
+
+# The cold start's least squares.
+_LOOSE, _FIRM = 1e-6, 1e8  # what holds an angle at 0: barely, but at a root
+_MIDDLE_PULL = 1e3  # what holds |V| mid-range; a branch of |y|² above this wins against it
+
+
+def solve_polar(
+    model: Model, program: Program, near: Iterate | None, mu: float, should_stop: Callable[[], bool]
+) -> LocalOptimum:
+    """From a solution nearby, or else from a cold start. The program has the model's rows."""
+    polar = Polar(Network.of(model))
+    equalities = np.ones(len(program.equalities), bool)
+    rows = np.ones(len(program.inequalities), bool)
+    equalities[model.tie_rows] = rows[model.implied_rows] = False
+    own = replace(
+        program, equalities=program.equalities[equalities], inequalities=program.inequalities[rows]
+    )
+    if near is None:
+        prices = np.zeros(len(equalities))
+        prices[model.balance_rows[0]] = 1
+        start = Start(polar.unknowns(idle_voltages(model)), _middle(model), prices[equalities], mu)
+    else:
+        voltage = recover_voltages(model.grid, model.forest, unpack(model, near.x))
+        turn = np.exp(-1j * np.angle(voltage[model.forest.roots]))[model.forest.island]
+        near = replace(near, inequalities=near.inequalities[rows])
+        start = Start(polar.unknowns(voltage * turn), near.x, near.equalities[equalities], mu, near)
+    tolerance = power_tolerance(model.grid) / _AUDIT_MARGIN
+    found = Substituted(own, polar, tolerance, should_stop).solve(start, _MOST_STEPS)
+    on_equalities, on_rows = np.zeros(len(equalities)), np.zeros(len(rows))
+    on_equalities[equalities], on_rows[rows] = found.iterate.equalities, found.iterate.inequalities
+    iterate = replace(found.iterate, equalities=on_equalities, inequalities=on_rows)
+    return replace(found, iterate=iterate)
+
+
+def _middle(model: Model) -> Floats:
+    """The middle of each variable's range, or of as much of it as the load could need."""
+    lower, upper = model.program.lower, model.program.upper
+    nearest, reach = np.clip(0, lower, upper), abs(model.grid.buses.load).sum()
+    return (np.maximum(lower, nearest - reach) + np.minimum(upper, nearest + reach)) / 2
+
+
+def idle_voltages(model: Model) -> Complexes:
+    """Voltages that leave the low impedances idle, through their taps and shifts."""
+    import qdldl
+
+    ac, buses, size = model.grid.ac, model.grid.buses, len(model.grid.buses)
+    across, y = incidence(ac.to_bus, size) - incidence(ac.from_bus, size), 1 / abs(ac.z)
+
+    def fitted(weights: Floats, wanted: Floats, anchors: Floats, own: Floats) -> Floats:
+        """The least Σ weights·(across·x − wanted)² + Σ anchors·(x − own)²."""
+        normal = across.T @ (across * weights[:, None]) + sparse.diags_array(anchors)
+        right_side = across.T @ (weights * wanted) + anchors * own
+        return qdldl.Solver(sparse.csc_matrix(normal)).solve(right_side)
+
+    # Shifts that add up to a full turn around a loop still close it.
+    along_tree = _shifts_from_root(model)
+    turns = np.round((across @ along_tree - ac.idle_angle) / (2 * np.pi))
+    anchors = np.full(size, _LOOSE)
+    anchors[model.forest.roots] = _FIRM
+    angle = fitted(y, ac.idle_angle + 2 * np.pi * turns, anchors, along_tree)
+    gain, middle = np.log(abs(ac.ratio_from / ac.ratio_to)), (buses.v_min + buses.v_max) / 2
+    middle = np.where(buses.v_min_is_assumed, np.clip(1, buses.v_min, buses.v_max), middle)
+    stiffness = np.minimum(y**2, _MIDDLE_PULL * 1e10)  # more would drown the pull in rounding
+    return np.exp(fitted(stiffness, gain, np.full(size, _MIDDLE_PULL), np.log(middle)) + 1j * angle)
+
+
+def _shifts_from_root(model: Model) -> Floats:
+    forest, corridors = model.forest, model.forest.corridors
+    children = np.flatnonzero(forest.uplink >= 0)
+    uplink, step = forest.uplink[children], np.zeros(len(forest.uplink))
+    direction = np.where(corridors.to_bus[uplink] == children, 1, -1)
+    step[children] = direction * model.grid.ac.idle_angle[corridors.lead[uplink]]
+    return forest.sum_from_root(step)

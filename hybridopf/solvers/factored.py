@@ -1,0 +1,105 @@
+"""A semidefinite program in X = U·Uᴴ, for a U of a few columns, after Burer and Monteiro.
+
+This is the local method on a quadratic φ, and it is the multipliers that are wanted. They prove a
+bound where the dual matrix is ⪰ 0, so the method follows the central path closely, on which it is.
+Nothing here is trusted: the caller judges each promising set of multipliers.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from hybridopf.arrays import Floats
+from hybridopf.solvers import interior_point
+from hybridopf.solvers.interior_point import Pace, Residuals, State
+from hybridopf.solvers.program import Iterate, Program, dot
+from hybridopf.solvers.substitution import Lifting, LocalOptimum, Start, Substituted
+
+# μ falls by a fixed share, and only near the path.
+_MU_DECAY = 0.15
+_CENTRED = 3  # s·z within this factor of μ
+_NEARLY_CONVEX = 3e-3
+_NEARLY_FEASIBLE = 0.1
+# Below this μ it also waits a few steps for the bound to keep up, since a saddle is left slowly.
+_LATE_MU, _MOST_WAIT, _KEEPING_UP = 1e-4, 8, 5
+_OVERSHOOT = 1e4  # beyond the local method's last μ, since the push and margin fall only as √μ
+_TO_BOUNDARY = 0.995
+_MOST_CORRECTION = 0.7  # of a step; a larger second-order correction is no correction
+
+
+@dataclass(frozen=True, eq=False)
+class Nudges:
+    """Two terms that are taken off the objective, each times √μ."""
+
+    margin: Floats  # on φ: a convex form, which the dual matrix then has to spare
+    push: Floats  # on the unknowns: at 0, a column of U has no gradient that would move it
+
+
+class Referee(Protocol):
+    bound: float  # the best that is proven, times the program's unit
+
+    def is_finished(self, iterate: Iterate, violation: float) -> bool: ...
+
+
+class Factored(Substituted):
+    FIRST_CONVEXITY, CONVEXITY_GROWTH, CONVEXITY_DECAY = 1e-5, 3.0, 3.0
+
+    def __init__(
+        self,
+        program: Program,
+        lifting: Lifting,
+        nudges: Nudges,
+        referee: Referee,
+        should_stop: Callable[[], bool],
+    ) -> None:
+        super().__init__(program, lifting, 0.0, should_stop)
+        self.nudges, self.referee, self.waited = nudges, referee, 0
+
+    def solve(self, start: Start, most_steps: int) -> LocalOptimum:
+        self.mu = start.mu
+        return super().solve(start, most_steps)
+
+    def linearise(self, state: State) -> tuple[State, Residuals]:
+        state, residuals = super().linearise(state)
+        residuals.dual[: self.lifting.size] -= np.sqrt(self.mu) * self.nudges.push
+        return state, residuals
+
+    def pace(self, state: State, residuals: Residuals) -> Pace:
+        rows, self.waited = len(state.s), self.waited + 1
+        is_near_path = self.convexity <= _NEARLY_CONVEX and self.error < _NEARLY_FEASIBLE
+        if is_near_path and state.gap < _CENTRED * self.mu * rows and not self._should_wait(rows):
+            self.mu, self.waited = max(_MU_DECAY * self.mu, self.enough / _OVERSHOOT / rows), 0
+        return Pace(self.mu * rows, _TO_BOUNDARY)
+
+    def _should_wait(self, rows: int) -> bool:
+        lag = self.program.value(self.x) - self.referee.bound / self.program.unit
+        on_path = self.mu * rows + np.sqrt(self.mu) * dot(self.nudges.margin, self.phi.values)
+        return self.mu < _LATE_MU and self.waited <= _MOST_WAIT and lag > _KEEPING_UP * on_path
+
+    def _has_converged(self, state: State, residuals: Residuals) -> bool:
+        is_promising = self.error < _NEARLY_FEASIBLE
+        return is_promising and self.referee.is_finished(self.iterate(state), self.error)
+
+    def _lagrangian_gradient(self, state: State) -> Floats:
+        gradient = super()._lagrangian_gradient(state)
+        gradient[self.lifting.variables] -= np.sqrt(self.mu) * self.nudges.margin
+        return gradient
+
+    def _newton(self, state: State, residuals: Residuals, target: Floats | float) -> State:
+        """φ(u + α·du) = φ(u) + α·J·du + α²·φ(du), so the corrector can allow for the last term."""
+        step, unknowns = super()._newton(state, residuals, target), slice(self.lifting.size)
+        if np.isscalar(target):  # the predictor
+            return step
+        length = min(interior_point.length(state.s, step.s), self.longest_step(step))
+        bend = np.zeros(len(self.x))
+        bend[self.lifting.variables] = length * self.lifting.at(step.x[unknowns]).values
+        bent = replace(
+            residuals,
+            equalities=residuals.equalities + self.equalities.change(bend),
+            slacks=residuals.slacks + self._limits_change(bend),
+        )
+        corrected = super()._newton(state, bent, target)
+        change, size = (np.linalg.norm(x[unknowns]) for x in (corrected.x - step.x, step.x))
+        return corrected if change <= _MOST_CORRECTION * size else step
