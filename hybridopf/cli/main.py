@@ -11,8 +11,10 @@ from typing import Any, NoReturn
 import click
 
 from hybridopf import __version__
+from hybridopf.cli.start_up import defer_unused_numpy_modules
 from hybridopf.cli.streams import Streams
 from hybridopf.errors import InputError
+from hybridopf.solvers.second_core import allow_second_core
 
 # Listed here so that the overview loads none of them.
 _COMMANDS = {
@@ -37,6 +39,7 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
         if name not in _COMMANDS:
             return None
+        defer_unused_numpy_modules()
         return importlib.import_module(f"hybridopf.cli.{name.replace('-', '_')}").command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
@@ -116,6 +119,7 @@ def main() -> None:
         os.environ.setdefault(variable, "1")
     # Python's own handler would wait for a solver's call to return, which can take minutes.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    allow_second_core()
     # Imports make many objects and no garbage, so collect less often.
     gc.set_threshold(100_000)
     try:
