@@ -41,7 +41,7 @@ class Problem:
         if relaxation := self.solved_by(method):
             solution = conclude(relaxation, method, started)
         else:
-            solution = solve(self.grid, method)
+            solution = solve(self.grid, method, started=started)
         return with_diagnosis(solution, self.grid, method)
 
 

@@ -49,8 +49,6 @@ def command(**given: Any) -> None:
 
 
 def _remark_on_options(given: dict[str, Any], solution: Solution) -> None:
-    if solution.loops and given["gap"] is not None:
-        delivery.note("--gap has no effect while the AC part has loops.")
     sets_converters = any(given[name] is not None for name in CONVERTER_SETTINGS)
     if sets_converters and not solution.grid.dc.ac_row.any():
         delivery.note("No line is converted, so the converter options have no effect.")

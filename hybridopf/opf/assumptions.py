@@ -43,7 +43,7 @@ def may_be_held_back(solution: Solution) -> bool:
     """Whether our narrow angle limit binds at the point, or could be why none was found."""
     grid = solution.grid
     if solution.audit is None:
-        return solution.lower_bound is not None and can_widen(grid)
+        return solution.status is not Status.FAILED and can_widen(grid)
     return bool(_at_assumed_angle(solution).any()) and can_widen(grid)
 
 

@@ -5,12 +5,18 @@ from dataclasses import dataclass
 
 from hybridopf.errors import InputError
 from hybridopf.grid.model import Grid
+from hybridopf.opf.bounds.effort import Effort
 from hybridopf.opf.model.build import Model, build_model
+from hybridopf.opf.solution import OPTIMAL_GAP
 from hybridopf.solvers import conic
 from hybridopf.solvers.program import Answer
 
 RELAXATIONS = ("soc", "sdp")
 SDP_MOST_BUSES = 1000
+_SMALL_GRID = 1000  # buses; a round of work on the gap takes about a second there
+_DEFAULT_SECONDS = 60.0  # for work on the gap, when only the gap is given
+_LOOP_TOLERANCE = 1e-5  # with loops the cones' bound is loose, and further digits cost a third more
+_FEW_BUSES = 100  # below this they cost nothing
 
 
 @dataclass(frozen=True)
@@ -22,6 +28,8 @@ class Method:
     time_limit: float | None = None  # seconds
     # With neither, a small grid still gets a few rounds. A study of many solves turns that off.
     free_rounds: int = 3
+    sdp_buses: int = _SMALL_GRID  # and up to this size, a grid with loops gets the SDP
+    is_search: bool = False  # the time limit ends the unasked work early, but asks for no more
 
     def __post_init__(self) -> None:
         if self.relaxation not in RELAXATIONS:
@@ -48,6 +56,25 @@ class Method:
                 f"{count:,}. Use --relaxation soc, which gives the same bound on a tree."
             )
 
+    @property
+    def is_asked(self) -> bool:
+        """Whether the user asked for work on the gap."""
+        return (self.gap is not None or self.time_limit is not None) and not self.is_search
+
+    def effort(self, grid: Grid, started: float) -> Effort:
+        gap = OPTIMAL_GAP if self.gap is None else self.gap
+        if self.is_asked:
+            return Effort(gap, started + (self.time_limit or _DEFAULT_SECONDS))
+        deadline = started + (self.time_limit or math.inf)
+        return Effort(gap, deadline, self.free_rounds if len(grid.buses) <= _SMALL_GRID else 0)
+
+    def may_use_sdp(self, grid: Grid) -> bool:
+        return self.is_asked or (self.free_rounds > 0 and self.may_refute(grid))
+
+    def may_refute(self, grid: Grid) -> bool:
+        """Whether blocks get to prove that there is no point, where none was found."""
+        return self.is_asked or len(grid.buses) <= self.sdp_buses
+
     def build(self, grid: Grid, *, maximise_load: bool = False, every_limit: bool = False) -> Model:
         """The model in the variables that this relaxation is solved in."""
         in_matrix = self.relaxation == "sdp"
@@ -61,4 +88,12 @@ class Method:
             from hybridopf.opf.bounds.sdp import solve_sdp
 
             return solve_sdp(model, self.solver)
-        return conic.solve_conic(model.program, self.solver and self.solver.lower())
+        is_loose = len(model.forest.chords) and len(model.grid.buses) >= _FEW_BUSES
+        solver, tolerance = (
+            self.solver and self.solver.lower(),
+            _LOOP_TOLERANCE if is_loose else None,
+        )
+        return conic.solve_conic(model.program, solver, tolerance=tolerance)
+
+
+DEFAULT_METHOD = Method()

@@ -1,6 +1,6 @@
 """What a solve returns. All is per unit, and refers to the rows of `Solution.grid`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from enum import StrEnum, auto
 from typing import Any
@@ -84,6 +84,9 @@ class Solution:
     loops: int = 0
     objective: float | None = None  # at the valid point
     lower_bound: float | None = None
+    bound_by: str | None = (
+        None  # cones, multipliers, blocks, sdp or branching; also of infeasibility
+    )
     exact: bool = False  # this and `rank` describe the plain relaxation
     rank: Rank | None = None
     # A point is there with a valid status, and with `bound_only` if it breaks only real minima.
@@ -117,6 +120,16 @@ class Solution:
         # The audit's tolerances can put a point a hair below the bound; a lower one is as true.
         bound = min(bound, self.objective)
         return replace(self, lower_bound=bound, status=status_of_valid(self.objective, bound))
+
+    def with_bounds(self, bounds: Iterable[tuple[str, float]]) -> "Solution":
+        """The solution under the highest of these bounds that stands, each named by its proof."""
+        solution = self
+        for proof, bound in bounds:
+            if bound > (-np.inf if solution.lower_bound is None else solution.lower_bound):
+                tighter = solution.with_bound(bound)
+                is_taken = tighter.lower_bound != solution.lower_bound
+                solution = replace(tighter, bound_by=proof) if is_taken else tighter
+        return solution
 
     def with_notes(self, *notes: str) -> "Solution":
         return replace(self, notes=tuple(dict.fromkeys((*self.notes, *notes))))

@@ -1,56 +1,70 @@
 """Relax, measure, repair, audit: a valid point with a certified gap."""
 
-import itertools
 import math
 import time
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from hybridopf.errors import InputError
 from hybridopf.grid.model import Grid
 from hybridopf.opf import assumptions
-from hybridopf.opf.bounds.tightening import Effort, close_gap
+from hybridopf.opf.bounds.narrowing import Narrowed, narrow_on_tree, narrow_with_loops, refute
 from hybridopf.opf.explain.prices import bound_slack, prices_at
-from hybridopf.opf.explain.rank import Rank, measure_rank
 from hybridopf.opf.explain.unbounded import unlimited_traders
-from hybridopf.opf.method import Method
+from hybridopf.opf.method import DEFAULT_METHOD, Method
 from hybridopf.opf.model.build import Model, build_model
 from hybridopf.opf.points.audit import audit
-from hybridopf.opf.points.recovery import unpack
-from hybridopf.opf.points.repair import Candidate, examine, repair
-from hybridopf.opf.solution import OPTIMAL_GAP, Solution, Status, relative_gap
+from hybridopf.opf.points.repair import (
+    Candidate,
+    first_local_optimum,
+    last_resort,
+    repair,
+    warm_repair,
+)
+from hybridopf.opf.relaxation import Relaxation, relax
+from hybridopf.opf.solution import Diagnosis, Solution, Status, relative_gap
 from hybridopf.solvers.conic import solve_conic
-from hybridopf.solvers.program import Answer, Outcome
+from hybridopf.solvers.program import Iterate, Outcome
+from hybridopf.solvers.second_core import beside
 from hybridopf.stopwatch import timed
 
-DEFAULT_METHOD = Method()
-_DEFAULT_SECONDS = 60.0  # for work on the gap, when only the gap is given
-_SMALL_GRID = 1000  # buses; a round of work on the gap takes about a second there
-_FELL_BACK = (
-    "The SDP gave no answer that can be trusted, so this result is that of the cone relaxation. "
-    "Very small impedances are the usual cause."
-)
+_WORTH_A_CORE = 300  # buses; below this the cones take no longer than a fork
 
 
 @dataclass(frozen=True, eq=False)
-class Relaxation:
-    model: Model
-    answer: Answer
-    candidate: Candidate | None = None  # its own point, audited
-    rank: Rank | None = None
-    form: str = "soc"  # the relaxation that gave the answer
-    notes: tuple[str, ...] = ()
+class Tried:
+    """What a first local solve has found."""
+
+    found: Candidate | None
 
 
-def solve(grid: Grid, method: Method = DEFAULT_METHOD, *, maximise_load: bool = False) -> Solution:
+def solve(
+    grid: Grid,
+    method: Method = DEFAULT_METHOD,
+    *,
+    maximise_load: bool = False,
+    started: float | None = None,
+) -> Solution:
     """The optimal power flow of a grid, or the largest factor on its loads."""
-    started = time.monotonic()
+    started = time.monotonic() if started is None else started
     method.check_fits(grid)
-    return conclude(
-        relax(prepare_model(grid, maximise_load=maximise_load), method), method, started
-    )
+    model = prepare_model(grid, maximise_load=maximise_load)
+    if not len(model.forest.chords) or method.relaxation == "sdp":
+        return conclude(relax(model, method), method, started)
+
+    # With loops, the point and the cones need nothing of each other.
+    with beside(partial(method.run, model), len(model.grid.buses) >= _WORTH_A_CORE) as cones:
+
+        def is_pointless() -> bool:
+            return cones.is_ready() and cones.result().iterate is None
+
+        with timed("local solve"):
+            tried = Tried(None if is_pointless() else first_local_optimum(model, is_pointless))
+        with timed("waiting for the cones"):
+            relaxation = relax(model, method, cones.result())
+    return conclude(relaxation, method, started, tried if relaxation.model is model else None)
 
 
 def with_diagnosis(solution: Solution, grid: Grid, method: Method) -> Solution:
@@ -61,6 +75,10 @@ def with_diagnosis(solution: Solution, grid: Grid, method: Method) -> Solution:
 
     with timed("diagnosis"):
         grid = replace(grid, has_wide_angles=solution.grid.has_wide_angles)
+        if solution.bound_by == "blocks":  # the cones see nothing wrong, so they cannot say what is
+            most = solve(grid, Method(free_rounds=0), maximise_load=True).objective
+            share = -most if most is not None and -most < 1 else None
+            return replace(solution, diagnosis=Diagnosis((), (), {}, share))
         if solution.relaxation != method.relaxation:
             method = Method(solution.relaxation)
         solution = replace(solution, diagnosis=diagnose(grid, method))
@@ -84,71 +102,77 @@ def check_solvable(live: Grid) -> None:
         )
 
 
-def relax(model: Model, method: Method = DEFAULT_METHOD) -> Relaxation:
-    """Solve the relaxation, with wider angles if the limit that we assume is in its way."""
-    relaxation = _relax(model, method)
-    iterate, outcome = relaxation.answer.iterate, relaxation.answer.outcome
-    binds = iterate is not None and assumptions.assumed_angle_binds(model, iterate.x)
-    if (binds or outcome is Outcome.INFEASIBLE) and assumptions.can_widen(model.grid):
-        return _relax(assumptions.widened(model), method)
-    return relaxation
-
-
-def _relax(model: Model, method: Method) -> Relaxation:
-    if method.relaxation == "soc":
-        return _measured(model, method.run(model), "soc")
-    from hybridopf.opf.bounds.sdp import in_branch_flow, is_accurate
-
-    paper = method.build(model.grid, maximise_load=model.maximises_load)
-    answer = method.run(paper)
-    if answer.outcome is not Outcome.INFEASIBLE and not is_accurate(paper, answer):
-        # A rough SDP is still worth having where it proves more than the cones do.
-        cones = solve_conic(model.program)
-        if cones.outcome is not Outcome.SOLVED or not answer.bound > cones.bound:
-            return replace(_measured(model, cones, "soc"), notes=(_FELL_BACK,))
-    if answer.iterate is not None:
-        answer = replace(answer, iterate=in_branch_flow(paper, answer.iterate))
-    return _measured(model, answer, "sdp")
-
-
-def _measured(model: Model, answer: Answer, form: str) -> Relaxation:
-    if answer.iterate is None:
-        return Relaxation(model, answer, form=form)
-    with timed("measuring"):
-        relaxed = unpack(model, answer.iterate.x)
-        rank = measure_rank(model.grid, model.forest, relaxed, answer.matrix)
-        own = examine(model, answer.iterate, "relaxation", True)
-    return Relaxation(model, answer, own, rank, form)
-
-
 def conclude(
-    relaxation: Relaxation, method: Method = DEFAULT_METHOD, started: float | None = None
+    relaxation: Relaxation,
+    method: Method = DEFAULT_METHOD,
+    started: float | None = None,
+    tried: Tried | None = None,
 ) -> Solution:
     """Go from a solved relaxation to the best valid point that the method's effort finds."""
     started = time.monotonic() if started is None else started
-    solution = _conclude(relaxation, method, started)
+    solution = _conclude(relaxation, method, started, tried)
     if assumptions.may_be_held_back(solution):
-        wide = _conclude(_relax(assumptions.widened(relaxation.model), method), method, started)
-        solution = wide if wide.point is not None else solution
+        wide = _conclude(relax(assumptions.widened(relaxation.model), method), method, started)
+        solution = wide if wide.point is not None or solution.point is None else solution
     return solution.with_notes(*assumptions.assumption_notes(solution))
 
 
-def _conclude(relaxation: Relaxation, method: Method, started: float) -> Solution:
-    model, answer, grid = relaxation.model, relaxation.answer, relaxation.model.grid
-    loops = len(model.forest.chords)
-    blank = Solution(grid, Status.FAILED, relaxation.form, loops, notes=relaxation.notes)
+def _conclude(
+    relaxation: Relaxation, method: Method, started: float, tried: Tried | None = None
+) -> Solution:
+    model, answer, own = relaxation.model, relaxation.answer, relaxation.candidate
+    loops, by = len(model.forest.chords), "cones" if relaxation.form == "soc" else "sdp"
+    blank = Solution(model.grid, Status.FAILED, relaxation.form, loops, notes=relaxation.notes)
     if answer.outcome is Outcome.INFEASIBLE:
-        return replace(blank, status=Status.INFEASIBLE)
+        return replace(blank, status=Status.INFEASIBLE, bound_by=by)
     if answer.ray is not None:
         return replace(blank, unlimited=unlimited_traders(model, answer.ray))
-    if relaxation.candidate is None:
+    if own is None:
         return blank
 
-    best, tightened = _best_point(relaxation, method, started)
-    exact = relaxation.candidate.audit.valid
-    solution = replace(blank, status=Status.BOUND_ONLY, exact=exact, rank=relaxation.rank)
+    solution = replace(blank, status=Status.BOUND_ONLY, exact=own.audit.valid, rank=relaxation.rank)
+    effort, bounds = method.effort(model.grid, started), [(by, answer.bound)]
+    start, deadline = own.iterate, started + (method.time_limit or math.inf)
+    if relaxation.form == "sdp" and not own.audit.valid:
+        # The warm step needs the cones' multipliers, and V holds small flows in its last digits.
+        start = solve_conic(model.program).iterate or start
+    best = own if own.audit.valid else _local_optimum(model, start, deadline, tried)
+    if best is None and loops and method.may_refute(model.grid):
+        if (refutation := refute(model, effort)).outcome is Outcome.INFEASIBLE:
+            return replace(blank, status=Status.INFEASIBLE, bound_by="blocks")
+        bounds.append(("blocks", refutation.bound))
     if best is None:
-        return solution.with_bound(answer.bound)
+        with timed("repair"):
+            best = last_resort(model, start, deadline)
+    if best is None:
+        return solution.with_bounds(bounds)
+
+    found = Narrowed(best, bounds)
+    if relative_gap(best.value, found.bound) > effort.gap:
+        with timed("closing the gap"):
+            if loops:
+                narrow_with_loops(model, found, effort, method.may_use_sdp(model.grid))
+            else:
+                narrow_on_tree(model, found, start, effort)
+    return _with_point(solution, model, found)
+
+
+def _local_optimum(
+    model: Model, start: Iterate, deadline: float, tried: Tried | None
+) -> Candidate | None:
+    """The first try always finishes: the warm step on a tree, and a cold start with loops."""
+    with timed("repair"):
+        if tried is not None:
+            first = tried.found
+        elif len(model.forest.chords):
+            first = first_local_optimum(model, should_stop=lambda: False)
+        else:
+            first = warm_repair(model, start)
+        return repair(model, start, first, deadline)
+
+
+def _with_point(solution: Solution, model: Model, found: Narrowed) -> Solution:
+    grid, best = model.grid, found.best
     verdict = best.audit if grid.settings.lower_bounds else audit(grid, best.point)
     prices = prices_at(model, best)
     solution = replace(
@@ -159,36 +183,7 @@ def _conclude(relaxation: Relaxation, method: Method, started: float) -> Solutio
         found_by=best.found_by,
         objective=best.value,
         bound_slack=bound_slack(model, best, prices),
-    )
-    solution = solution.with_bound(answer.bound).with_bound(tightened)
-    return (
-        solution if verdict.valid else replace(solution, status=Status.BOUND_ONLY, objective=None)
-    )
-
-
-def _best_point(
-    relaxation: Relaxation, method: Method, started: float
-) -> tuple[Candidate | None, float]:
-    model, own, bound = relaxation.model, relaxation.candidate, relaxation.answer.bound
-    assert own is not None
-    deadline = started + (method.time_limit or math.inf)
-    is_tree = not len(model.forest.chords)
-    start = own.iterate
-    if is_tree and relaxation.form == "sdp" and not own.audit.valid:
-        # The warm step needs the cones' multipliers, which the SDP does not have.
-        start = solve_conic(model.program).iterate or start
-    with timed("repair"):
-        best = own if own.audit.valid else repair(model, start, deadline)
-        if best is None and not is_tree and relaxation.form == "sdp":
-            # V holds the flow on a tiny impedance in its last digits, which makes a poor start.
-            best = repair(model, solve_conic(model.program).iterate or start, deadline)
-    target = OPTIMAL_GAP if method.gap is None else method.gap
-    if best is None or not is_tree or relative_gap(best.value, bound) <= target:
-        return best, bound
-    rounds: Iterable[int] = itertools.count()
-    if method.gap is None and method.time_limit is None:
-        rounds = range(method.free_rounds if len(model.grid.buses) <= _SMALL_GRID else 0)
-    elif method.time_limit is None:
-        deadline = started + _DEFAULT_SECONDS
-    with timed("closing the gap"):
-        return close_gap(model, best, start, bound, Effort(target, deadline, rounds))
+    ).with_bounds(found.bounds)
+    if not verdict.valid:
+        return replace(solution, status=Status.BOUND_ONLY, objective=None)
+    return solution

@@ -40,6 +40,7 @@ def solution_record(solution: Solution) -> Record:
         "objective": audit and audit.objective,
         "lower_bound": solution.lower_bound,
         "gap": solution.gap,
+        "bound_by": solution.bound_by,
         "kappa": rank and rank.kappa,
         "mismatch_mva": audit and audit.mismatch * grid.base_mva,
         "losses_mw": audit and audit.losses * grid.base_mva,

@@ -9,7 +9,6 @@ from hybridopf.grid.limits import WIDE_ANGLE, assumed_angle
 from hybridopf.grid.model import Grid
 from hybridopf.opf.assumptions import can_widen
 from hybridopf.opf.explain.unbounded import unbounded_remark
-from hybridopf.opf.method import SDP_MOST_BUSES
 from hybridopf.opf.solution import Solution, Status
 from hybridopf.output.page import BLANK, Column, Page, counted, money, percent, shortened
 from hybridopf.output.record import Columns, Record, rows
@@ -18,7 +17,13 @@ from hybridopf.output.solution_record import settings_fields
 SHORT_LIST = 12
 
 _STYLES = {Status.OPTIMAL: "bold green", Status.FEASIBLE: "bold yellow"}
-_FINDERS = {"newton": "; point found by a warm local step", "ipopt": "; point found by Ipopt"}
+_PROOFS = {
+    "multipliers": ", by the point's own multipliers",
+    "blocks": ", by semidefinite blocks",
+    "sdp": ", by the semidefinite relaxation",
+    "branching": ", by tightening and branching",
+}
+_FINDERS = {"newton": "; point found by a local solve", "ipopt": "; point found by Ipopt"}
 
 
 def objective_name(grid: Grid) -> str:
@@ -84,7 +89,8 @@ def write_summary(page: Page, solution: Solution, record: Record, most: int | No
         if objective_name(grid) == "objective":
             facts.append(("Objective", money(fields["objective"])))
     if solution.lower_bound is not None:
-        facts.append(("Lower bound", objective_text(grid, solution.lower_bound)))
+        proof = _PROOFS.get(solution.bound_by or "", "")
+        facts.append(("Lower bound", objective_text(grid, solution.lower_bound) + proof))
     if solution.gap is not None:
         facts.append(("Gap", f"at most {percent(solution.gap)}"))
     if solution.rank is not None:
@@ -103,9 +109,6 @@ def write_summary(page: Page, solution: Solution, record: Record, most: int | No
 def verdict(solution: Solution) -> str:
     """One plain statement of what is proven."""
     grid, status = solution.grid, solution.status
-    sdp_may_help = (
-        solution.loops and solution.relaxation == "soc" and len(grid.buses) <= SDP_MOST_BUSES
-    )
     if status.is_valid and solution.gap is None:
         return (
             "This point satisfies the AC equations and every limit. Nothing is proven about its "
@@ -118,10 +121,7 @@ def verdict(solution: Solution) -> str:
         )
         if status is Status.OPTIMAL:
             return text
-        if not solution.loops:
-            return f"{text} --gap or --time-limit works on to narrow that."
-        tighter = "; --relaxation sdp gives a tighter one" if sdp_may_help else ""
-        return f"{text} With {counted(solution.loops, 'AC loop')} the bound can be loose{tighter}."
+        return f"{text} --gap or a longer --time-limit works on to narrow that."
     if status is Status.INFEASIBLE:
         return (
             f"No operating point exists: even the relaxation has no solution.{supply_remark(grid)}"
@@ -138,7 +138,7 @@ def verdict(solution: Solution) -> str:
             "This point solves the paper's problem but breaks real minima, so only the lower "
             "bound holds. Leave out --no-lower-bounds for a valid point."
         )
-    hint = "--relaxation sdp may prove that there is none" if sdp_may_help else "there may be none"
+    hint = "--time-limit may prove that there is none" if solution.loops else "there may be none"
     return (
         f"No valid operating point was found, and {hint}.{supply_remark(grid)} Any that exists is "
         "above the lower bound. check-exactness shows where the relaxation is not physical."

@@ -1,9 +1,10 @@
 """Solving the relaxed program with a conic solver."""
 
 import importlib.util
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -36,7 +37,7 @@ RAY_SHARE = 1e-4  # of a ray's largest entry; what is below that is the solver's
 
 
 @dataclass(frozen=True, eq=False)
-class _StandardForm:
+class StandardForm:
     """Minimise ½·xᵀPx + cᵀx with `equalities` = 0 and `slacks` in a product of cones."""
 
     hessian: sparse.csc_matrix
@@ -49,7 +50,7 @@ class _StandardForm:
 
 # The outcome, then x, the multipliers of the equalities and those of the slacks.
 _Raw = tuple[Outcome, Floats, Floats, Floats]
-_Solver = Callable[[_StandardForm, float], _Raw]
+_Solver = Callable[[StandardForm, float], _Raw]
 
 
 @cache
@@ -76,7 +77,7 @@ def solve_conic(
     allowed = max(_VIOLATION_FACTOR * tolerance, _LEAST_ALLOWED)
     best, is_feasible = Answer(Outcome.FAILED), False
     for run, scale in _attempts(reduced, solver):
-        form = _standard_form(reduced, scale)
+        form = standard_form(reduced, scale)
         outcome, x, y, z = run(form, tolerance)
         if outcome is Outcome.INFEASIBLE and not is_feasible:
             return Answer(outcome)
@@ -91,9 +92,9 @@ def solve_conic(
         if (violation := reduced.violation(x)) > max(_VIOLATION_FACTOR * allowed, _ROUGH):
             continue
         y, z = y / scale, z / scale
-        bound = _dual_bound(reduced, form, x, y, z)
+        bound = dual_bound(reduced, form, x, y, z)
         if not is_feasible or (violation <= allowed and bound * program.unit > best.bound):
-            iterate = with_fixed_variables(program, free, _iterate(reduced, x, y, z))
+            iterate = with_fixed_variables(program, free, iterate_of(reduced, x, y, z))
             best, is_feasible = Answer(outcome, iterate, bound * program.unit), violation <= allowed
         gap = (reduced.value(x) - bound) / reduced.magnitude(x)
         if is_feasible and gap <= max(10 * tolerance, _CLOSE_ENOUGH):
@@ -123,7 +124,7 @@ def _is_unlimited(program: Program, ray: Floats) -> bool:
     return bool(np.isinf(stop[moves]).all() and not program.quadratic[moves].any())
 
 
-def _standard_form(program: Program, scale: float) -> _StandardForm:
+def standard_form(program: Program, scale: float) -> StandardForm:
     cones = program.cones
     nonnegative = -program.linear_rows() * _shrinking(program)
     sigma = _balance(cones)
@@ -132,7 +133,7 @@ def _standard_form(program: Program, scale: float) -> _StandardForm:
     rotated = Affine.interleave([w + l, Affine.of(cones.p), Affine.of(cones.q), w - l])
     discs = Affine.interleave([program.radii, program.discs.real, program.discs.imag])
     curved = np.flatnonzero(program.quadratic)
-    return _StandardForm(
+    return StandardForm(
         hessian=sparse.csc_matrix(
             (2 * scale * program.quadratic[curved], (curved, curved)), (program.size, program.size)
         ),
@@ -159,7 +160,7 @@ def _balance(cones: Cones) -> Floats:
     return 0.2 / np.sqrt(cones.scale)
 
 
-def _iterate(program: Program, x: Floats, y: Floats, z: Floats) -> Iterate:
+def iterate_of(program: Program, x: Floats, y: Floats, z: Floats) -> Iterate:
     shrinking = _shrinking(program)
     linear, cones, discs = np.split(z, np.cumsum([len(shrinking), 4 * len(program.cones)]))
     inequalities, bounds = program.from_linear_rows(linear * shrinking)
@@ -167,7 +168,7 @@ def _iterate(program: Program, x: Floats, y: Floats, z: Floats) -> Iterate:
     return Iterate(x, y, inequalities, discs[0::3], on_l, bounds)
 
 
-def _dual_bound(program: Program, form: _StandardForm, x: Floats, y: Floats, z: Floats) -> float:
+def dual_bound(program: Program, form: StandardForm, x: Floats, y: Floats, z: Floats) -> float:
     """The dual's value, less what its residual could be worth at a point of this size."""
     residual = (
         2 * program.quadratic * x
@@ -179,7 +180,7 @@ def _dual_bound(program: Program, form: _StandardForm, x: Floats, y: Floats, z: 
     return lagrangian - dot(abs(residual), abs(x))
 
 
-def _qoco(form: _StandardForm, tolerance: float) -> _Raw:
+def _qoco(form: StandardForm, tolerance: float) -> _Raw:
     import qoco
 
     n, equalities, slacks = len(form.linear), form.equalities, form.slacks
@@ -205,21 +206,34 @@ def _qoco(form: _StandardForm, tolerance: float) -> _Raw:
     return Outcome.SOLVED if usable else Outcome.FAILED, x, y, z
 
 
-def _clarabel(form: _StandardForm, tolerance: float) -> _Raw:
+def _clarabel(form: StandardForm, tolerance: float) -> _Raw:
+    return run_clarabel(form, tolerance, (Affine.stack([]), []), {"direct_solve_method": "qdldl"})
+
+
+def run_clarabel(
+    form: StandardForm, tolerance: float, more: tuple[Affine, list[Any]], chosen: Mapping[str, Any]
+) -> _Raw:
+    """`more` is further rows with their cones, and `chosen` further settings."""
     import clarabel
 
-    rows, count = Affine.stack([-form.equalities, form.slacks]), len(form.equalities)
+    rows, count = Affine.stack([-form.equalities, form.slacks, more[0]]), len(form.equalities)
     cones = [clarabel.ZeroConeT(count), clarabel.NonnegativeConeT(form.nonnegative)]
-    cones += [clarabel.SecondOrderConeT(size) for size in form.cone_sizes]
+    cones += [clarabel.SecondOrderConeT(size) for size in form.cone_sizes] + more[1]
     settings = clarabel.DefaultSettings()
-    settings.verbose, settings.direct_solve_method = False, "qdldl"
+    settings.verbose = False
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
+    for name, value in chosen.items():
+        setattr(settings, name, value)
     matrix = (-rows).matrix(len(form.linear))
     with timed("conic solver"):
-        solver = clarabel.DefaultSolver(
-            form.hessian, form.linear, matrix, rows.constant, cones, settings
-        )
-        found = solver.solve()
+        try:
+            found = clarabel.DefaultSolver(
+                form.hessian, form.linear, matrix, rows.constant, cones, settings
+            ).solve()
+        except BaseException as error:
+            if not is_panic(error):
+                raise
+            return Outcome.FAILED, np.empty(0), np.empty(0), np.empty(0)
     outcome = {
         "Solved": Outcome.SOLVED,
         "AlmostSolved": Outcome.SOLVED,  # the bound allows for the residual

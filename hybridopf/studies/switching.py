@@ -107,7 +107,7 @@ def _solve_if_promising(live: Grid, to_beat: float, seconds: float, opened: Open
     relaxation = relax(prepare_model(_without(live, opened)))
     if relaxation.answer.bound >= to_beat:
         return Solution(live, Status.SKIPPED)
-    return conclude(relaxation, Method(time_limit=seconds))
+    return conclude(relaxation, Method(time_limit=seconds, is_search=True, sdp_buses=0))
 
 
 def _search(live: Grid, best: Solution, workers: Workers, deadline: float) -> Switching:

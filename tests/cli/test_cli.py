@@ -200,7 +200,7 @@ def test_a_terminal_gets_colour_and_with_no_case_the_usage():
 
 @posix
 def test_a_long_solve_shows_progress_and_ctrl_c_ends_it_quietly():
-    code, screen = on_terminal(["solve", pglib("case2383wp_k")], interrupt_at=b"conic solver")
+    code, screen = on_terminal(["solve", pglib("case2383wp_k")], interrupt_at=b"local solver")
     assert (code, "Traceback" in screen) == (-signal.SIGINT, False)
 
 

@@ -6,7 +6,6 @@ import pytest
 
 import hybridopf
 from hybridopf.opf.method import Method
-from hybridopf.opf.points import repair
 from hybridopf.opf.solve import solve
 from tests.grids import edited, matpower_case, pglib, with_rows
 
@@ -38,9 +37,10 @@ def test_hybrid_grids_reach_the_known_costs(name):
 
 
 def test_ipopt_is_the_last_step_on_a_tree(monkeypatch):
-    monkeypatch.setattr(repair, "warm_repair", lambda model, start: None)
-    found = solve(hybrid_grid("case57_ieee"), Method(free_rounds=0))
-    assert (found.found_by, found.cost) == ("ipopt", pytest.approx(37543.68, rel=1e-6))
+    for broken, found_by in (("warm_repair", "newton"), ("repair", "ipopt")):
+        monkeypatch.setattr(f"hybridopf.opf.solve.{broken}", lambda *_: None)
+        found = solve(hybrid_grid("case57_ieee"), Method(free_rounds=0))
+        assert (found.found_by, found.cost) == (found_by, pytest.approx(37543.68, rel=1e-6))
 
 
 @pytest.mark.parametrize("gap", [1e-4, 2e-6])
@@ -107,7 +107,8 @@ def test_meshed_grids_reach_pglibs_baseline(name):
 @pytest.mark.parametrize(("name", "gap"), [("case30_ieee", 1e-4), ("case300_ieee", 2e-3)])
 def test_the_sdp_is_tighter_on_loops(name, gap):
     cone, sdp = (
-        hybridopf.solve(pglib(name), flow_limit="mva", relaxation=r) for r in ("soc", "sdp")
+        hybridopf.solve(pglib(name), flow_limit="mva", relaxation=r, gap=0.5)
+        for r in ("soc", "sdp")
     )
     assert sdp.gap < gap < cone.gap / 10
     assert sdp.cost == pytest.approx(cone.cost, rel=1e-5)

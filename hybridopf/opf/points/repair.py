@@ -4,12 +4,14 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from hybridopf.grid import limits
 from hybridopf.opf.model.build import Model
 from hybridopf.opf.model.products import of_leads
+from hybridopf.opf.points import polar
 from hybridopf.opf.points.audit import BOTH_WAYS, Audit, OperatingPoint, audit, power_tolerance
 from hybridopf.opf.points.recovery import recover, recover_voltages, unpack
 from hybridopf.solvers.ipopt import Angles, solve_ipopt
@@ -17,8 +19,9 @@ from hybridopf.solvers.program import Iterate, Program, with_fixed_variables
 from hybridopf.solvers.warm_step import close_cones
 from hybridopf.stopwatch import timed
 
-_LocalSolver = Callable[[Model, Program, Iterate], tuple[Iterate, bool]]
+_LocalSolver = Callable[[Model, Program, Any], tuple[Iterate, bool]]  # from an iterate, or cold
 _DIRECTION_ROUNDS = 6  # of closing links that run both ways
+_SAME_COST = 1e-4  # the gap that counts as optimal
 _AUDIT_MARGIN = 5  # a bus adds up the errors of its branches
 # A repair moves flows a little, so limits further off than this are left out at first.
 _NEAR_ROW, _NEAR_DISC = 0.6, 0.6
@@ -45,36 +48,78 @@ def examine(model: Model, iterate: Iterate, found_by: str, stationary: bool) -> 
     return Candidate(iterate, point, verdict, value, found_by, stationary)
 
 
-def repair(model: Model, start: Iterate, deadline: float) -> Candidate | None:
-    """A valid point near `start`: by the warm step on a tree, and otherwise by Ipopt."""
-    found = None if len(model.forest.chords) else warm_repair(model, start)
-    for each in (start, _flat(model, start)):
-        if found is None and time.monotonic() < deadline:
-            found = _descend(model, each, "ipopt", partial(_ipopt, deadline=deadline))
-    return found
-
-
-def _flat(model: Model, like: Iterate) -> Iterate:
-    """1 p.u. and no flow. Under a negative price the relaxation's point can be far from any."""
-    x = np.zeros_like(like.x)
-    x[model.variables.w] = 1
-    return replace(like, x=x.clip(model.program.lower, model.program.upper))
+def first_local_optimum(model: Model, should_stop: Callable[[], bool]) -> Candidate | None:
+    """From a cold start, which needs nothing of the relaxation."""
+    return _descend(model, None, "newton", partial(_polar, should_stop=should_stop))
 
 
 def warm_repair(model: Model, start: Iterate) -> Candidate | None:
+    """The local optimum near a relaxation's point."""
+    if len(model.forest.chords):
+        return _descend(model, start, "newton", partial(_polar, mu=polar.RELAXED_MU))
     return _descend(model, start, "newton", _newton)
 
 
-def _descend(model: Model, iterate: Iterate, name: str, solver: _LocalSolver) -> Candidate | None:
+def repair(
+    model: Model, start: Iterate, first: Candidate | None, deadline: float
+) -> Candidate | None:
+    """A valid point by other starts of the polar method, unless the first try is a good one."""
+
+    def is_late() -> bool:
+        return time.monotonic() > deadline
+
+    if len(model.forest.chords):
+        starts = [(None, polar.CAUTIOUS_MU), (start, polar.RELAXED_MU)]
+    else:
+        starts = [(None, polar.COLD_MU)] if first is None else []
+    best = first
+    for near, mu in starts:
+        if (best is not None and best.stationary) or is_late():
+            break
+        found = _descend(model, near, "newton", partial(_polar, mu=mu, should_stop=is_late))
+        best = _better(best, found)
+    return best
+
+
+def last_resort(model: Model, start: Iterate, deadline: float) -> Candidate | None:
+    """Ipopt, which has a line search and a restoration phase, and is ten times as slow."""
+    if time.monotonic() > deadline:
+        return None
+    return _descend(model, start, "ipopt", partial(_ipopt, deadline=deadline))
+
+
+def _better(old: Candidate | None, new: Candidate | None) -> Candidate | None:
+    """A point that stopped short can be a hair cheaper, but only a stationary one has prices."""
+    if old is None or new is None:
+        return old or new
+    is_as_good = new.stationary and new.value <= old.value + _SAME_COST * abs(old.value)
+    return new if is_as_good or new.value < old.value else old
+
+
+def _descend(
+    model: Model, iterate: Iterate | None, name: str, solver: _LocalSolver
+) -> Candidate | None:
     program = model.program
     for round_ in range(_DIRECTION_ROUNDS):
-        program = _fix_directions(model, program, iterate, all_in_use=round_ > 0)
+        if iterate is not None:
+            program = _fix_directions(model, program, iterate, all_in_use=round_ > 0)
         with timed("local solver"), np.errstate(all="ignore"):
             iterate, stationary = solver(model, program, iterate)
         found = examine(model, iterate, name, stationary)
         if found.audit.faults != (BOTH_WAYS,):
             break
     return found if found.audit.valid else None
+
+
+def _polar(
+    model: Model,
+    program: Program,
+    near: Iterate | None,
+    mu: float = polar.COLD_MU,
+    should_stop: Callable[[], bool] = lambda: False,
+) -> tuple[Iterate, bool]:
+    found = polar.solve_polar(model, program, near, mu, should_stop)
+    return found.iterate, found.converged
 
 
 def _fix_directions(model: Model, program: Program, iterate: Iterate, all_in_use: bool) -> Program:

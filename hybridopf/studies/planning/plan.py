@@ -17,6 +17,7 @@ from hybridopf.grid.trees import Chords, all_trees, count_trees, forest_without
 from hybridopf.opf.method import Method
 from hybridopf.opf.solve import prepare_model
 from hybridopf.opf.tree_choice import meshed_flows
+from hybridopf.studies.ac_grid import SDP_BUSES
 from hybridopf.studies.planning.exchange import Exchange
 from hybridopf.studies.planning.judging import Judge, Option, Plan
 from hybridopf.studies.sweep import under
@@ -41,7 +42,9 @@ def plan(grid: Grid, request: PlanRequest, method: Method, workers: Workers) -> 
     """Search the corridors of `grid` that are still AC, within the method's time limit."""
     seconds = method.time_limit or DEFAULT_SECONDS
     deadline = time.monotonic() + seconds
-    judge = Judge(grid, replace(method, time_limit=None, free_rounds=0), request.scenarios)
+    judge = Judge(
+        grid, replace(method, time_limit=None, free_rounds=0, sdp_buses=0), request.scenarios
+    )
     _check(judge, request)
     rank = _ranks(judge, request)
     state = Plan(judge, *count_trees(grow_forest(judge.live)))
@@ -95,7 +98,8 @@ def _judge_ac(state: Plan, deadline: float) -> Judge:
     """The judge of the AC grid, whose local solves get a share of the time left."""
     judge = state.judge
     seconds = max((deadline - time.monotonic()) / 3 / len(judge.scenarios), 0.1)
-    return Judge(original_ac_grid(judge.grid), Method(time_limit=seconds), judge.scenarios)
+    method = Method(time_limit=seconds, is_search=True, sdp_buses=SDP_BUSES // len(judge.scenarios))
+    return Judge(original_ac_grid(judge.grid), method, judge.scenarios)
 
 
 def _judge_one(task: tuple[Judge, Chords]) -> Option:

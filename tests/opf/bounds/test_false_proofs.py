@@ -9,7 +9,7 @@ import pytest
 from scipy.optimize import minimize
 
 import hybridopf
-from hybridopf.opf.bounds import sdp, tightening
+from hybridopf.opf.bounds import box_solvers, sdp
 from hybridopf.opf.method import Method
 from hybridopf.opf.solve import prepare_model
 from hybridopf.solvers import conic
@@ -119,7 +119,7 @@ def test_a_bound_above_the_point_is_dropped_and_told(monkeypatch, run):
 def test_tightening_that_cuts_off_the_best_point_leaves_the_first_bound(monkeypatch, tmp_path):
     case = two_buses_that_pay_to_produce()
     first = solved(case, tmp_path, gap=0.9).lower_bound
-    monkeypatch.setattr(tightening, "solve_conic", lambda *_, **__: Answer(Outcome.INFEASIBLE))
+    monkeypatch.setattr(box_solvers, "solve_conic", lambda *_, **__: Answer(Outcome.INFEASIBLE))
     result = solved(case, tmp_path)
     assert (result.status, result.lower_bound) == ("feasible", first)
     assert "error in hybridopf" in " ".join(result.notes)

@@ -25,7 +25,7 @@ def test_the_prices_of_case_study_1():
     assert prices.round(3).tolist() == [28.445, 29.949, 30.000, 28.950, 27.937]
 
 
-@pytest.mark.parametrize(("convert", "found_by"), [("auto", "newton"), (None, "ipopt")])
+@pytest.mark.parametrize(("convert", "found_by"), [("auto", "newton"), (None, "newton")])
 def test_prices_after_a_repair_are_those_of_the_real_problem(convert, found_by):
     grid = hybridopf.convert(pglib("case57_ieee"), convert, flow_limit="mva")
     found = solve(grid, Method(free_rounds=0))

@@ -1,0 +1,108 @@
+"""The relaxations that tightening solves inside a box: the cones on a tree, the SDP with loops."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hybridopf.arrays import Floats
+from hybridopf.opf.bounds.cuts import with_cuts
+from hybridopf.opf.bounds.low_rank import LowRank, Wanted
+from hybridopf.opf.bounds.tightening import Box
+from hybridopf.opf.model.build import Model
+from hybridopf.opf.points.repair import Candidate
+from hybridopf.solvers.affine import Affine
+from hybridopf.solvers.conic import solve_conic
+from hybridopf.solvers.program import Cones, Outcome, Program
+
+_LEAST_SLACK_PRICE = 1e-4  # of a typical price, so that free slack gets its turn too
+_ROUGH = 1e-5  # a side of a box needs few digits
+_CEILING_SCALE = 0.04  # as for a corridor that carries 1 p.u.
+
+# With loops
+_PULL = 4  # times gap / reach; a cost that grows as the square would need 2
+_VOLTAGE_REACH = 0.1  # of w
+_LEAST_REACH = 1e-3  # p.u.; a side this close is not worth a solve
+_MOST_REACHES = 100  # a side further out than this is as good as none
+_ROUGH_SHARE = 0.05  # of a side's distance, which may stay unproven
+_LOSS_SHARE = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class ConeBoxes:
+    model: Model
+
+    def solve(self, box: Box, best: Candidate) -> Box:
+        answer = solve_conic(with_cuts(self.model, box.lower, box.upper), tolerance=1e-8)
+        bound = np.inf if answer.outcome is Outcome.INFEASIBLE else max(answer.bound, box.bound)
+        return replace(box, bound=bound, iterate=answer.iterate or box.iterate)
+
+    def least(self, box: Box, variable: int, sign: int, best: Candidate) -> float:
+        program = _no_worse_than(with_cuts(self.model, box.lower, box.upper), best.value)
+        direction = np.zeros(program.size)
+        direction[variable] = sign
+        return solve_conic(program.minimising(direction), tolerance=_ROUGH).bound
+
+    def slack_prices(self, best: Candidate) -> Floats:
+        least = _LEAST_SLACK_PRICE * self.model.program.cones.scale
+        return np.maximum(-best.iterate.cones, 0) + least
+
+
+@dataclass(frozen=True, eq=False)
+class SdpBoxes:
+    sdp: LowRank
+
+    def solve(self, box: Box, best: Candidate) -> Box:
+        program = with_cuts(self.sdp.model, box.lower, box.upper)
+        found = self.sdp.solve(program, best.iterate, Wanted(box.bound, best.value))
+        return replace(box, bound=found.bound, iterate=found.iterate or box.iterate)
+
+    def least(self, box: Box, variable: int, sign: int, best: Candidate) -> float:
+        """For any t > 0, a bound B on cost + t·x gives x ≥ (B − best) / t."""
+        program = with_cuts(self.sdp.model, box.lower, box.upper)
+        x, cones = sign * box.iterate.x[variable], program.cones
+        side = min(sign * box.lower[variable], sign * box.upper[variable])
+        # An envelope bites where the box is narrower than the root of its corridor's slack.
+        slack = cones.slack(box.iterate.x)[(cones.p == variable) | (cones.q == variable)]
+        reach = min(x - side, np.sqrt(abs(slack[0])) if len(slack) else _VOLTAGE_REACH)
+        if not reach > _LEAST_REACH:
+            return -np.inf
+        t = _PULL * (best.value - box.bound) / reach
+        linear = program.linear.copy()
+        linear[variable] += sign * t / program.unit
+        useless = best.value + t * max(side, x - _MOST_REACHES * reach)
+        wanted = Wanted(useless, best.value + t * x, _ROUGH_SHARE)
+        bound = self.sdp.solve(replace(program, linear=linear), best.iterate, wanted).bound
+        return (bound - best.value) / t if bound > useless else -np.inf
+
+    def slack_prices(self, best: Candidate) -> Floats:
+        net, rows = self.sdp.proof.network, np.array(self.sdp.model.balance_rows)
+        price = np.hypot(*best.iterate.equalities[rows])
+        # With loops, slack mostly serves to carry power around congestion, and less to burn it.
+        at_from, at_to = price[net.from_bus], price[net.to_bus]
+        return abs(net.b) * (abs(at_from - at_to) + _LOSS_SHARE * (at_from + at_to))
+
+
+def _no_worse_than(program: Program, value: float) -> Program:
+    """Add objective ≤ value. Each x² in it becomes a cone x² + 0² ≤ 1·t."""
+    curved = np.flatnonzero(program.quadratic)
+    count, cones = len(curved), program.cones
+    lower = np.r_[np.ones(count), np.full(2 * count, -np.inf)]
+    wider, new = program.extended(lower, np.r_[np.ones(count), np.full(2 * count, np.inf)])
+    one, zero, square = new.reshape(3, count)
+    priced = np.flatnonzero(program.linear)
+    terms = Affine.stack(
+        [program.linear[priced] * Affine.of(priced), program.quadratic[curved] * Affine.of(square)]
+    )
+    ceiling = (value + 1e-7 * abs(value)) / program.unit - program.constant
+    excess = terms.sum_into(np.zeros(len(terms), int), 1) - ceiling
+    return replace(
+        wider,
+        inequalities=Affine.stack([program.inequalities, excess]),
+        cones=Cones(
+            w=np.r_[cones.w, one],
+            p=np.r_[cones.p, curved],
+            q=np.r_[cones.q, zero],
+            l=np.r_[cones.l, square],
+            scale=np.r_[cones.scale, np.full(count, _CEILING_SCALE)],
+        ),
+    )

@@ -1,0 +1,56 @@
+"""The bound that any multipliers of the branch-flow program prove, by a sparse test of Ψ(λ).
+
+If Ψ + ε·I ⪰ 0, then vᴴ·Ψ·v ≥ −ε·Σ V̄² for every v within its limits.
+"""
+
+import numpy as np
+
+from hybridopf.arrays import Complexes
+from hybridopf.opf.bounds.lagrangian import ROUNDING, disc_pull, split_lagrangian
+from hybridopf.opf.model.build import Model
+from hybridopf.opf.model.voltages import Network, Stacked
+from hybridopf.solvers.kkt import SymmetricSystem
+from hybridopf.solvers.program import Iterate, Program
+
+_LEAST_LOSS = 1e-8  # of the bound; no verdict sees less
+_BISECTIONS = 7  # on a scale of logarithms, which leaves the loss within a sixth of the least
+
+
+class MultiplierProof:
+    """Made once for a network, since the pattern of Ψ and its ordering stay the same."""
+
+    def __init__(self, model: Model) -> None:
+        self.network, self.load = Network.of(model), float(abs(model.grid.buses.load).sum())
+        self.form = Stacked(self.network, columns=1)  # its Hessian is 2·Ψ in real numbers
+        self.at_zero = self.form.at(np.zeros(self.form.size))
+        self.system = SymmetricSystem(*self.form.hessian_pattern, self.form.size)
+
+    def bound(
+        self, program: Program, iterate: Iterate, to_beat: float, pull: Complexes | None = None
+    ) -> float:
+        """The bound in $/h, or −∞ if it is no higher than `to_beat`. `pull` is as `disc_pull`."""
+        net, pull = self.network, disc_pull(program, iterate) if pull is None else pull
+        lagrangian = split_lagrangian(program, iterate, pull, net.variables, self.load)
+        least = _LEAST_LOSS * max(abs(lagrangian.rest), program.magnitude(iterate.x))
+        most = min(lagrangian.rest - to_beat / program.unit, least / _LEAST_LOSS**2)
+        if not most > least:
+            return -np.inf
+        psi = self.system.summed(self.at_zero.hessian(lagrangian.gradient)) / 2
+        trace = program.upper[net.w].sum()
+        # Rounding may have raised each entry of Ψ, so its diagonal must have that much to spare.
+        on_w, on_power, on_l = net.split(lagrangian.gross)
+        y = np.maximum(abs(net.a), 1) / abs(net.b)
+        at_ends = np.tile(2 * (abs(on_power) + on_l * y) * y, 2)
+        gross = on_w + np.bincount(np.r_[net.from_bus, net.to_bus], at_ends, len(net.w))
+        spare = ROUNDING * np.tile(gross, 2)
+
+        def is_enough(loss: float) -> bool:
+            is_regular = self.system.factorise(psi, loss / trace - spare)
+            return is_regular and self.system.positive_pivots() == self.form.size
+
+        if not is_enough(most):
+            return -np.inf
+        for _ in range(_BISECTIONS):
+            middle = np.sqrt(least * most)
+            least, most = (least, middle) if is_enough(middle) else (middle, most)
+        return float(lagrangian.rest - most) * program.unit

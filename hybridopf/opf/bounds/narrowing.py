@@ -1,0 +1,130 @@
+"""From the plain relaxation's bound to a tighter one, by ever dearer means."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from hybridopf.opf.bounds.box_solvers import ConeBoxes, SdpBoxes
+from hybridopf.opf.bounds.cuts import with_cuts
+from hybridopf.opf.bounds.effort import Effort
+from hybridopf.opf.bounds.low_rank import LowRank, Wanted
+from hybridopf.opf.bounds.multipliers import MultiplierProof
+from hybridopf.opf.bounds.tightening import Box, close_gap
+from hybridopf.opf.model.build import Model
+from hybridopf.opf.points.repair import Candidate
+from hybridopf.solvers.program import Answer, Iterate, Outcome, Program
+from hybridopf.stopwatch import timed
+
+# The columns of U, and the buses of a block, in the order tried. Unasked, only the first are.
+_COLUMNS, _BLOCK_BUSES = (3, 4, 6), (3, 4, 6, 9)
+# A solver cannot be stopped within a step, so blocks start only if they are likely to fit.
+_SECONDS_A_TRIANGLE = 2e-3  # for each loop
+_BLOCK_GROWTH = 2.5  # of the time, from one size to the next
+# The SDP counts as solved within half the gap that counts as optimal. Where tightening follows, a
+# small share of the gap that is left will do too.
+_CLOSED, _CLOSED_SHARE = 5e-5, 0.02
+_TINY_GRID = 120  # buses; up to here even the largest blocks take only seconds
+
+
+@dataclass(eq=False)
+class Narrowed:
+    """The best point so far, and each bound in the order found, by the name of its proof."""
+
+    best: Candidate
+    bounds: list[tuple[str, float]] = field(default_factory=list)
+
+    @property
+    def bound(self) -> float:
+        return max(bound for _, bound in self.bounds)
+
+
+def narrow_on_tree(model: Model, found: Narrowed, relaxed: Iterate, effort: Effort) -> None:
+    root = Box(model.program.lower, model.program.upper, found.bound, relaxed)
+    found.best, bound = close_gap(model, ConeBoxes(model), root, found.best, effort)
+    found.bounds.append(("branching", bound))
+
+
+def narrow_with_loops(model: Model, found: Narrowed, effort: Effort, may_use_sdp: bool) -> None:
+    """Ψ at the point itself, then the SDP in low rank, blocks if that fails, and tightening."""
+    proof = MultiplierProof(model)
+    found.bounds.append(
+        ("multipliers", proof.bound(model.program, found.best.iterate, found.bound))
+    )
+    if not may_use_sdp or effort.is_over(found.best.value, found.bound):
+        return
+    program = with_cuts(model, model.program.lower, model.program.upper)
+    sdp, relaxed = _by_low_rank(LowRank(model, proof, effort.is_late), program, found, effort)
+    if sdp is None:
+        _by_blocks(model, proof, program, found, effort)
+    if effort.is_asked and relaxed is not None:
+        root = Box(program.lower, program.upper, found.bound, relaxed)
+        boxes = SdpBoxes(sdp or LowRank(model, proof, effort.is_late))
+        found.best, bound = close_gap(model, boxes, root, found.best, effort)
+        found.bounds.append(("branching", bound))
+
+
+def refute(model: Model, effort: Effort) -> Answer:
+    """Where no point was found: the blocks' proof that there is none, or else their bound."""
+    from hybridopf.opf.bounds.blocks import solve_blocks
+
+    proof, bound = MultiplierProof(model), -np.inf
+    program = with_cuts(model, model.program.lower, model.program.upper)
+    for size in _block_sizes(model, effort):
+        with timed(f"blocks of {size} buses"):
+            answer = solve_blocks(proof, program, size, bound, effort.seconds_left())
+        if answer.outcome is Outcome.INFEASIBLE:
+            return answer
+        bound = max(bound, answer.bound)
+    return Answer(Outcome.FAILED, bound=bound)
+
+
+def _by_low_rank(
+    sdp: LowRank, program: Program, found: Narrowed, effort: Effort
+) -> tuple[LowRank | None, Iterate | None]:
+    """The solver that reached the SDP's bound, if one did, and the last point of the SDP."""
+    relaxed, value = None, found.best.value
+    for columns in _COLUMNS if effort.is_asked else _COLUMNS[:1]:
+        if effort.is_over(value, found.bound):
+            break
+        sdp = replace(sdp, columns=columns)
+        with effort.stage(f"the SDP in rank {columns}", value, found.bound):
+            result = sdp.solve(
+                program, found.best.iterate, Wanted(found.bound, effort.enough(value))
+            )
+        found.bounds.append(("sdp", result.bound))
+        relaxed = result.iterate or relaxed
+        if result.unproven <= max(
+            _CLOSED * abs(value), _CLOSED_SHARE * effort.is_asked * (value - found.bound)
+        ):
+            return sdp, relaxed
+    return None, relaxed
+
+
+def _by_blocks(
+    model: Model, proof: MultiplierProof, program: Program, found: Narrowed, effort: Effort
+) -> None:
+    from hybridopf.opf.bounds.blocks import solve_blocks
+
+    for size in _block_sizes(model, effort):
+        if effort.is_over(found.best.value, found.bound):
+            break
+        with effort.stage(f"blocks of {size} buses", found.best.value, found.bound):
+            answer = solve_blocks(proof, program, size, found.bound, effort.seconds_left())
+        is_refuted = answer.outcome is Outcome.INFEASIBLE
+        found.bounds.append(("blocks", np.inf if is_refuted else answer.bound))
+
+
+def _block_sizes(model: Model, effort: Effort) -> Iterator[int]:
+    """Each size in turn, while the time that the last one took leaves room for the next."""
+    expected = _SECONDS_A_TRIANGLE * len(model.forest.chords)
+    goes_on = effort.is_asked or len(model.grid.buses) <= _TINY_GRID
+    for size in _BLOCK_BUSES if goes_on else _BLOCK_BUSES[:1]:
+        if expected > effort.seconds_left():
+            break
+        started = time.monotonic()
+        yield size
+        if size >= len(model.grid.buses):
+            break
+        expected = _BLOCK_GROWTH * (time.monotonic() - started)

@@ -1,0 +1,70 @@
+"""The plain relaxation: solved, measured for rank, and its own point audited."""
+
+from dataclasses import dataclass, replace
+
+from hybridopf.opf import assumptions
+from hybridopf.opf.explain.rank import Rank, measure_rank
+from hybridopf.opf.method import DEFAULT_METHOD, Method
+from hybridopf.opf.model.build import Model
+from hybridopf.opf.points.recovery import unpack
+from hybridopf.opf.points.repair import Candidate, examine
+from hybridopf.solvers.conic import solve_conic
+from hybridopf.solvers.program import Answer, Outcome
+from hybridopf.stopwatch import timed
+
+_FELL_BACK = (
+    "The SDP gave no answer that can be trusted, so this result is that of the cone relaxation. "
+    "Very small impedances are the usual cause."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxation:
+    model: Model
+    answer: Answer
+    candidate: Candidate | None = None  # its own point, audited
+    rank: Rank | None = None
+    form: str = "soc"  # the relaxation that gave the answer
+    notes: tuple[str, ...] = ()
+
+
+def relax(
+    model: Model, method: Method = DEFAULT_METHOD, answer: Answer | None = None
+) -> Relaxation:
+    """Solve the relaxation, with wider angles if the limit that we assume is in its way.
+
+    `answer` is that of the cones, if they have been solved.
+    """
+    relaxation = _relax(model, method) if answer is None else _measured(model, answer, "soc")
+    iterate, outcome = relaxation.answer.iterate, relaxation.answer.outcome
+    binds = iterate is not None and assumptions.assumed_angle_binds(model, iterate.x)
+    if (binds or outcome is Outcome.INFEASIBLE) and assumptions.can_widen(model.grid):
+        return _relax(assumptions.widened(model), method)
+    return relaxation
+
+
+def _relax(model: Model, method: Method) -> Relaxation:
+    if method.relaxation == "soc":
+        return _measured(model, method.run(model), "soc")
+    from hybridopf.opf.bounds.sdp import in_branch_flow, is_accurate
+
+    paper = method.build(model.grid, maximise_load=model.maximises_load)
+    answer = method.run(paper)
+    if answer.outcome is not Outcome.INFEASIBLE and not is_accurate(paper, answer):
+        # A rough SDP is still worth having where it proves more than the cones do.
+        cones = solve_conic(model.program)
+        if cones.outcome is not Outcome.SOLVED or not answer.bound > cones.bound:
+            return replace(_measured(model, cones, "soc"), notes=(_FELL_BACK,))
+    if answer.iterate is not None:
+        answer = replace(answer, iterate=in_branch_flow(paper, answer.iterate))
+    return _measured(model, answer, "sdp")
+
+
+def _measured(model: Model, answer: Answer, form: str) -> Relaxation:
+    if answer.iterate is None:
+        return Relaxation(model, answer, form=form)
+    with timed("measuring"):
+        relaxed = unpack(model, answer.iterate.x)
+        rank = measure_rank(model.grid, model.forest, relaxed, answer.matrix)
+        own = examine(model, answer.iterate, "relaxation", True)
+    return Relaxation(model, answer, own, rank, form)
