@@ -24,6 +24,7 @@ paper: $(READY)
 
 bench: $(READY)
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/loops.py
 	$(BIN)/python benchmarks/sweeping.py
 	$(BIN)/python benchmarks/reading.py
 

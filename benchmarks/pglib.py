@@ -43,40 +43,46 @@ def hybrid(names: list[str], options: list[str], keep: Path | None) -> None:
     optimal = statuses.count("optimal")
     valid = optimal + statuses.count("feasible")
     print(f"\nOf {len(names)} grids, {valid} are valid and {optimal} optimal.")
-    if len(fitted := [point for point in points if 1000 <= point[0] <= 30000]) > 2:
+    growth(points)
+
+
+def growth(points: list[tuple[int, float]]) -> None:
+    if len(fitted := [point for point in points if point[0] >= 1000]) > 2:
         slope = np.polyfit(*np.log(fitted).T, 1)[0]
-        print(f"From 1,000 to 30,000 buses, time grows as buses^{slope:.2f}.")
+        print(f"From 1,000 buses up, time grows as buses^{slope:.2f}.")
 
 
 def meshed(names: list[str], options: list[str], keep: Path | None) -> None:
-    header("Grid", "Cost, $/h", "Above PGLib, %", "Gap, %", "PGLib's SOC gap, %", "Seconds")
-    met = 0
+    gaps = "Gap, %", "By", "PGLib's SOC gap, %"
+    header("Grid", "Cost, $/h", "Above PGLib, %", *gaps, "Seconds", "MB")
+    met, proven, points = 0, [], []
     for name in names:
-        timing, (_, cost, gap) = solve(name, options, keep), baselines()[name]
+        timing, (buses, cost, soc_gap) = solve(name, options, keep), baselines()[name]
+        used = f"{timing.seconds:.1f}", f"{timing.megabytes:.0f}"
         if not (result := timing.result) or not result["valid"]:
-            row(name, "no valid point", "", "", gap, f"{timing.seconds:.1f}")
+            row(name, "no valid point", "", "", "", soc_gap, *used)
             continue
-        above, ours = 100 * (result["cost"] / cost - 1), 100 * result["gap"]
-        met += above <= 0.01 and ours <= gap + 0.02
-        row(
-            name,
-            f"{result['cost']:,.2f}",
-            f"{above:z.3f}",
-            f"{ours:.3f}",
-            gap,
-            f"{timing.seconds:.1f}",
-        )
-    print(f"\n{met} of {len(names)} reach PGLib's cost to 0.01% and its gap to 0.02 points.")
+        above, gap = 100 * (result["cost"] / cost - 1), 100 * result["gap"]
+        figures = f"{result['cost']:,.2f}", f"{above:z.3f}", f"{gap:.4f}", result["bound_by"]
+        row(name, *figures, soc_gap, *used)
+        met += above <= 0.01
+        proven.append(gap)
+        points.append((buses, timing.seconds))
+    print(f"\n{met} of {len(names)} reach PGLib's cost to 0.01%.")
+    for limit in (0.01, 0.1, 1):
+        print(f"{sum(gap <= limit for gap in proven)} are proven within {limit}%.")
+    growth(points)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*")
-    parser.add_argument("--meshed", action="store_true", help="unconverted, up to 3,000 buses")
+    parser.add_argument("--meshed", action="store_true", help="unconverted")
+    parser.add_argument("--most-buses", type=float, default=np.inf)
     parser.add_argument("--time-limit", help="passed to solve")
     parser.add_argument("--keep", type=Path, help="a folder for each grid's JSON")
     arguments = parser.parse_args()
-    most = 3000 if arguments.meshed else np.inf
+    most = arguments.most_buses
     names = arguments.cases or [name for name, (buses, *_) in baselines().items() if buses <= most]
     options = ["--time-limit", arguments.time_limit] if arguments.time_limit else []
     (meshed if arguments.meshed else hybrid)(names, options, arguments.keep)
