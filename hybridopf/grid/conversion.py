@@ -1,6 +1,6 @@
 """Converting AC corridors to HVDC, and back."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -47,7 +47,7 @@ def convert(grid: Grid, corridors: Iterable[Corridor], one_way: Iterable[Corrido
             from_bus=np.where(forward, ac.from_bus[twice], ac.to_bus[twice]),
             to_bus=np.where(forward, ac.to_bus[twice], ac.from_bus[twice]),
             ac_row=ac.row[twice],
-            **_sizes(grid, twice, forward),
+            **_limits(grid, twice, forward, np.full(len(twice), np.nan)),
         )
         in_service = ac.in_service.copy()
         in_service[circuits] = False
@@ -62,29 +62,37 @@ def restate(grid: Grid, **stated: Any) -> Grid:
     """State settings, and resize the lines converted earlier where a setting changes them."""
     before, grid = grid.settings, grid.with_settings(**stated)
     changed = [n for n in _SIZED_BY if getattr(before, n) != getattr(grid.settings, n)]
-    links = np.flatnonzero(grid.dc.ac_row > 0)
-    if not changed or not len(links):
+    names = {name for setting in changed for name in _SIZED_BY[setting]}
+    return with_limits_anew(grid, grid.dc.ac_row > 0, names)
+
+
+def with_limits_anew(
+    grid: Grid, chosen: Bools, names: Collection[str] = ("p_max", *_REACTIVE)
+) -> Grid:
+    """Work out these columns of some converted circuits again, from sizes and settings."""
+    if not names or not len(links := np.flatnonzero(chosen)):
         return grid
     ac_row = grid.dc.ac_row[links]
     is_first = np.isin(np.arange(len(links)), np.unique(ac_row, return_index=True)[1])
-    sizes = _sizes(grid, np.searchsorted(grid.ac.row, ac_row), is_first)
-    columns = {name: getattr(grid.dc, name).copy() for n in changed for name in _SIZED_BY[n]}
+    limits = _limits(grid, np.searchsorted(grid.ac.row, ac_row), is_first, grid.dc.size[links])
+    columns = {name: getattr(grid.dc, name).copy() for name in names}
     for name, values in columns.items():
-        values[links] = sizes[name]
+        values[links] = limits[name]
     return replace(grid, dc=replace(grid.dc, **columns))
+
+
+def without_conversions(grid: Grid) -> Grid:
+    """The grid before any conversion, under the same settings."""
+    ac = replace(grid.ac, in_service=grid.ac.in_service | _is_converted(grid))
+    return replace(grid, ac=ac, dc=grid.dc.take(grid.dc.ac_row == 0))
 
 
 def original_ac_grid(grid: Grid) -> Grid:
     """The grid before any conversion, with MVA ratings and the case's own limits."""
-    in_service = grid.ac.in_service | _is_converted(grid)
     hybrid_only = ("max_drop_percent", "max_angle_deg", *_SIZED_BY)
     stated = {name: value for name, value in grid.stated.items() if name not in hybrid_only}
-    return replace(
-        grid,
-        ac=replace(grid.ac, in_service=in_service),
-        dc=grid.dc.take(grid.dc.ac_row == 0),
-        stated=stated | {"flow_limit": "mva", "default_angle_limit": False},
-    )
+    stated |= {"flow_limit": "mva", "default_angle_limit": False}
+    return replace(without_conversions(grid), stated=stated)
 
 
 def corridor_names(live: Grid, corridors: Corridors, chosen: Bools | Ints) -> list[Corridor]:
@@ -126,7 +134,8 @@ def circuits_of(grid: Grid, corridors: Iterable[Corridor]) -> Bools:
 
 def unrated_converted_rows(grid: Grid) -> Ints:
     """The rows of converted circuits whose reactive range rests on a notional rating."""
-    unrated = _is_converted(grid) & np.isinf(_rating(grid))
+    unsized = grid.dc.ac_row[grid.dc.in_service & np.isnan(grid.dc.size)]
+    unrated = np.isin(grid.ac.row, unsized) & np.isinf(_rating(grid))
     return grid.ac.row[unrated & (grid.settings.q_percent > 0)]
 
 
@@ -146,19 +155,27 @@ def _rating(grid: Grid) -> Floats:
     return np.minimum(ac.rating, np.minimum(ac.current_max_from, ac.current_max_to))
 
 
-def _sizes(grid: Grid, circuits: Ints, holds_converters: Bools) -> dict[str, Floats]:
-    settings, rating = grid.settings, _rating(grid)[circuits]
-    uprate = 1 + settings.uprate_percent / 100
-    # An unrated line stays unlimited in P, but its converters need a finite size: the power
-    # that the line carries at 30°, and no more than the grid's whole load.
+def line_sizes(grid: Grid, circuits: Ints) -> tuple[Floats, Bools]:
+    """The size that converting each circuit gives, and whether that rests on a rating.
+
+    An unrated line stays unlimited in P, but its converters need a finite size: the power that the
+    line carries at 30°, and no more than the grid's whole load.
+    """
+    rating, uprate = _rating(grid)[circuits], 1 + grid.settings.uprate_percent / 100
     whole_load = abs(grid.buses.load[grid.buses.in_service]).sum()
     notional = np.minimum(0.5 / np.maximum(abs(grid.ac.z[circuits]), 1e-12), whole_load)
-    size = uprate * np.where(np.isfinite(rating), rating, notional)
+    return uprate * np.where(np.isfinite(rating), rating, notional), np.isfinite(rating)
+
+
+def _limits(grid: Grid, circuits: Ints, holds_converters: Bools, own: Floats) -> dict[str, Floats]:
+    """`own` is each circuit's own size, or NaN."""
+    settings, (size, is_limited) = grid.settings, line_sizes(grid, circuits)
+    size, is_limited = np.where(np.isnan(own), size, own), is_limited | ~np.isnan(own)
     q_max = size * holds_converters * settings.q_percent / 100
     q_min = 0 - q_max  # -q_max would write a zero as -0
     return {
         "loss_factor": np.full(len(circuits), settings.loss_percent / 100),
-        "p_max": uprate * rating,
+        "p_max": np.where(is_limited, size, np.inf),
         "q_min_from": q_min,
         "q_max_from": q_max,
         "q_min_to": q_min,

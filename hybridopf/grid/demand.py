@@ -8,6 +8,7 @@ import numpy as np
 
 from hybridopf.arrays import Complexes, Floats
 from hybridopf.errors import InputError
+from hybridopf.grid.islands import switch_off_dead_parts
 from hybridopf.grid.model import Grid
 
 
@@ -49,6 +50,12 @@ def maxima_under(grid: Grid, scenario: Scenario) -> Floats:
 
 def with_loads(grid: Grid, scenario: Scenario) -> Grid:
     return replace(grid, buses=replace(grid.buses, load=loads_under(grid, scenario)))
+
+
+def state_under(live: Grid, scenario: Scenario) -> Grid:
+    """The energised grid of one scenario."""
+    units = replace(live.generators, p_max=maxima_under(live, scenario))
+    return switch_off_dead_parts(replace(with_loads(live, scenario), generators=units)).energised()
 
 
 def bus_place(grid: Grid, number: int) -> int:

@@ -112,6 +112,7 @@ class DcBranches(Table):
     cost: Costs = column(Costs.zero)
     # The row of the AC branch that this one replaces, which stays in its table, out of service.
     ac_row: Ints = column(0)  # 0: built as DC
+    size: Floats = column(np.nan)  # of a converted circuit; NaN: its uprated rating
     p: Floats = column(0.0)  # the stored operating point
     q_from: Floats = column(0.0)
     q_to: Floats = column(0.0)
