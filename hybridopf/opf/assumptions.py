@@ -10,7 +10,7 @@ from hybridopf.grid.islands import name_buses
 from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
 from hybridopf.opf.model.branch_limits import angle_within_rating
-from hybridopf.opf.model.build import Model, build_model
+from hybridopf.opf.model.build import Model, rebuilt
 from hybridopf.opf.solution import Solution, Status
 
 _ANGLE_LIMITS = (Limit.ANGLE_MIN, Limit.ANGLE_MAX)
@@ -26,8 +26,7 @@ def can_widen(grid: Grid) -> bool:
 
 
 def widened(model: Model) -> Model:
-    grid = replace(model.grid, has_wide_angles=True)
-    return build_model(grid, maximise_load=model.maximises_load)
+    return rebuilt(model, replace(model.grid, has_wide_angles=True))
 
 
 def assumed_angle_binds(model: Model, x: Floats) -> bool:

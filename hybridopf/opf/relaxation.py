@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from hybridopf.opf import assumptions
 from hybridopf.opf.explain.rank import Rank, measure_rank
 from hybridopf.opf.method import DEFAULT_METHOD, Method
-from hybridopf.opf.model.build import Model
+from hybridopf.opf.model.build import Model, rebuilt
 from hybridopf.opf.points.recovery import unpack
 from hybridopf.opf.points.repair import Candidate, examine
 from hybridopf.solvers.conic import solve_conic
@@ -48,7 +48,7 @@ def _relax(model: Model, method: Method) -> Relaxation:
         return _measured(model, method.run(model), "soc")
     from hybridopf.opf.bounds.sdp import in_branch_flow, is_accurate
 
-    paper = method.build(model.grid, maximise_load=model.maximises_load)
+    paper = rebuilt(model, model.grid, in_matrix=True)
     answer = method.run(paper)
     if answer.outcome is not Outcome.INFEASIBLE and not is_accurate(paper, answer):
         # A rough SDP is still worth having where it proves more than the cones do.

@@ -12,6 +12,7 @@ from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
 from hybridopf.opf.explain.rank import Rank
 from hybridopf.opf.points.audit import Audit, OperatingPoint
+from hybridopf.solvers.program import Iterate
 
 OPTIMAL_GAP = 1e-4
 _GAP_FLOOR = 0.01  # $/h
@@ -93,6 +94,7 @@ class Solution:
     point: OperatingPoint | None = None
     audit: Audit | None = None
     prices: Prices | None = None
+    iterate: Iterate | None = None  # the point in its model's variables, as a start for another
     found_by: str | None = None  # relaxation, newton or ipopt
     diagnosis: Diagnosis | None = None
     unlimited: tuple[str, ...] = ()  # if the problem is unbounded, the units and links at fault

@@ -50,7 +50,13 @@ def solve(
     """The optimal power flow of a grid, or the largest factor on its loads."""
     started = time.monotonic() if started is None else started
     method.check_fits(grid)
-    model = prepare_model(grid, maximise_load=maximise_load)
+    return solve_model(prepare_model(grid, maximise_load=maximise_load), method, started)
+
+
+def solve_model(
+    model: Model, method: Method = DEFAULT_METHOD, started: float | None = None
+) -> Solution:
+    started = time.monotonic() if started is None else started
     if not len(model.forest.chords) or method.relaxation == "sdp":
         return conclude(relax(model, method), method, started)
 
@@ -178,6 +184,7 @@ def _with_point(solution: Solution, model: Model, found: Narrowed) -> Solution:
     solution = replace(
         solution,
         point=best.point,
+        iterate=best.iterate,
         audit=verdict,
         prices=prices,
         found_by=best.found_by,

@@ -17,7 +17,7 @@ class ComposedForms:
     def __init__(
         self, by_variable: Ints, by_unknown: Ints, variables: int, unknowns: int, forms: Affine
     ) -> None:
-        self._matrix, self._constant = forms.matrix(variables).tocsr(), forms.constant
+        self._matrix, self.constant = forms.matrix(variables).tocsr(), forms.constant
         self._transposed = self._matrix.T
         # Row i, column k: the factor of entry k in the derivative of form i.
         entries = np.arange(len(by_variable))
@@ -33,10 +33,10 @@ class ComposedForms:
         )
 
     def __len__(self) -> int:
-        return len(self._constant)
+        return len(self.constant)
 
     def at(self, x: Floats) -> NDArray[Any]:
-        return self._matrix @ x + self._constant
+        return self._matrix @ x + self.constant
 
     def change(self, dx: Floats) -> NDArray[Any]:
         return self._matrix @ dx

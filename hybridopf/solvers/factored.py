@@ -47,19 +47,14 @@ class Factored(Substituted):
     FIRST_CONVEXITY, CONVEXITY_GROWTH, CONVEXITY_DECAY = 1e-5, 3.0, 3.0
 
     def __init__(
-        self,
-        program: Program,
-        lifting: Lifting,
-        nudges: Nudges,
-        referee: Referee,
-        should_stop: Callable[[], bool],
+        self, program: Program, lifting: Lifting, nudges: Nudges, referee: Referee
     ) -> None:
-        super().__init__(program, lifting, 0.0, should_stop)
-        self.nudges, self.referee, self.waited = nudges, referee, 0
+        super().__init__(program, lifting, 0.0)
+        self.nudges, self.referee = nudges, referee
 
-    def solve(self, start: Start, most_steps: int) -> LocalOptimum:
-        self.mu = start.mu
-        return super().solve(start, most_steps)
+    def solve(self, start: Start, most_steps: int, should_stop: Callable[[], bool]) -> LocalOptimum:
+        self.mu, self.waited = start.mu, 0
+        return super().solve(start, most_steps, should_stop)
 
     def linearise(self, state: State) -> tuple[State, Residuals]:
         state, residuals = super().linearise(state)

@@ -90,22 +90,15 @@ class Substituted:
     # Where the Hessian is not convex on the equalities, it is shifted by `convexity`.
     FIRST_CONVEXITY, CONVEXITY_GROWTH, CONVEXITY_DECAY = 1e-4, 8.0, 10.0
 
-    def __init__(
-        self, program: Program, lifting: Lifting, tolerance: float, should_stop: Callable[[], bool]
-    ) -> None:
-        self.program, self.lifting = program, lifting
-        self.tolerance, self.should_stop = tolerance, should_stop
+    def __init__(self, program: Program, lifting: Lifting, tolerance: float) -> None:
+        self.program, self.lifting, self.tolerance = program, lifting, tolerance
         is_lifted = np.zeros(program.size, bool)
         is_lifted[lifting.variables] = True
         self.is_fixed = program.lower == program.upper
         self.free = np.flatnonzero(~self.is_fixed & ~is_lifted)
         self.held = np.flatnonzero(self.is_fixed & is_lifted)  # each by an equality of its own
         self.size = lifting.size + len(self.free)
-        self.ranged = replace(
-            program,
-            lower=np.where(self.is_fixed, -np.inf, program.lower),
-            upper=np.where(self.is_fixed, np.inf, program.upper),
-        )
+        self.ranged = _without_fixed_bounds(program)
 
         # The pattern of dx/du
         places, unknowns = lifting.jacobian_pattern
@@ -113,8 +106,7 @@ class Substituted:
         self.by_variable = np.r_[lifting.variables[places], self.free]
         self.by_unknown = np.r_[unknowns, self.own]
         compose = partial(ComposedForms, self.by_variable, self.by_unknown, program.size, self.size)
-        holds = Affine.of(self.held) - program.lower[self.held]
-        self.equalities = compose(Affine.stack([program.equalities, holds]))
+        self.equalities = compose(self._all_equalities())
         self.rows, self.discs = compose(self.ranged.linear_rows()), compose(program.discs)
         self.linear, self.disc = slice(len(self.rows)), slice(len(self.rows), None)
 
@@ -122,9 +114,23 @@ class Substituted:
         i, j = map(np.concatenate, zip(*(places for places, _ in self.terms), strict=True))
         self.system = SymmetricSystem(i, j, self.size + len(self.equalities))
         self.stiffening = self.system.summed(lifting.stiffness)  # the Hessian's entries come first
-        self.steps, self.convexity = 0, 0.0
 
-    def solve(self, start: Start, most_steps: int) -> LocalOptimum:
+    def retarget(self, program: Program) -> bool:
+        """Take a program that differs in its constants and bounds, if the same ones are finite."""
+        ranged = _without_fixed_bounds(program)
+        patterns = [
+            np.r_[np.isfinite(other.lower), np.isfinite(other.upper), whole.lower == whole.upper]
+            for other, whole in ((ranged, program), (self.ranged, self.program))
+        ]
+        if not np.array_equal(*patterns):
+            return False
+        self.program, self.ranged = program, ranged
+        self.equalities.constant = self._all_equalities().constant
+        self.rows.constant = ranged.linear_rows().constant
+        return True
+
+    def solve(self, start: Start, most_steps: int, should_stop: Callable[[], bool]) -> LocalOptimum:
+        self.should_stop, self.steps, self.convexity = should_stop, 0, 0.0
         state, converged = interior_point.minimise(self, self._first(start), most_steps)
         self._evaluate(state.x)
         return LocalOptimum(self.iterate(state), converged, self.steps)
@@ -173,6 +179,10 @@ class Substituted:
         bounds[self.held] = state.y[count:]
         on_discs, on_cones = state.z[self.disc] * abs(self.power), np.zeros(len(self.program.cones))
         return Iterate(self.x, state.y[:count], inequalities, on_discs, on_cones, bounds)
+
+    def _all_equalities(self) -> Affine:
+        holds = Affine.of(self.held) - self.program.lower[self.held]
+        return Affine.stack([self.program.equalities, holds])
 
     def _terms(self) -> list[tuple[tuple[Ints, Ints], Callable[[State], Floats]]]:
         """The parts of the linear system: the places of each, and its values at a state."""
@@ -252,3 +262,9 @@ class Substituted:
         change = self._limits_change(dx)
         ds, dz = -residuals.slacks - change, pull + state.z / state.s * change
         return State(step[: self.size], step[self.size :], ds, dz)
+
+
+def _without_fixed_bounds(program: Program) -> Program:
+    is_fixed = program.lower == program.upper
+    lower, upper = np.where(is_fixed, [[-np.inf], [np.inf]], [program.lower, program.upper])
+    return replace(program, lower=lower, upper=upper)

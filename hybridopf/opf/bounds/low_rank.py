@@ -80,7 +80,7 @@ class LowRank:
         push[0] = 0
         nudges = Nudges(stacked.network.series_losses, stacked.unknowns(push))
         found = Found(self.proof, program, wanted)
-        Factored(program, stacked, nudges, found, self.should_stop).solve(start, _MOST_STEPS)
+        Factored(program, stacked, nudges, found).solve(start, _MOST_STEPS, self.should_stop)
         if found.iterate is not None:
             prices = np.zeros(len(is_own))
             prices[is_own] = found.iterate.equalities

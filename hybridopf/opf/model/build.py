@@ -1,6 +1,7 @@
 """The optimal power flow of an energised grid, linear in the products of its voltages."""
 
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from hybridopf.grid.topology import Forest, grow_forest
 from hybridopf.opf.model.branch_flow import branch_flow_products
 from hybridopf.opf.model.branch_limits import limit_angles, limit_drops, limit_flows
 from hybridopf.opf.model.builder import Builder, Family
+from hybridopf.opf.model.copies import Copies
 from hybridopf.opf.model.products import Products, matrix_products
 from hybridopf.solvers.affine import Affine
 from hybridopf.solvers.program import Program
@@ -28,6 +30,16 @@ class Variables:
     load_scale: Ints  # one variable, fixed at 1 unless it is maximised
 
 
+class Coupling(Protocol):
+    """What ties the copies of a grid together."""
+
+    @property
+    def copies(self) -> Copies: ...
+
+    def add(self, b: Builder, x: Variables) -> Ints:
+        """Add the shared variables, their costs and the inequalities. Returns those variables."""
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     grid: Grid
@@ -40,14 +52,23 @@ class Model:
     tie_rows: Ints  # the equalities that hold by themselves where the products come from voltages
     implied_rows: Ints  # and the inequalities that follow from others there
     maximises_load: bool
+    coupling: Coupling | None
+    shared: Ints  # the coupling's variables
+    coupled_rows: slice  # and its inequalities
 
 
 def build_model(
-    grid: Grid, *, in_matrix: bool = False, maximise_load: bool = False, every_limit: bool = False
+    grid: Grid,
+    *,
+    in_matrix: bool = False,
+    maximise_load: bool = False,
+    every_limit: bool = False,
+    coupling: Coupling | None = None,
 ) -> Model:
     """Build the problem in branch-flow variables, or `in_matrix` in the entries of the paper's V.
 
-    `every_limit` also writes out the limits that others imply.
+    `every_limit` also writes out the limits that others imply. A `coupling` goes with the grid
+    of its copies.
     """
     buses, units, dc, settings = grid.buses, grid.generators, grid.dc, grid.settings
     forest, size, b = grow_forest(grid), len(buses), Builder()
@@ -72,6 +93,10 @@ def build_model(
     limit_drops(b, grid, x.w)
     limit_angles(b, grid, flows, every_limit)
     _limit_generators(b, grid, x)
+    first_coupled, shared = b.inequality_count, np.empty(0, int)
+    if coupling:
+        shared = coupling.add(b, x)
+    coupled_rows = slice(first_coupled, b.inequality_count)
     # Last, so that both forms of the model number their other rows alike.
     tie_rows = b.zero(flows.ties)
 
@@ -79,14 +104,32 @@ def build_model(
         unit = 1 / max(abs(buses.load).sum(), 1e-9)
         b.minimise(-Affine.of(x.load_scale))
     else:
-        unit = typical_price(grid)
-        b.minimise_costs(units.cost, x.p, settings.cost_weight, unit)
-        b.minimise_costs(units.q_cost, x.q, settings.cost_weight, unit)
-        b.minimise_costs(dc.cost, x.dc_flow, settings.cost_weight, unit)
-        b.minimise(settings.loss_weight * grid.base_mva * _losses(grid, x, flows))
-    program = b.program(flows.cones, unit)
-    rows = balance_rows, tie_rows, implied_rows
-    return Model(grid, forest, program, x, flows, tuple(b.families), *rows, maximise_load)
+        weight = (
+            coupling.copies.weights[coupling.copies.copy_of("buses")] if coupling else np.ones(size)
+        )
+        unit = typical_price(grid) * weight.max()
+        _minimise_costs(b, grid, x, flows, weight, unit)
+    return Model(
+        grid=grid,
+        forest=forest,
+        program=b.program(flows.cones, unit),
+        variables=x,
+        flows=flows,
+        families=tuple(b.families),
+        balance_rows=balance_rows,
+        tie_rows=tie_rows,
+        implied_rows=implied_rows,
+        maximises_load=maximise_load,
+        coupling=coupling,
+        shared=shared,
+        coupled_rows=coupled_rows,
+    )
+
+
+def rebuilt(model: Model, grid: Grid, *, in_matrix: bool = False) -> Model:
+    """The same problem on a slightly different grid, or in other variables."""
+    maximise_load, coupling = model.maximises_load, model.coupling
+    return build_model(grid, in_matrix=in_matrix, maximise_load=maximise_load, coupling=coupling)
 
 
 def with_scenario(model: Model, load: Complexes, p_max: Floats) -> Model:
@@ -153,14 +196,23 @@ def _shortfall(grid: Grid, x: Variables, flows: Products) -> Affine:
     )
 
 
-def _losses(grid: Grid, x: Variables, flows: Products) -> Affine:
-    return Affine.stack(
-        [
-            (flows.power_from + flows.power_to).real,
-            grid.buses.shunt.real * Affine.of(x.w),
-            grid.dc.loss_factor * Affine.of(x.dc_flow) + grid.dc.static_loss,
-        ]
-    )
+def _minimise_costs(
+    b: Builder, grid: Grid, x: Variables, flows: Products, weight: Floats, unit: float
+) -> None:
+    """Costs and losses, each by the weight of its bus."""
+    units, dc, settings = grid.generators, grid.dc, grid.settings
+    for costs, variables, bus in (
+        (units.cost, x.p, units.bus),
+        (units.q_cost, x.q, units.bus),
+        (dc.cost, x.dc_flow, dc.from_bus),
+    ):
+        b.minimise_costs(costs, variables, settings.cost_weight * weight[bus], unit)
+    losses = [
+        (flows.power_from + flows.power_to).real * weight[grid.ac.from_bus],
+        grid.buses.shunt.real * weight * Affine.of(x.w),
+        (dc.loss_factor * Affine.of(x.dc_flow) + dc.static_loss) * weight[dc.from_bus],
+    ]
+    b.minimise(settings.loss_weight * grid.base_mva * Affine.stack(losses))
 
 
 def _limit_generators(b: Builder, grid: Grid, x: Variables) -> None:

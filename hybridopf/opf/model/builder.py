@@ -92,18 +92,23 @@ class Builder:
     def minimise(self, terms: Affine) -> None:
         self._linear_costs.append(terms)
 
-    def minimise_costs(self, costs: Costs, variables: Ints, weight: float, unit: float) -> None:
-        x = Affine.of(variables)
-        self.minimise(weight * (costs.linear * x + costs.constant))
-        self._square_costs.append(weight * costs.quadratic * x)
-        if weight and costs.is_piecewise.any():
+    def minimise_costs(
+        self, costs: Costs, variables: Ints, weight: Floats | float, unit: float
+    ) -> None:
+        x, weights = Affine.of(variables), np.broadcast_to(weight, len(variables))
+        self.minimise(weights * (costs.linear * x + costs.constant))
+        self._square_costs.append(weights * costs.quadratic * x)
+        if (is_curve := costs.is_piecewise & (weights > 0)).any():
             # A piecewise-linear cost is the least y above all of its lines.
-            owner, slope, intercept = costs.segments()
-            curves, curve = np.unique(owner, return_inverse=True)
-            y = self.variables(len(curves))
-            lines = (slope * Affine.of(variables[owner]) + intercept) * (weight / unit)
-            self.nonpositive(lines - Affine.of(y[curve]))
-            self.minimise(Affine.of(y) * unit)
+            owner, slope, intercept = costs[is_curve].segments()
+            y, weights = self.variables(int(is_curve.sum())), weights[is_curve]
+            lines = slope * Affine.of(variables[is_curve][owner]) + intercept
+            self.nonpositive(lines * (weights.max() / unit) - Affine.of(y[owner]))
+            self.minimise(Affine.of(y) * (unit * weights / weights.max()))
+
+    @property
+    def inequality_count(self) -> int:
+        return sum(map(len, self._inequalities))
 
     def program(self, cones: Cones, unit: float) -> Program:
         lower, upper = np.concatenate(self._lower), np.concatenate(self._upper)

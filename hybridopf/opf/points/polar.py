@@ -30,28 +30,61 @@ def solve_polar(
     model: Model, program: Program, near: Iterate | None, mu: float, should_stop: Callable[[], bool]
 ) -> LocalOptimum:
     """From a solution nearby, or else from a cold start. The program has the model's rows."""
-    polar = Polar(Network.of(model))
-    equalities = np.ones(len(program.equalities), bool)
-    rows = np.ones(len(program.inequalities), bool)
-    equalities[model.tie_rows] = rows[model.implied_rows] = False
-    own = replace(
-        program, equalities=program.equalities[equalities], inequalities=program.inequalities[rows]
-    )
-    if near is None:
-        prices = np.zeros(len(equalities))
-        prices[model.balance_rows[0]] = 1
-        start = Start(polar.unknowns(idle_voltages(model)), _middle(model), prices[equalities], mu)
-    else:
-        voltage = recover_voltages(model.grid, model.forest, unpack(model, near.x))
-        turn = np.exp(-1j * np.angle(voltage[model.forest.roots]))[model.forest.island]
-        near = replace(near, inequalities=near.inequalities[rows])
-        start = Start(polar.unknowns(voltage * turn), near.x, near.equalities[equalities], mu, near)
-    tolerance = power_tolerance(model.grid) / _AUDIT_MARGIN
-    found = Substituted(own, polar, tolerance, should_stop).solve(start, _MOST_STEPS)
-    on_equalities, on_rows = np.zeros(len(equalities)), np.zeros(len(rows))
-    on_equalities[equalities], on_rows[rows] = found.iterate.equalities, found.iterate.inequalities
-    iterate = replace(found.iterate, equalities=on_equalities, inequalities=on_rows)
-    return replace(found, iterate=iterate)
+    return PolarSolver(model, program).solve(near, mu, should_stop, _MOST_STEPS)
+
+
+class PolarSolver:
+    """The program without the rows that hold by themselves where products come from voltages."""
+
+    def __init__(self, model: Model, program: Program) -> None:
+        self.model, self.polar = model, Polar(Network.of(model))
+        self.equalities = np.ones(len(program.equalities), bool)
+        self.rows = np.ones(len(program.inequalities), bool)
+        self.equalities[model.tie_rows] = self.rows[model.implied_rows] = False
+        self.problem = self._problem(program)
+
+    def retarget(self, model: Model) -> bool:
+        """Take the same model under another scenario. False if it is not the same."""
+        if model.flows is not self.model.flows:
+            return False
+        if not self.problem.retarget(self._own(model.program)):
+            self.problem = self._problem(model.program)
+        self.model = model
+        return True
+
+    def solve(
+        self, near: Iterate | None, mu: float, should_stop: Callable[[], bool], most_steps: int
+    ) -> LocalOptimum:
+        found = self.problem.solve(self._start(near, mu), most_steps, should_stop)
+        prices, on_rows = np.zeros(len(self.equalities)), np.zeros(len(self.rows))
+        prices[self.equalities], on_rows[self.rows] = (
+            found.iterate.equalities,
+            found.iterate.inequalities,
+        )
+        iterate = replace(found.iterate, equalities=prices, inequalities=on_rows)
+        return replace(found, iterate=iterate)
+
+    def _own(self, program: Program) -> Program:
+        equalities, rows = program.equalities[self.equalities], program.inequalities[self.rows]
+        return replace(program, equalities=equalities, inequalities=rows)
+
+    def _problem(self, program: Program) -> Substituted:
+        tolerance = power_tolerance(self.model.grid) / _AUDIT_MARGIN
+        return Substituted(self._own(program), self.polar, tolerance)
+
+    def _start(self, near: Iterate | None, mu: float) -> Start:
+        model, forest = self.model, self.model.forest
+        if near is None:
+            prices = np.zeros(len(self.equalities))
+            prices[model.balance_rows[0]] = 1
+            unknowns = self.polar.unknowns(idle_voltages(model))
+            return Start(unknowns, _middle(model), prices[self.equalities], mu)
+        voltage = recover_voltages(model.grid, forest, unpack(model, near.x))
+        voltage *= np.exp(-1j * np.angle(voltage[forest.roots]))[forest.island]
+        near = replace(near, inequalities=near.inequalities[self.rows])
+        return Start(
+            self.polar.unknowns(voltage), near.x, near.equalities[self.equalities], mu, near
+        )
 
 
 def _middle(model: Model) -> Floats:

@@ -21,6 +21,7 @@ from hybridopf.stopwatch import timed
 
 _LocalSolver = Callable[[Model, Program, Any], tuple[Iterate, bool]]  # from an iterate, or cold
 _DIRECTION_ROUNDS = 6  # of closing links that run both ways
+_FOLLOWING_STEPS = 30  # a start that needs more was not near
 _SAME_COST = 1e-4  # the gap that counts as optimal
 _AUDIT_MARGIN = 5  # a bus adds up the errors of its branches
 # A repair moves flows a little, so limits further off than this are left out at first.
@@ -45,7 +46,28 @@ def examine(model: Model, iterate: Iterate, found_by: str, stationary: bool) -> 
         point = recover(grid, model.forest, unpack(model, iterate.x))
         verdict = audit(grid, point, lower_bounds=grid.settings.lower_bounds)
     value = -point.load_scale if model.maximises_load else verdict.objective
+    if model.coupling is not None:  # the audit knows neither its rows nor its weights and costs
+        value = model.program.value(iterate.x) * model.program.unit
+        excess = model.program.inequalities.at(iterate.x)[model.coupled_rows]
+        if not excess.max(initial=0) <= power_tolerance(grid):
+            verdict = replace(verdict, faults=(*verdict.faults, "coupling"))
     return Candidate(iterate, point, verdict, value, found_by, stationary)
+
+
+class Follower:
+    """Local optima of one model under other loads and maxima, each from a solution nearby."""
+
+    def __init__(self, model: Model) -> None:
+        self._solver = polar.PolarSolver(model, model.program)
+
+    def solve(self, model: Model, near: Iterate) -> Candidate | None:
+        """None if that is not enough, and the full solve has to do it."""
+        if len(near.x) != model.program.size or not self._solver.retarget(model):
+            return None
+        with timed("local solver"):
+            ended = self._solver.solve(near, polar.NEIGHBOUR_MU, lambda: False, _FOLLOWING_STEPS)
+        found = examine(model, ended.iterate, "newton", ended.converged)
+        return found if found.stationary and found.audit.valid else None
 
 
 def first_local_optimum(model: Model, should_stop: Callable[[], bool]) -> Candidate | None:
