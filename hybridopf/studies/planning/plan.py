@@ -9,10 +9,10 @@ import numpy as np
 
 from hybridopf.arrays import Ints
 from hybridopf.errors import InputError
-from hybridopf.grid.conversion import Corridor, circuits_of, original_ac_grid
+from hybridopf.grid.conversion import Corridor, circuits_of, corridor_names, original_ac_grid
 from hybridopf.grid.demand import Scenario
 from hybridopf.grid.model import Grid
-from hybridopf.grid.topology import grow_forest, spanning_tree
+from hybridopf.grid.topology import Corridors, grow_forest, spanning_tree
 from hybridopf.grid.trees import Chords, all_trees, count_trees, forest_without
 from hybridopf.opf.method import Method
 from hybridopf.opf.solve import prepare_model
@@ -27,7 +27,7 @@ DEFAULT_SECONDS = 60.0
 # Sizes decide between the methods, never the clock, so that a run can be repeated.
 _EXHAUSTIVE_WORK = 60_000  # trees × buses × scenarios, for the default time
 
-_LINE, _TRANSFORMER, _KEPT = 0, 1, 2  # how firmly a corridor stays AC
+LINE, _TRANSFORMER, _KEPT = 0, 1, 2  # how firmly a corridor stays AC
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def plan(grid: Grid, request: PlanRequest, method: Method, workers: Workers) -> 
         grid, replace(method, time_limit=None, free_rounds=0, sdp_buses=0), request.scenarios
     )
     _check(judge, request)
-    rank = _ranks(judge, request)
+    rank = corridor_ranks(grid, judge.corridors, request, whole_tree=request.max_lines is None)
     state = Plan(judge, *count_trees(grow_forest(judge.live)))
     try:
         if request.max_lines is not None:
@@ -76,22 +76,22 @@ def _check(judge: Judge, request: PlanRequest) -> None:
         raise InputError("every scenario has weight 0. Give at least one a positive weight.")
 
 
-def _ranks(judge: Judge, request: PlanRequest) -> Ints:
-    live, corridors = judge.live, judge.corridors
-    pinned = circuits_of(judge.grid, request.keep)
-    if len(both := np.flatnonzero(pinned & ~judge.grid.ac.in_service)):
-        ac = judge.grid.ac
-        label = judge.grid.label(ac.from_bus[both[0]], ac.to_bus[both[0]])
+def corridor_ranks(
+    grid: Grid, corridors: Corridors, request: PlanRequest, whole_tree: bool
+) -> Ints:
+    live, pinned = grid.energised(), circuits_of(grid, request.keep)
+    if len(both := np.flatnonzero(pinned & ~grid.ac.in_service)):
+        label = grid.label(grid.ac.from_bus[both[0]], grid.ac.to_bus[both[0]])
         raise InputError(f"corridor {label} is both kept and converted. Choose one.")
-    kept = corridors.total(np.isin(live.ac.row, judge.grid.ac.row[pinned])) > 0
+    kept = corridors.total(np.isin(live.ac.row, grid.ac.row[pinned])) > 0
     closing = kept & ~spanning_tree(len(live.buses), corridors, np.flatnonzero(kept))
-    if closing.any() and request.max_lines is None:
-        ((a, b), *_) = judge.names(frozenset(np.flatnonzero(closing).tolist()))
+    if closing.any() and whole_tree:
+        ((a, b), *_) = corridor_names(live, corridors, closing)
         raise InputError(
             f"the corridors in --keep form a loop, which {a}-{b} closes. Leave one out."
         )
     transformer = (corridors.total(live.ac.is_transformer) > 0) & (not request.convert_transformers)
-    return np.select([kept, transformer], [_KEPT, _TRANSFORMER], _LINE)
+    return np.select([kept, transformer], [_KEPT, _TRANSFORMER], LINE)
 
 
 def _judge_ac(state: Plan, deadline: float) -> Judge:
@@ -143,7 +143,7 @@ def _stage(state: Plan, rank: Ints, steps: int, workers: Workers, deadline: floa
         spare = [k for k in forest.chords.tolist() if k not in best.chords]
         on_loops = {*spare, *(k for chord in spare for k in forest.loop_corridors(chord).tolist())}
         penalty = np.zeros(len(rank)) if best.dc_penalty is None else best.dc_penalty
-        lines = sorted((k for k in on_loops if rank[k] == _LINE), key=lambda k: (penalty[k], k))
+        lines = sorted((k for k in on_loops if rank[k] == LINE), key=lambda k: (penalty[k], k))
         if not lines:
             break
         now = time.monotonic()

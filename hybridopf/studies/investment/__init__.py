@@ -1,0 +1,1 @@
+"""Whether an upgrade pays: sizing its links, and choosing its lines."""
