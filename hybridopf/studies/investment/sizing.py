@@ -152,7 +152,7 @@ def _local(sizes: Sizes, deadline: float) -> Estimate | None:
 def _total(sizes: Sizes, value: float, sizes_mw: Floats) -> float:
     """The program's value, with each corridor's fixed cost as it really falls due."""
     share = sizes_mw / np.maximum(sizes.links.full * sizes.copies.grid.base_mva, 1e-12)
-    unpaid = (sizes_mw > 0) - np.where(sizes.is_built, 1, share)
+    unpaid: Floats = np.where(sizes_mw > 0, 1.0, 0.0) - np.where(sizes.is_built, 1, share)
     return value + sizes.terms.hourly(sizes.terms.cost_per_corridor) * float(unpaid.sum())
 
 
