@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from hybridopf.errors import InputError
 from hybridopf.grid.model import Grid
-from hybridopf.opf.bounds.effort import Effort
+from hybridopf.opf.bounds.effort import SMALL_GRID, Effort
 from hybridopf.opf.model.build import Model, build_model
 from hybridopf.opf.solution import OPTIMAL_GAP
 from hybridopf.solvers import conic
@@ -13,7 +13,6 @@ from hybridopf.solvers.program import Answer
 
 RELAXATIONS = ("soc", "sdp")
 SDP_MOST_BUSES = 1000
-_SMALL_GRID = 1000  # buses; a round of work on the gap takes about a second there
 _DEFAULT_SECONDS = 60.0  # for work on the gap, when only the gap is given
 _LOOP_TOLERANCE = 1e-5  # with loops the cones' bound is loose, and further digits cost a third more
 _FEW_BUSES = 100  # below this they cost nothing
@@ -28,7 +27,7 @@ class Method:
     time_limit: float | None = None  # seconds
     # With neither, a small grid still gets a few rounds. A study of many solves turns that off.
     free_rounds: int = 3
-    sdp_buses: int = _SMALL_GRID  # and up to this size, a grid with loops gets the SDP
+    sdp_buses: int = SMALL_GRID  # and up to this size, a grid with loops gets the SDP
     is_search: bool = False  # the time limit ends the unasked work early, but asks for no more
 
     def __post_init__(self) -> None:
@@ -66,7 +65,7 @@ class Method:
         if self.is_asked:
             return Effort(gap, started + (self.time_limit or _DEFAULT_SECONDS))
         deadline = started + (self.time_limit or math.inf)
-        return Effort(gap, deadline, self.free_rounds if len(grid.buses) <= _SMALL_GRID else 0)
+        return Effort(gap, deadline, self.free_rounds if len(grid.buses) <= SMALL_GRID else 0)
 
     def may_use_sdp(self, grid: Grid) -> bool:
         return self.is_asked or (self.free_rounds > 0 and self.may_refute(grid))

@@ -82,13 +82,20 @@ def with_diagnosis(solution: Solution, grid: Grid, method: Method) -> Solution:
     with timed("diagnosis"):
         grid = replace(grid, has_wide_angles=solution.grid.has_wide_angles)
         if solution.bound_by == "blocks":  # the cones see nothing wrong, so they cannot say what is
-            most = solve(grid, Method(free_rounds=0), maximise_load=True).objective
-            share = -most if most is not None and -most < 1 else None
-            return replace(solution, diagnosis=Diagnosis((), (), {}, share))
+            return replace(solution, diagnosis=_what_has_a_point(grid))
         if solution.relaxation != method.relaxation:
             method = Method(solution.relaxation)
         solution = replace(solution, diagnosis=diagnose(grid, method))
     return solution.with_notes(*assumptions.diagnosis_notes(solution))
+
+
+def _what_has_a_point(grid: Grid) -> Diagnosis:
+    quick, remedies = Method(free_rounds=0, sdp_buses=0), dict[str, str | float]()
+    in_mva = grid.with_settings(flow_limit="mva")
+    if grid.settings.flow_limit == "current" and solve(in_mva, quick).status.is_valid:
+        remedies["flow_limit"] = "mva"
+    most = solve(grid, quick, maximise_load=True).objective
+    return Diagnosis((), (), remedies, -most if most is not None and -most < 1 else None)
 
 
 def prepare_model(grid: Grid, *, maximise_load: bool = False) -> Model:

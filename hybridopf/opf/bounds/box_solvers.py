@@ -24,12 +24,13 @@ _VOLTAGE_REACH = 0.1  # of w
 _LEAST_REACH = 1e-3  # p.u.; a side this close is not worth a solve
 _MOST_REACHES = 100  # a side further out than this is as good as none
 _ROUGH_SHARE = 0.05  # of a side's distance, which may stay unproven
-_LOSS_SHARE = 0.02
+_LOSS_SHARE = 1e-4  # so that slack which costs gets its turn too
 
 
 @dataclass(frozen=True, eq=False)
 class ConeBoxes:
     model: Model
+    fatigue: float = 1.0  # on a tree the blame is exact
 
     def solve(self, box: Box, best: Candidate) -> Box:
         answer = solve_conic(with_cuts(self.model, box.lower, box.upper), tolerance=1e-8)
@@ -50,6 +51,7 @@ class ConeBoxes:
 @dataclass(frozen=True, eq=False)
 class SdpBoxes:
     sdp: LowRank
+    fatigue: float = 0.2  # with loops it is a guess, and the next corridors may do better
 
     def solve(self, box: Box, best: Candidate) -> Box:
         program = with_cuts(self.sdp.model, box.lower, box.upper)
@@ -75,11 +77,15 @@ class SdpBoxes:
         return (bound - best.value) / t if bound > useless else -np.inf
 
     def slack_prices(self, best: Candidate) -> Floats:
-        net, rows = self.sdp.proof.network, np.array(self.sdp.model.balance_rows)
-        price = np.hypot(*best.iterate.equalities[rows])
-        # With loops, slack mostly serves to carry power around congestion, and less to burn it.
-        at_from, at_to = price[net.from_bus], price[net.to_bus]
-        return abs(net.b) * (abs(at_from - at_to) + _LOSS_SHARE * (at_from + at_to))
+        """From Ψ at the best point. Its entry, seen from that point's voltages, is negative where
+        burning power would cost, and has an imaginary part where a loop holds a flow back.
+        """
+        net, voltage = self.sdp.proof.network, best.point.voltage
+        entries = self.sdp.proof.entries(self.sdp.model.program, best.iterate)
+        seen = entries * voltage[net.from_bus].conj() * voltage[net.to_bus]
+        return abs(net.b) ** 2 * (
+            np.maximum(seen.real, 0) + abs(seen.imag) + _LOSS_SHARE * abs(seen)
+        )
 
 
 def _no_worse_than(program: Program, value: float) -> Program:

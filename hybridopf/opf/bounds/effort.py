@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from hybridopf.opf.solution import relative_gap
 from hybridopf.stopwatch import timed
 
+SMALL_GRID = 1000  # buses; a round of work on the gap takes about a second there
+
 
 @dataclass(frozen=True)
 class Effort:

@@ -25,6 +25,12 @@ class MultiplierProof:
         self.at_zero = self.form.at(np.zeros(self.form.size))
         self.system = SymmetricSystem(*self.form.hessian_pattern, self.form.size)
 
+    def entries(self, program: Program, iterate: Iterate) -> Complexes:
+        """Ψ_ft for each corridor."""
+        net, pull = self.network, disc_pull(program, iterate)
+        lagrangian = split_lagrangian(program, iterate, pull, net.variables, self.load)
+        return net.hermitian(lagrangian.gradient)[1]
+
     def bound(
         self, program: Program, iterate: Iterate, to_beat: float, pull: Complexes | None = None
     ) -> float:

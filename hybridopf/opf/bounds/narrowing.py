@@ -3,12 +3,13 @@
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import islice
 
 import numpy as np
 
 from hybridopf.opf.bounds.box_solvers import ConeBoxes, SdpBoxes
 from hybridopf.opf.bounds.cuts import with_cuts
-from hybridopf.opf.bounds.effort import Effort
+from hybridopf.opf.bounds.effort import SMALL_GRID, Effort
 from hybridopf.opf.bounds.low_rank import LowRank, Wanted
 from hybridopf.opf.bounds.multipliers import MultiplierProof
 from hybridopf.opf.bounds.tightening import Box, close_gap
@@ -55,14 +56,65 @@ def narrow_with_loops(model: Model, found: Narrowed, effort: Effort, may_use_sdp
     if not may_use_sdp or effort.is_over(found.best.value, found.bound):
         return
     program = with_cuts(model, model.program.lower, model.program.upper)
-    sdp, relaxed = _by_low_rank(LowRank(model, proof, effort.is_late), program, found, effort)
-    if sdp is None:
-        _by_blocks(model, proof, program, found, effort)
-    if effort.is_asked and relaxed is not None:
-        root = Box(program.lower, program.upper, found.bound, relaxed)
-        boxes = SdpBoxes(sdp or LowRank(model, proof, effort.is_late))
-        found.best, bound = close_gap(model, boxes, root, found.best, effort)
+    sdp = _Sdp(LowRank(model, proof, effort.is_late), program, found, effort)
+    sdp.in_low_rank(_COLUMNS[0])
+    # What a small grid gets unasked comes first, so that asking never proves less.
+    sizes = _block_sizes(model, effort)
+    if len(model.grid.buses) <= SMALL_GRID or not effort.is_asked:
+        sdp.in_blocks(islice(sizes, None if len(model.grid.buses) <= _TINY_GRID else 1))
+    if not effort.is_asked:
+        return
+    for columns in _COLUMNS[1:]:
+        sdp.in_low_rank(columns, _CLOSED_SHARE)
+    sdp.in_blocks(sizes, _CLOSED_SHARE)
+    if sdp.relaxed is not None:
+        root = Box(program.lower, program.upper, found.bound, sdp.relaxed)
+        found.best, bound = close_gap(model, SdpBoxes(sdp.solver), root, found.best, effort)
         found.bounds.append(("branching", bound))
+
+
+@dataclass(eq=False)
+class _Sdp:
+    """The work on the SDP's bound. Each step is left out once that is reached."""
+
+    solver: LowRank
+    program: Program
+    found: Narrowed
+    effort: Effort
+    relaxed: Iterate | None = None
+    value: float = np.inf  # of that point, which no bound of the SDP can pass
+
+    def in_low_rank(self, columns: int, share: float = 0) -> None:
+        if self._is_done(share):
+            return
+        best, bound, solver = (
+            self.found.best,
+            self.found.bound,
+            replace(self.solver, columns=columns),
+        )
+        with self.effort.stage(f"the SDP in rank {columns}", best.value, bound):
+            wanted = Wanted(bound, self.effort.enough(best.value))
+            result = solver.solve(self.program, best.iterate, wanted)
+        self.found.bounds.append(("sdp", result.bound))
+        if result.iterate is not None:
+            self.relaxed, self.value = result.iterate, min(self.value, result.value)
+        if self._is_done(_CLOSED_SHARE):
+            self.solver = solver
+
+    def in_blocks(self, sizes: Iterator[int], share: float = 0) -> None:
+        from hybridopf.opf.bounds.blocks import solve_blocks
+
+        while not self._is_done(share) and (size := next(sizes, None)):
+            proof, bound, effort = self.solver.proof, self.found.bound, self.effort
+            with effort.stage(f"blocks of {size} buses", self.found.best.value, bound):
+                answer = solve_blocks(proof, self.program, size, bound, effort.seconds_left())
+            is_refuted = answer.outcome is Outcome.INFEASIBLE
+            self.found.bounds.append(("blocks", np.inf if is_refuted else answer.bound))
+
+    def _is_done(self, share: float) -> bool:
+        cost, bound = self.found.best.value, self.found.bound
+        allowed = max(_CLOSED * abs(cost), share * (cost - bound))
+        return self.effort.is_over(cost, bound) or self.value - bound <= allowed
 
 
 def refute(model: Model, effort: Effort) -> Answer:
@@ -78,42 +130,6 @@ def refute(model: Model, effort: Effort) -> Answer:
             return answer
         bound = max(bound, answer.bound)
     return Answer(Outcome.FAILED, bound=bound)
-
-
-def _by_low_rank(
-    sdp: LowRank, program: Program, found: Narrowed, effort: Effort
-) -> tuple[LowRank | None, Iterate | None]:
-    """The solver that reached the SDP's bound, if one did, and the last point of the SDP."""
-    relaxed, value = None, found.best.value
-    for columns in _COLUMNS if effort.is_asked else _COLUMNS[:1]:
-        if effort.is_over(value, found.bound):
-            break
-        sdp = replace(sdp, columns=columns)
-        with effort.stage(f"the SDP in rank {columns}", value, found.bound):
-            result = sdp.solve(
-                program, found.best.iterate, Wanted(found.bound, effort.enough(value))
-            )
-        found.bounds.append(("sdp", result.bound))
-        relaxed = result.iterate or relaxed
-        if result.unproven <= max(
-            _CLOSED * abs(value), _CLOSED_SHARE * effort.is_asked * (value - found.bound)
-        ):
-            return sdp, relaxed
-    return None, relaxed
-
-
-def _by_blocks(
-    model: Model, proof: MultiplierProof, program: Program, found: Narrowed, effort: Effort
-) -> None:
-    from hybridopf.opf.bounds.blocks import solve_blocks
-
-    for size in _block_sizes(model, effort):
-        if effort.is_over(found.best.value, found.bound):
-            break
-        with effort.stage(f"blocks of {size} buses", found.best.value, found.bound):
-            answer = solve_blocks(proof, program, size, found.bound, effort.seconds_left())
-        is_refuted = answer.outcome is Outcome.INFEASIBLE
-        found.bounds.append(("blocks", np.inf if is_refuted else answer.bound))
 
 
 def _block_sizes(model: Model, effort: Effort) -> Iterator[int]:

@@ -17,12 +17,13 @@ from hybridopf.grid import limits
 from hybridopf.opf.bounds.effort import Effort
 from hybridopf.opf.model.build import Model
 from hybridopf.opf.points.repair import Candidate, examine, warm_repair
-from hybridopf.opf.solution import relative_gap
+from hybridopf.opf.solution import OPTIMAL_GAP, relative_gap
 from hybridopf.solvers.program import Iterate
 
 _CORRIDORS_A_ROUND = 4
 _MINOR_BLAME = 0.05  # of the worst corridor's; less is not worth five solves
 _GOOD_SHRINK = 0.1  # of the gap; a box that gains less by shrinking is split
+_EXHAUSTED = 0.01  # of a corridor's promise
 _NARROWEST = 1e-4  # p.u.; a solver needs an interior
 _NOISE = 1e-6  # p.u. of invented or burnt power
 _IMPROVEMENT = 1e-5  # less than this can come from the audit's tolerance alone
@@ -36,9 +37,14 @@ class Box:
     upper: Floats
     bound: float
     iterate: Iterate
+    promise: Floats | float = 1.0  # for each corridor; it falls where shrinking has gained little
 
 
 class BoxSolver(Protocol):
+    @property
+    def fatigue(self) -> float:
+        """The factor on that promise. With 1, the worst corridor is split instead."""
+
     def solve(self, box: Box, best: Candidate) -> Box:
         """The box with the bound and point of its own ranges, where it had its parent's."""
 
@@ -80,13 +86,11 @@ def _better_point(model: Model, box: Box, best: Candidate, always_repair: bool) 
     near = replace(box.iterate, inequalities=box.iterate.inequalities[:rows])
     own = examine(model, near, "relaxation", stationary=False)
     is_better = own.audit.valid and relative_gap(best.value, own.value) > _IMPROVEMENT
-    if is_better:
-        best = own
     repaired = warm_repair(model, near) if is_better or always_repair else None
-    # At the same cost, a stationary point is the better one, since it has true prices.
-    if repaired and relative_gap(repaired.value, best.value) <= _IMPROVEMENT * is_better:
-        return repaired
-    return best
+    # The box's own point can gain a little from the audit's tolerance, and has no true prices.
+    if is_better and not (repaired and relative_gap(repaired.value, own.value) <= OPTIMAL_GAP):
+        return own
+    return repaired if repaired and repaired.value < best.value else best
 
 
 def _blame(model: Model, solver: BoxSolver, box: Box, best: Candidate) -> Floats:
@@ -95,7 +99,9 @@ def _blame(model: Model, solver: BoxSolver, box: Box, best: Candidate) -> Floats
     slack = np.where(cones.excess(x) > _NOISE, cones.slack(x), 0)
     burnt = limits.circulating_dc_flow(model.grid, x[model.variables.dc_flow])
     lost = np.where(burnt > _NOISE, burnt, 0) * model.grid.dc.loss_factor
-    return np.r_[solver.slack_prices(best) * slack, lost / 100]  # burning is mostly nearly free
+    return np.r_[
+        solver.slack_prices(best) * slack * box.promise, lost / 100
+    ]  # burning is mostly nearly free
 
 
 def _improve(
@@ -109,7 +115,12 @@ def _improve(
     guilty = guilty[blame[guilty] > _MINOR_BLAME * blame[worst]]
     shrunk = solver.solve(_shrink(model, solver, box, guilty, best, effort), best)
     has_gained = shrunk.bound - box.bound > _GOOD_SHRINK * (best.value - box.bound)
-    if has_gained or effort.is_late() or _blame(model, solver, shrunk, best).argmax() != worst:
+    if not has_gained:
+        is_tried = np.isin(np.arange(len(cones)), guilty)
+        shrunk = replace(shrunk, promise=box.promise * np.where(is_tried, solver.fatigue, 1))
+    now = _blame(model, solver, shrunk, best)
+    is_exhausted = np.broadcast_to(shrunk.promise, len(cones))[worst] < _EXHAUSTED
+    if has_gained or effort.is_late() or (now.argmax() != worst and not is_exhausted):
         return [shrunk]
     halves = _halves(shrunk, np.array([cones.p[worst], cones.q[worst]]))
     return [solver.solve(half, best) for half in halves] or [shrunk]

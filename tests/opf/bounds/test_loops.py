@@ -146,3 +146,9 @@ def test_blocks_prove_infeasibility_where_the_cones_cannot():
     assert (result.status, result.bound_by) == ("infeasible", "blocks")
     (remedy,) = result.remedies
     assert hybridopf.solve(grid, load_scale=remedy["value"]).valid
+
+
+def test_and_then_the_current_limit_is_named_if_it_alone_is_the_cause():
+    result = hybridopf.solve("pjm5", load_scale=1.16)
+    assert (result.bound_by, result.remedies[0]["value"]) == ("blocks", "mva")
+    assert "Or try" not in str(result)
