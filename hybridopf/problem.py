@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from hybridopf.errors import InputError
+from hybridopf.formats.option_text import add_size, refuse_sizes
 from hybridopf.formats.study_files.lists import ConversionList, read_conversions
 from hybridopf.grid.conversion import Corridor, restate, unrated_converted_rows
 from hybridopf.grid.conversion import convert as convert_corridors
@@ -16,13 +17,15 @@ from hybridopf.grid.islands import (
     switch_on_dead_parts,
 )
 from hybridopf.grid.model import Grid
+from hybridopf.grid.sizes import resize
 from hybridopf.grid.topology import grow_forest
 from hybridopf.opf.method import Method
 from hybridopf.opf.solution import Solution
 from hybridopf.opf.solve import DEFAULT_METHOD, Relaxation, conclude, solve, with_diagnosis
 
 # Corridors as text ("3-4,5-4", "@FILE", "auto") or one by one, as "3-4" or (3, 4).
-Corridors = str | Iterable[Corridor | str]
+# One to convert may have a size in MW: "3-4:43" or (3, 4, 43).
+Corridors = str | Iterable[Corridor | tuple[int, int, float] | str]
 
 # With no reactive support at the terminals, most real grids have no valid point as a tree.
 AUTO_Q_PERCENT = 50.0
@@ -62,11 +65,11 @@ def pose(
     `loaded_later` are the buses that a scenario gives a load, which stay on for that scenario.
     """
     is_auto = _is_auto(convert)
-    listed = ConversionList([]) if is_auto else corridor_list(grid, convert)
+    listed = ConversionList([]) if is_auto else conversion_list(grid, convert)
     stated = {**listed.settings, **{k: v for k, v in settings.items() if v is not None}}
     grid = restate(grid, **stated)
-    is_sized = "q_percent" in grid.stated or (grid.dc.ac_row > 0).any()
-    if (is_auto or wants_support) and not is_sized:
+    has_range = "q_percent" in grid.stated or (grid.dc.ac_row > 0).any()
+    if (is_auto or wants_support) and not has_range:
         grid = grid.with_settings(q_percent=AUTO_Q_PERCENT)
     loaded = grid.buses.number[has_load(grid)].tolist()
     if load or load_scale is not None:
@@ -76,7 +79,7 @@ def pose(
     grid = mark_dead_parts(grid, loaded)
     if is_auto:
         return _converted_to_a_tree(grid, directed, loaded_later)
-    grid = convert_corridors(grid, listed.corridors, directed)
+    grid = resize(convert_corridors(grid, listed.corridors, directed), listed.sizes_mw)
     return Problem(switch_off_dead_parts(grid, loaded_later))
 
 
@@ -95,17 +98,34 @@ def pose_for_planning(grid: Grid, convert: Corridors | None = None, **options: A
 
 
 def corridor_list(grid: Grid, corridors: Corridors | None) -> ConversionList:
+    """The corridors of an option that takes no sizes."""
+    listed = conversion_list(grid, corridors)
+    refuse_sizes(listed.sizes_mw)
+    return listed
+
+
+def conversion_list(grid: Grid, corridors: Corridors | None) -> ConversionList:
+    """Corridors and their sizes, under the bus numbers that the grid has for them."""
     if not isinstance(corridors, str):
         try:
-            items = () if corridors is None else corridors
-            corridors = ",".join(c if isinstance(c, str) else "-".join(map(str, c)) for c in items)
+            corridors = ";".join(map(_as_typed, () if corridors is None else corridors))
         except TypeError:
             raise InputError(
                 f'{corridors!r} is not a list of corridors. Write "3-4,5-4" or [(3, 4), (5, 4)].'
             ) from None
     listed = read_conversions(corridors.strip())
     named = [(merged_bus(grid, a), merged_bus(grid, b)) for a, b in listed.corridors]
-    return replace(listed, corridors=named)
+    sizes_mw: dict[Corridor, float] = {}
+    for (a, b), mw in listed.sizes_mw.items():
+        add_size(sizes_mw, (merged_bus(grid, a), merged_bus(grid, b)), mw)
+    return replace(listed, corridors=named, sizes_mw=sizes_mw)
+
+
+def _as_typed(item: Iterable[float] | str) -> str:
+    if isinstance(item, str):
+        return item
+    parts = [str(part) for part in item]
+    return "{}-{}:{}".format(*parts) if len(parts) == 3 else "-".join(parts)
 
 
 def notes_on(grid: Grid) -> list[str]:

@@ -11,6 +11,7 @@ from hybridopf.formats.files import read_bytes
 from hybridopf.formats.study_files.journal import Journal
 from hybridopf.grid.conversion import converted_corridors
 from hybridopf.grid.model import Grid
+from hybridopf.output.solution_record import size_fields
 from hybridopf.studies.workers.workers import Workers
 
 Row = TypeVar("Row")  # a dataclass whose fields JSON can hold
@@ -46,11 +47,14 @@ def run_identity(case: Case, request: Request, posed: Grid, **inputs: bytes) -> 
     chosen = request.pose_options | dict(posed.stated)
     for name in ("relaxation", "solver", "gap", "time_limit"):
         chosen[name] = getattr(request.method, name)
-    return {
+    identity: dict[str, Any] = {
         **{name: hashlib.sha256(data).hexdigest() for name, data in contents.items()},
         "options": {name: value for name, value in chosen.items() if value is not None},
         "converted": converted_corridors(posed),
     }
+    if sizes_mw := size_fields(posed):
+        identity["sizes_mw"] = sizes_mw
+    return identity
 
 
 def _content(case: Case) -> bytes:

@@ -71,7 +71,8 @@ def case_options(convert: str = "none", q_percent: str = "0; 50 with auto") -> D
             "--convert",
             metavar="LIST",
             multiple=True,
-            help="Corridors to convert to HVDC, such as 3-4,5-4; or @FILE; or auto.",
+            help="Corridors to convert to HVDC, such as 3-4,5-4, or with sizes in MW, "
+            "3-4:43,5-4:100; or @FILE; or auto.",
             default_text=convert,
         ),
         option(

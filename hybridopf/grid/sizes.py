@@ -1,6 +1,7 @@
 """Links that are smaller than the lines they replace."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -52,12 +53,18 @@ class Links:
 
 
 def stored_sizes(grid: Grid) -> dict[Corridor, float]:
-    """The MW of each corridor that has a size of its own."""
-    if np.isnan(grid.dc.size).all():
+    """The MW of each corridor that has a size of its own, in a whole or an energised grid."""
+    dc = grid.dc
+    if np.isnan(dc.size).all():
         return {}
-    links = Links.of(grid)
-    sizes = zip(links.corridors, (links.stored * grid.base_mva).tolist(), strict=True)
-    return {corridor: float(f"{mw:.12g}") for corridor, mw in sizes if not math.isnan(mw)}
+    branches = np.flatnonzero(dc.in_service & (dc.ac_row > 0))
+    circuits = branches[np.unique(dc.ac_row[branches], return_index=True)[1]]
+    ends = grid.buses.number[np.c_[dc.from_bus, dc.to_bus][circuits]].tolist()
+    totals: dict[frozenset[int], float] = defaultdict(float)
+    for pair, size in zip(ends, dc.size[circuits].tolist(), strict=True):
+        totals[frozenset(pair)] += size * grid.base_mva
+    sizes = {corridor: totals[frozenset(corridor)] for corridor in converted_corridors(grid)}
+    return {corridor: float(f"{mw:.12g}") for corridor, mw in sizes.items() if not math.isnan(mw)}
 
 
 def resize(grid: Grid, sizes_mw: Mapping[Corridor, float]) -> Grid:
@@ -74,7 +81,7 @@ def resize(grid: Grid, sizes_mw: Mapping[Corridor, float]) -> Grid:
             raise InputError(f"the size of {a}-{b} is {mw:g} MW. Give 0 or more.")
         if links.is_rated[k] and mw > most * (1 + _ROUNDING):
             raise InputError(
-                f"the size of {a}-{b} is {mw:g} MW, above the {most:g} MW of its line. "
+                f"the size of {a}-{b} is {mw:.10g} MW, above the {most:.10g} MW of its line. "
                 "Give a smaller size, or raise --uprate-percent."
             )
         new[k] = mw / grid.base_mva

@@ -9,6 +9,7 @@ from hybridopf.grid.conversion import Corridor, converted_corridors, one_way_cor
 from hybridopf.grid.islands import stranded_parts
 from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
+from hybridopf.grid.sizes import stored_sizes
 from hybridopf.grid.table import Table
 from hybridopf.opf.assumptions import is_assumed
 from hybridopf.opf.points.audit import power_tolerance
@@ -20,7 +21,7 @@ _POINT_COLUMNS = {
     "generators": "row bus name pg_mw qg_mvar",
     "ac_branches": "row from to name s_from_mva pf_from s_to_mva pf_to drop_percent angle_deg "
     "kappa mismatch_mva p_from_mw q_from_mvar p_to_mw q_to_mvar loading_percent",
-    "dc_branches": "row from to name p_mw",
+    "dc_branches": "row from to name p_mw size_mw",
     "converters": "bus q_mvar",
     "limits": "limit where bus row value unit shadow_price",
     "below_minimum": "bus p_mw q_mvar",
@@ -60,7 +61,12 @@ def settings_fields(grid: Grid) -> dict[str, Any]:
         "has_costs": grid.has_costs,
         "convert": labels(converted_corridors(grid)),
         "one_way": labels(one_way_corridors(grid)),
+        "sizes_mw": size_fields(grid),
     }
+
+
+def size_fields(grid: Grid) -> dict[str, float]:
+    return {f"{a}-{b}": mw for (a, b), mw in stored_sizes(grid).items()}
 
 
 def labels(corridors: list[Corridor] | tuple[Corridor, ...]) -> list[str]:
@@ -161,6 +167,7 @@ def point_tables(solution: Solution) -> dict[str, Columns]:
             to=number[dc.to_bus],
             name=dc.name,
             p_mw=point.dc_flow * base,
+            size_mw=dc.size * base,
         ),
         "converters": columns(bus=number[terminals], q_mvar=point.converter_q[terminals] * base),
         "limits": binding_table(solution),

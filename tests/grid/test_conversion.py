@@ -83,5 +83,5 @@ def test_a_version_1_list_stays_readable_and_a_newer_one_is_refused(run, run_jso
     text += "one_way = 5-4\n3-4\n5-4\n"
     Path("list.txt").write_text(text)
     assert run_json("solve", "pjm5", "--convert", "@list.txt")["settings"]["one_way"] == ["5-4"]
-    Path("list.txt").write_text(text.replace("version = 1", "version = 2"))
+    Path("list.txt").write_text(text.replace("version = 1", "version = 3"))
     assert "Upgrade" in run("solve", "pjm5", "--convert", "@list.txt", code=2).stderr

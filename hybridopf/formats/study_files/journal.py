@@ -12,13 +12,15 @@ from typing import Any, BinaryIO
 from hybridopf.errors import InputError
 from hybridopf.formats.files import checked_write, write_atomically
 
-SCHEMA, VERSION = "hybridopf-sweep-journal", 1
+SCHEMA = "hybridopf-sweep-journal"
+PLAIN_VERSION, SIZED_VERSION = 1, 2
 
 
 class Journal:
     def __init__(self, output: str, run: Mapping[str, Any], restart: bool = False) -> None:
         self.path = f"{output}.journal"
-        header = {"schema": SCHEMA, "version": VERSION, "run": run}
+        version = SIZED_VERSION if "sizes_mw" in run else PLAIN_VERSION
+        header = {"schema": SCHEMA, "version": version, "run": run}
         if restart or not os.path.exists(self.path):
             write_atomically(self.path, _line(header))
         self.finished, size = 0, 0
@@ -46,7 +48,7 @@ class Journal:
     def _check(self, header: dict[str, Any] | None, run: Any) -> None:
         if header is None or header.get("schema") != SCHEMA:
             raise InputError(f"{self.path} is not a sweep's journal. Move it, or add --restart.")
-        if header.get("version") != VERSION:
+        if header.get("version") not in (PLAIN_VERSION, SIZED_VERSION):
             raise InputError(f"{self.path} is from a newer hybridopf. Upgrade, or add --restart.")
         if header.get("run") != run:
             raise InputError(
