@@ -37,7 +37,7 @@ class Found:
     def __init__(self, proof: MultiplierProof, program: Program, wanted: Wanted) -> None:
         self._proof, self._program, self._wanted = proof, program, wanted
         self.bound, self.value = wanted.known, np.inf
-        self.iterate: Iterate | None = None  # the last one that was feasible, at that value
+        self.iterate: Iterate | None = None  # the last one that was nearly feasible
         self._idle_steps = 0
 
     @property
@@ -48,9 +48,10 @@ class Found:
     def is_finished(self, iterate: Iterate, violation: float) -> bool:
         program, before = self._program, (self.bound, self.value)
         self.bound = max(self.bound, self._proof.bound(program, iterate, self.bound))
+        self.iterate = iterate
         if violation > _FEASIBLE:
             return self.bound >= self._wanted.enough
-        self.iterate, self.value = iterate, program.value(iterate.x) * program.unit
+        self.value = program.value(iterate.x) * program.unit
         lacking = self._wanted.enough - self.value
         allowed = max(_CLOSED * abs(self.value), self._wanted.share * lacking)
         has_moved = max(self.bound - before[0], before[1] - self.value) > allowed / 10
