@@ -19,6 +19,7 @@ from hybridopf.formats.sheets.columns import (
     check_cost_size,
     check_version,
     differs,
+    needed_version,
     shown,
     size_of,
     suggestion,
@@ -26,7 +27,7 @@ from hybridopf.formats.sheets.columns import (
 from hybridopf.grid.costs import Costs
 from hybridopf.grid.settings import Settings
 
-SCHEMA, VERSION = "hybridopf-case", 1
+SCHEMA = "hybridopf-case"
 
 TOP_KEYS = ("$schema", "schema", "version", "name", "base_mva", "settings", "matpower_fields")
 REQUIRED = BUS_KEYS | {"ac_branches": ("from", "to", "r_pu", "x_pu")}
@@ -40,7 +41,7 @@ def sheets_from_document(document: dict[str, Any], name: str) -> Sheets:
             f"its schema is {shown(document['schema'])}, not {SCHEMA!r}. Give a case, "
             "such as `convert` writes."
         )
-    check_version(document.get("version", VERSION), VERSION)
+    check_version(document.get("version", 1))
     _check_keys(document, [*TOP_KEYS, *COLUMNS], "the case", required=("base_mva", "buses"))
     stated = _typed(document.get("settings", {}), dict, "settings")
     _check_keys(stated, Settings.__dataclass_fields__, "settings")
@@ -60,7 +61,8 @@ def sheets_from_document(document: dict[str, Any], name: str) -> Sheets:
 
 def document_bytes(case: Sheets) -> bytes:
     """One line for each row, without the keys that hold their default."""
-    head = {"schema": SCHEMA, "version": VERSION, "name": case.name, "base_mva": case.base_mva}
+    head: dict[str, Any] = {"schema": SCHEMA, "version": needed_version(case)}
+    head |= {"name": case.name, "base_mva": case.base_mva}
     head |= {"settings": case.stated, "matpower_fields": case.other_fields}
     encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
     parts = [f'"{key}": {encode(value)}' for key, value in head.items() if value != {}]

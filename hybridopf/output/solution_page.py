@@ -120,8 +120,13 @@ def _generators(page: Page, solution: Solution, tables: _Tables) -> None:
 
 def _dc_branches(page: Page, solution: Solution, tables: _Tables) -> None:
     page.heading("DC branches")
-    flow = Column("p_mw", "P", "MW", ".2f", list(_binds(solution, "dc_")))
-    page.table(tables["dc_branches"], [Column("row", "l"), *BRANCH_COLUMNS[1:], flow, _NAME])
+    table, size = tables["dc_branches"], solution.grid.dc.size
+    flow = Column("p_mw", "P", "MW", ".2f", list(_binds(solution, "dc_") & (size != 0)))
+    layout = [Column("row", "l"), *BRANCH_COLUMNS[1:], flow]
+    if not np.isnan(size).all():
+        table = table | {"size_mw": ["open" if mw == 0 else mw for mw in table["size_mw"]]}
+        layout.append(Column("size_mw", "size", "MW", ".2f"))
+    page.table(table, [*layout, _NAME])
 
 
 def _converters(page: Page, solution: Solution, tables: _Tables) -> None:

@@ -60,6 +60,10 @@ def write_header(
     if s["convert"]:
         one_way = f" (one way: {shortened(s['one_way'], 4)})" if s["one_way"] else ""
         facts.append(("Converted", shortened(s["convert"], 4) + one_way))
+    if built := [f"{name} at {mw:,.6g} MW" for name, mw in s["sizes_mw"].items() if mw]:
+        facts.append(("Sizes", shortened(built, 4)))
+    if opened := [name for name, mw in s["sizes_mw"].items() if not mw]:
+        facts.append(("Open", f"{shortened(opened, 4)} (size 0)"))
     if s["convert"] or converts:
         link = f"{s['loss_percent']:g}% loss, {s['uprate_percent']:g}% uprating"
         facts.append(("HVDC", f"{link}, reactive range ±{s['q_percent']:g}%"))

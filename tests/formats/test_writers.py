@@ -79,8 +79,8 @@ def test_files_of_the_first_release_still_open(name):
     ("kind", "mark"), [("json", b'"version": '), ("matpower", b"hybridopf_version = ")]
 )
 def test_a_newer_version_is_refused(kind, mark):
-    data = case_bytes(triangle(), kind).replace(mark + b"1", mark + b"2")
-    with pytest.raises(InputError, match=r"format version 2.*Upgrade"):
+    data = case_bytes(triangle(), kind).replace(mark + b"1", mark + b"3")
+    with pytest.raises(InputError, match=r"format version 3.*Upgrade"):
         parse_case(data, "future")
 
 

@@ -22,13 +22,14 @@ from hybridopf.formats.sheets.columns import (
     differs,
     evident_transformers,
     move_ratio,
+    needed_version,
     places,
     size_of,
     suggestion,
 )
+from hybridopf.formats.sheets.link_sizes import switch_off_open_links, switch_on_open_links
 from hybridopf.grid.settings import Settings
 
-VERSION = 1
 PREFIX = "hybridopf_"
 
 # Columns that are stored as they are.
@@ -39,7 +40,7 @@ _COPIED = {
         *("tap_to", "shift_to_deg", "transformer", "current_max_from_pu", "current_max_to_pu"),
         *("drop_min_percent", "drop_max_percent"),
     ),
-    "dc_branches": ("ac_row",),
+    "dc_branches": ("ac_row", "size_mw"),
 }
 # Columns that say how the standard ones were made, each with its value where there is no need.
 _DERIVED = {
@@ -65,7 +66,8 @@ def _ends(table: str, sheet: Sheet) -> Any:
 def fold(case: Sheets) -> dict[str, Any]:
     """Change the case into its equivalent in MATPOWER's model, and return the fields to undo it."""
     buses, units, ac = (case.tables[table] for table in ("buses", "generators", "ac_branches"))
-    fields: dict[str, Any] = {f"{PREFIX}version": VERSION, f"{PREFIX}name": case.name}
+    switch_off_open_links(case.tables["dc_branches"])
+    fields: dict[str, Any] = {f"{PREFIX}version": needed_version(case), f"{PREFIX}name": case.name}
     fields |= {f"{PREFIX}setting_{name}": v for name, v in case.stated.items() if v is not None}
     if (buses["bus"] == 0).any():  # MATPOWER's numbers begin at 1
         fields[f"{PREFIX}bus_zero"] = spare = buses["bus"].max() + 1
@@ -107,7 +109,7 @@ def unfold(case: Sheets, mpc: mp.Struct) -> None:
     fields = {name: value for name, value in mpc.items() if name.startswith(PREFIX)}
     if not fields:
         return
-    check_version(_single(fields, f"{PREFIX}version"), VERSION)
+    check_version(_single(fields, f"{PREFIX}version"))
     if f"{PREFIX}name" in fields:
         case.name = str(_single(fields, f"{PREFIX}name"))
     for name, spec in Settings.__dataclass_fields__.items():
@@ -125,6 +127,7 @@ def unfold(case: Sheets, mpc: mp.Struct) -> None:
 
     for table, keys in _COPIED.items():
         case.tables[table] |= {key: stored[table][key] for key in keys}
+    switch_on_open_links(case.tables["dc_branches"])
     buses, units = case.tables["buses"], case.tables["generators"]
     for key in ("shunt_mw", "shunt_mvar"):
         buses[key] -= stored["buses"][f"branch_{key}"]

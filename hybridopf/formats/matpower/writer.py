@@ -60,6 +60,8 @@ def _lossless_pairs_joined(links: Sheet) -> Sheet:
     for key, values in links.items():
         if key in shared:
             is_back &= values == np.roll(links[shared[key]], 1)
+        elif key == "size_mw":
+            is_back &= ~differs(values, np.roll(values, 1))
         elif key not in ("cost", "p_max_mw", "p_mw"):
             is_back &= values == 0
     is_back &= ~np.roll(is_back, 1)

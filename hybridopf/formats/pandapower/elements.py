@@ -8,11 +8,12 @@ import numpy as np
 from hybridopf.arrays import Bools, Floats, Texts
 from hybridopf.errors import InputError
 from hybridopf.formats.sheets.columns import COLUMNS, INF, NAN, Sheet, check_cost_size, shown
+from hybridopf.formats.sheets.link_sizes import switch_on_open_links
 from hybridopf.formats.sheets.per_unit import negated
 from hybridopf.grid.costs import Costs
 
 # What pandapower has no column for goes in columns with this prefix, which it carries along.
-VERSION, PREFIX = 1, "hybridopf_"
+PREFIX = "hybridopf_"
 BRANCH_EXTRAS = ("angle_min_deg", "angle_max_deg", "drop_min_percent", "drop_max_percent")
 UNIT_EXTRAS = (
     "q_over_p",
@@ -20,7 +21,7 @@ UNIT_EXTRAS = (
     "p2_mw",
     *(f"q{k}_{end}_mvar" for k in (1, 2) for end in ("min", "max")),
 )
-LINK_EXTRAS = ("p_min_mw", "ac_row")
+LINK_EXTRAS = ("p_min_mw", "ac_row", "size_mw")
 COST_COLUMNS = {
     "p": ("cp2_eur_per_mw2", "cp1_eur_per_mw", "cp0_eur"),
     "q": ("cq2_eur_per_mvar2", "cq1_eur_per_mvar", "cq0_eur"),
@@ -158,6 +159,7 @@ def links(net: Any, renumbered: Renumber, saved_by: Release, notes: list[str]) -
             own, opposite = (numbers(frame, column.format(side), default) for side in (end, other))
             sheet[key] = np.where(is_reversed, opposite, own)
         sheet[end] = renumbered(sheet[end])
+    switch_on_open_links(sheet)
     return sheet
 
 

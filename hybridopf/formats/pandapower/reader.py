@@ -19,7 +19,6 @@ from hybridopf.formats.pandapower.checks import (
 )
 from hybridopf.formats.pandapower.elements import (
     BRANCH_EXTRAS,
-    VERSION,
     extras,
     generators,
     links,
@@ -83,7 +82,7 @@ def _sheets(members: Mapping[str, Any], name: str) -> Sheets:
     net = private_network(members, notes)
     case = Sheets(str(net.name or name), float(net.sn_mva), {}, notes=notes)
     if stored := net.get("hybridopf"):
-        check_version(stored.get("version"), VERSION)
+        check_version(stored.get("version"))
         case.stated = dict(stored.get("settings", {}))
     refuse_unmodelled(net)
     check_capability_curves(net, notes)

@@ -19,10 +19,12 @@ from hybridopf.formats.sheets.columns import (
     Sheets,
     differs,
     move_ratio,
+    needed_version,
     places,
     size_of,
     terminal_voltages,
 )
+from hybridopf.formats.sheets.link_sizes import switch_off_open_links
 from hybridopf.grid.costs import Costs
 
 
@@ -43,7 +45,8 @@ def _network_bytes(case: Sheets) -> bytes:
     import pandapower as pp
 
     net = pp.create_empty_network(name=case.name, sn_mva=case.base_mva, add_stdtypes=False)
-    net["hybridopf"] = {"version": elements.VERSION, "settings": case.stated}
+    switch_off_open_links(case.tables["dc_branches"])
+    net["hybridopf"] = {"version": needed_version(case), "settings": case.stated}
     buses = case.tables["buses"]
     buses["base_kv"][buses["base_kv"] <= 0] = 1.0  # unknown, and any value gives the same p.u.
     _add_buses(pp, net, buses)

@@ -157,6 +157,9 @@ def _check_physics(buses: _Rows, ac: _Rows, dc: _Rows) -> None:
     dc.require("loss_percent", (loss >= 0) & (loss < 100), "a loss from 0 to below 100%")
     known = dc.sheet["ac_row"] <= size_of(ac.sheet)
     dc.require("ac_row", known, "the row of an AC branch, or 0", always=True)
+    size, is_converted = dc.sheet["size_mw"], dc.sheet["ac_row"] > 0
+    dc.require("size_mw", ~(size < 0), "a size of 0 or more", always=True)
+    dc.require("size_mw", np.isnan(size) | is_converted, "no size to a line that was built as DC")
 
 
 def _check_costs(rows: _Rows, key: str, notes: list[str]) -> None:

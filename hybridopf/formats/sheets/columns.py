@@ -15,6 +15,7 @@ from hybridopf.errors import InputError
 from hybridopf.grid.costs import Costs
 
 MAX_COST_NUMBERS = 20_000_000
+NEWEST_VERSION = 2  # of the product's JSON, and of its additions to the other formats
 INF, NAN = np.inf, np.nan
 Sheet = dict[str, Any]  # key → array, or `Costs` of a power in MW
 
@@ -127,6 +128,7 @@ COLUMNS: dict[str, dict[str, Column]] = {
         "q_max_to_mvar": _upper("q_max_to", 0.0),
         "cost": Column(Costs.zero, "cost"),
         "ac_row": Column(0, "ac_row"),
+        "size_mw": Column(NAN, "size"),
         "p_mw": Column(0.0, "p"),
         "q_from_mvar": Column(0.0, "q_from"),
         "q_to_mvar": Column(0.0, "q_to"),
@@ -231,13 +233,18 @@ def places(numbers: Floats, wanted: Floats) -> Ints:
     return np.where(numbers[found] == wanted, found, -1)
 
 
-def check_version(version: Any, newest: int) -> None:
+def needed_version(case: Sheets) -> int:
+    """The oldest format version that holds the case, so that most releases can read it."""
+    return 1 if np.isnan(case.tables["dc_branches"]["size_mw"]).all() else 2
+
+
+def check_version(version: Any) -> None:
     if type(version) not in (int, float) or not version >= 1 or version % 1:
-        raise InputError(f"the format version is {shown(version)}. Give {newest}.")
-    if version > newest:
+        raise InputError(f"the format version is {shown(version)}. Give {NEWEST_VERSION}.")
+    if version > NEWEST_VERSION:
         raise InputError(
             f"the case has format version {version:g}, but this release reads up to version "
-            f"{newest}. Upgrade hybridopf."
+            f"{NEWEST_VERSION}. Upgrade hybridopf."
         )
 
 

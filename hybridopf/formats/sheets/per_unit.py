@@ -20,6 +20,7 @@ from hybridopf.formats.sheets.columns import (
     printable,
     size_of,
 )
+from hybridopf.formats.sheets.link_sizes import drop_edited_sizes
 from hybridopf.formats.sheets.reference_buses import notes_on_references
 from hybridopf.grid.costs import Costs
 from hybridopf.grid.model import AcBranches, Buses, DcBranches, Generators, Grid
@@ -42,8 +43,9 @@ def grid_from_sheets(case: Sheets) -> Grid:
         buses[key] &= buses["in_service"]
     ac["transformer"] |= evident_transformers(ac, buses)
     _split_two_way_links(case)
+    drop_edited_sizes(case)
     tables: dict[str, Any] = {
-        attribute: kind.of(size_of(case.tables[table]), **_per_unit(table, case))
+        attribute: _table(kind, size_of(case.tables[table]), _per_unit(table, case))
         for table, (attribute, kind) in _TABLES.items()
     }
     links = tables["dc"]
@@ -87,6 +89,12 @@ def negated(costs: Costs) -> Costs:
     points = costs.points * [-1, 1]
     points = np.take_along_axis(points, np.argsort(points[:, :, :1], axis=1), axis=1)
     return replace(costs, linear=-costs.linear, points=points)
+
+
+def _table(kind: type[Table], rows: int, columns: dict[str, Any]) -> Table:
+    # `Table.of` has a parameter of this column's name.
+    sizes = {"size": columns.pop("size")} if "size" in columns else {}
+    return replace(kind.of(rows, **columns), **sizes)
 
 
 def _unit(key: str, base_mva: float) -> float:
@@ -158,7 +166,8 @@ def _split_two_way_links(case: Sheets) -> None:
     two_way = np.flatnonzero(links["p_min_mw"] < 0)
     if not len(two_way):
         return
-    back = {key: links[key][two_way] for key in ("name", "in_service", "loss_percent", "ac_row")}
+    shared = ("name", "in_service", "loss_percent", "ac_row", "size_mw")
+    back = {key: links[key][two_way] for key in shared}
     back |= {"from": links["to"][two_way], "to": links["from"][two_way]}
     # The cost is of a signed flow, and the first branch already pays its value at rest.
     costs = negated(links["cost"][two_way])

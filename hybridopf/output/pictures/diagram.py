@@ -52,7 +52,7 @@ def diagram(solution: Solution, record: Record | None = None) -> Figure:
     if wires.is_solved and grid.has_costs:
         about = "Approximate prices (≈)" if record.fields["prices_approximate"] else "Prices"
         remark += f" {about} at the buses are in $/MWh."
-    if wires.is_solved and (wires.is_dc & (wires.sent <= AT_REST)).any():
+    if wires.is_solved and (wires.is_dc & ~wires.is_open & (wires.sent <= AT_REST)).any():
         remark += " A link with no arrow carries no active power."
     _head(figure, solution, record, complex(width, height + _LEGEND * zoom), remark, zoom)
     _frame(axes, corners, _LEGEND * zoom * 1j, complex(width, height))

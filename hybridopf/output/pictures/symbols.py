@@ -43,7 +43,10 @@ def draw_detail(
             board.label(text, place[None], radii[bus] + 2.5, INK, f"bus-label-{bus}")
     if len(places) <= _NAMED:
         for k, centre in arrows.items():
-            board.label(_megawatts(wires.sent[k]), np.r_[centre], size * 0.8, BLUE, f"dc-{k}")
+            board.label(_link_label(wires, k), np.r_[centre], size * 0.8, BLUE, f"dc-{k}")
+        for k in np.flatnonzero(np.isfinite(wires.size) & (wires.sent <= AT_REST)).tolist():
+            colour = GREY if wires.is_open[k] else BLUE
+            board.label(_link_label(wires, k), on_wire[k], 4, colour, f"dc-{k}")
     if is_small:
         for bus, centre in units.items() if wires.is_solved else ():
             text = _megawatts(buses["pg_mw"][bus])
@@ -72,6 +75,15 @@ def _bus_label(grid: Grid, record: Record, bus: int, bus_count: int, *, is_solve
         unit = " $/MWh" if bus_count <= FEW else ""
         lines.append(mark + number(price, digits) + unit)
     return "\n".join(filter(str.strip, lines))
+
+
+def _link_label(wires: Wires, k: int) -> str:
+    """The power that a link sends, and its size."""
+    if wires.is_open[k]:
+        return "open"
+    lines = [_megawatts(wires.sent[k])] if wires.sent[k] > AT_REST else []
+    lines += [f"size {_megawatts(wires.size[k])}"] if np.isfinite(wires.size[k]) else []
+    return "\n".join(lines)
 
 
 def _megawatts(power: float) -> str:

@@ -31,7 +31,12 @@ class Wires:
     is_transformer: Bools
     loading: Floats  # in %; NaN with no rating or no point
     sent: Floats  # in MW, on links
+    size: Floats  # in MW; NaN unless it is a link with a size of its own
     is_solved: bool
+
+    @property
+    def is_open(self) -> Bools:
+        return self.size == 0
 
     def segments(self, places: Complexes, apart: float) -> Complexes:
         """The two ends of each wire, with parallel ones `apart` from each other."""
@@ -53,6 +58,9 @@ def find_wires(grid: Grid, record: Record) -> Wires:
         flow = floats(record.tables["dc_branches"]["p_mw"])
     links, link = np.unique(np.sort([dc.from_bus, dc.to_bus], axis=0), axis=1, return_inverse=True)
     net = np.bincount(link.ravel(), np.where(dc.from_bus < dc.to_bus, flow, -flow))
+    # A circuit's branches share its size, and a line that was built as DC has none.
+    branches_of_circuit = np.bincount(dc.ac_row)[dc.ac_row]
+    size = np.bincount(link.ravel(), dc.size / branches_of_circuit) * grid.base_mva
     ends = np.c_[np.array([ac.from_bus, ac.to_bus]), np.where(net < 0, links[::-1], links)]
     drawn = ends[0] != ends[1]
     return Wires(
@@ -61,6 +69,7 @@ def find_wires(grid: Grid, record: Record) -> Wires:
         np.r_[ac.is_transformer, np.zeros(len(net), bool)][drawn],
         np.r_[loading, np.full(len(net), np.nan)][drawn],
         np.r_[np.zeros(len(ac)), abs(net)][drawn],
+        np.r_[np.full(len(ac), np.nan), size][drawn],
         is_solved,
     )
 
@@ -72,7 +81,9 @@ def draw_wires(axes: Axes, wires: Wires, segments: Complexes, weight: float) -> 
         chosen = segments[:, (band == k) & ~wires.is_dc]
         draw_lines(axes, chosen, color=colour, lw=width * weight, label=name, gid=f"ac-{k}")
     style = {"color": BLUE, "lw": 1.4 * weight, "dashes": (3.5, 2.2), "zorder": 1.9}
-    draw_lines(axes, segments[:, wires.is_dc], label="HVDC", gid="hvdc", **style)
+    draw_lines(axes, segments[:, wires.is_dc & ~wires.is_open], label="HVDC", gid="hvdc", **style)
+    style = {"color": GREY, "lw": 1.1 * weight, "dashes": (1, 3), "zorder": 1.8}
+    draw_lines(axes, segments[:, wires.is_open], label="Open (size 0)", gid="open", **style)
 
 
 def draw_lines(axes: Axes, segments: Complexes, **style: Any) -> None:
