@@ -118,6 +118,18 @@ def test_plan():
     assert Path("plan.pdf").read_bytes().startswith(b"%PDF")
 
 
+def test_invest():
+    result = run_json("invest pjm5 --convert 3-4,5-4 --cost-per-kw 0 --jobs 1 --plot cash.svg")
+    assert (result["total_cost"], result["pays"]) == (HYBRID_COST, True)
+    assert "cash flow" in Path("cash.svg").read_text(encoding="utf-8")
+
+
+def test_plan_an_investment():
+    result = run_json("plan pjm5 --invest --jobs 1 --plot lines.svg")
+    assert result["options"][0]["net_benefit"] > 0
+    assert "number of lines" in Path("lines.svg").read_text(encoding="utf-8")
+
+
 def test_sweep_a_workbook():
     from openpyxl import Workbook
 

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from hybridopf.api.compare import compare
     from hybridopf.api.convert import convert, write
     from hybridopf.api.inputs import read
+    from hybridopf.api.invest import invest
     from hybridopf.api.plan import plan
     from hybridopf.api.report import report
     from hybridopf.api.result import Result
@@ -27,6 +28,7 @@ __all__ = [
     "check",
     "compare",
     "convert",
+    "invest",
     "plan",
     "read",
     "report",

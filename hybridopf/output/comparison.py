@@ -9,6 +9,7 @@ from hybridopf.grid.conversion import converted_corridors
 from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
 from hybridopf.opf.solution import Solution, Status
+from hybridopf.output.investment import converter_fields, write_converters
 from hybridopf.output.page import Column, Page, counted, percent, shortened
 from hybridopf.output.record import Record, columns, from_rows, rows
 from hybridopf.output.solution_page import LARGE_GRID, write_binding
@@ -55,6 +56,7 @@ def comparison_record(comparison: Comparison) -> Record:
         "baseline": baseline and baseline.name,
         "certain_saving": comparison.certain_saving("ac_opf"),
         "certain_saving_with_switching": comparison.certain_saving("ac_ots"),
+        **converter_fields(comparison.hybrid),
         "settings": settings_fields(comparison.hybrid),
         "ended": comparison.ended,
     }
@@ -130,6 +132,8 @@ def comparison_page(comparison: Comparison, record: Record, everything: bool = F
         _write_remarks(page, comparison.results[method["method"]], method, everything)
     page.gap()
     page.say(_conclusion(comparison), "bold")
+    if comparison.results["hybrid"].cost is not None:
+        write_converters(page, record.fields, "invest")
     return page
 
 

@@ -3,8 +3,10 @@
 import itertools
 from typing import Any
 
-from hybridopf.grid.conversion import Corridor, converted_corridors
+from hybridopf.grid.conversion import Corridor, convert, converted_corridors
+from hybridopf.grid.model import Grid
 from hybridopf.opf.explain.unbounded import unbounded_remark
+from hybridopf.output.investment import converter_fields, write_command, write_converters
 from hybridopf.output.page import Column, Page, counted, percent, shortened
 from hybridopf.output.record import Record, from_rows
 from hybridopf.output.solution_record import labels, settings_fields
@@ -18,10 +20,10 @@ from hybridopf.output.summary import (
 from hybridopf.studies.planning.judging import Option, Plan
 
 PLAN_TABLES = ("options", "stages")
-_OPTION_COLUMNS = ("convert", "status", "cost", "lower_bound", "gap", "objective")
-_STAGE_COLUMNS = ("step", "convert", "status", "cost", "saving", "lower_bound", "gap", "objective")
+OPTION_COLUMNS = ("convert", "status", "cost", "lower_bound", "gap", "objective")
+STAGE_COLUMNS = ("step", "convert", "status", "cost", "saving", "lower_bound", "gap", "objective")
 _LONGEST_NAME = 36
-_ENDINGS = {
+ENDINGS = {
     "time_limit": "the time limit ended it",
     "interrupted": "it was interrupted",
     "workers_lost": "its workers were lost",
@@ -35,15 +37,20 @@ def winner(plan: Plan) -> list[Corridor] | None:
     return _corridors(plan, valid[0]) if valid else None
 
 
+def _winning_grid(plan: Plan) -> Grid | None:
+    valid = [option for option in plan.options if option.status.is_valid]
+    return convert(plan.judge.grid, plan.judge.names(valid[0].chords)) if valid else None
+
+
 def _corridors(plan: Plan, option: Option) -> list[Corridor]:
     return converted_corridors(plan.judge.grid) + plan.judge.names(option.chords)
 
 
 def _figures(option: Option) -> dict[str, Any]:
-    return {key: getattr(option, key) for key in _OPTION_COLUMNS[1:]}
+    return {key: getattr(option, key) for key in OPTION_COLUMNS[1:]}
 
 
-def plan_record(plan: Plan, command: str | None = None) -> Record:
+def plan_record(plan: Plan) -> Record:
     options = [_figures(o) | {"convert": labels(_corridors(plan, o))} for o in plan.options]
     stages = []
     pairs = itertools.pairwise(plan.found if plan.search == "staged" else ())
@@ -63,13 +70,14 @@ def plan_record(plan: Plan, command: str | None = None) -> Record:
         "solved": plan.judged,
         "scenarios": len(plan.judge.scenarios),
         "start_cost": plan.start and plan.start.cost,
-        "ac": _figures(plan.ac) if plan.ac else dict.fromkeys(_OPTION_COLUMNS[1:]),
-        "command": command,
+        "ac": _figures(plan.ac) if plan.ac else dict.fromkeys(OPTION_COLUMNS[1:]),
+        **converter_fields(_winning_grid(plan)),
+        "command": None,
         "settings": settings_fields(plan.judge.grid),
     }
     tables = {
-        "options": from_rows(_OPTION_COLUMNS, options),
-        "stages": from_rows(_STAGE_COLUMNS, stages),
+        "options": from_rows(OPTION_COLUMNS, options),
+        "stages": from_rows(STAGE_COLUMNS, stages),
     }
     return Record("plan", fields, tables)
 
@@ -103,9 +111,8 @@ def plan_page(plan: Plan, record: Record, everything: bool = False) -> Page:
             page.say("Against rank 1, + converts a corridor and − keeps one AC.", "dim")
     page.gap()
     page.say(_against_ac(plan), "bold")
-    if command := record.fields["command"]:
-        page.gap()
-        page.lines.append((command, ""))  # on one line, to be copied
+    write_converters(page, record.fields, "plan --invest")
+    write_command(page, record)
     return page
 
 
@@ -129,7 +136,7 @@ def _what_was_done(plan: Plan) -> str:
     if plan.spanning_trees is not None:
         trees = counted(plan.spanning_trees, "spanning tree")
     which = "What is left of the AC grid" if converted_corridors(plan.judge.grid) else "The AC grid"
-    text, ending = f"{which} has {trees}.", _ENDINGS.get(plan.ended)
+    text, ending = f"{which} has {trees}.", ENDINGS.get(plan.ended)
     solved = counted(plan.judged, "option")
     if plan.search == "staged":
         text += f" Lines were converted one at a time, each the one that saved most, from {solved}."

@@ -35,7 +35,7 @@ def report_bytes(solution: Solution, kind: str, notes: Sequence[str] = ()) -> by
 
 
 def chart_bytes(record: Record, kind: str) -> bytes:
-    """The chart of a compare, plan or sweep."""
+    """The chart of a compare, plan, invest or sweep."""
     from hybridopf.output.pictures import canvas, charts
 
     with canvas.house_style():

@@ -27,6 +27,7 @@ from hybridopf.output.pictures.canvas import (
     panels,
     printable,
 )
+from hybridopf.output.pictures.money_charts import by_lines_chart, cash_flow_chart
 from hybridopf.output.planning import option_names
 from hybridopf.output.record import Record, rows
 
@@ -114,6 +115,8 @@ def _rows(
 
 
 def plan_chart(record: Record) -> Figure:
+    if record.fields["search"] == "invest":
+        return by_lines_chart(record)
     fields, is_staged = record.fields, record.fields["search"] == "staged"
     table = dict(record.tables["stages" if is_staged else "options"])
     measure, key = _measure(record), "cost"
@@ -205,6 +208,7 @@ def _mark_not_valid(axes: Axes, statuses: list[str]) -> None:
 
 CHARTS: dict[str, Callable[[Record], Figure]] = {
     "compare": compare_chart,
+    "invest": cash_flow_chart,
     "plan": plan_chart,
     "sweep": sweep_chart,
 }

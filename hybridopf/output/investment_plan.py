@@ -1,0 +1,193 @@
+"""The record and the page of `plan --invest`."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+from hybridopf.grid.topology import grow_forest
+from hybridopf.grid.trees import count_trees
+from hybridopf.output.investment import (
+    decision_fields,
+    links_table,
+    write_command,
+    write_decision,
+    write_terms,
+)
+from hybridopf.output.page import Column, Page, counted, percent, shortened
+from hybridopf.output.planning import ENDINGS, OPTION_COLUMNS, STAGE_COLUMNS
+from hybridopf.output.record import Columns, Record, from_rows, rows
+from hybridopf.output.solution_record import labels, settings_fields
+from hybridopf.output.summary import SHORT_LIST, objective_name, write_header
+from hybridopf.studies.investment.invest import Investment, Upgrade
+from hybridopf.studies.investment.search import Choice, InvestmentPlan
+
+INVESTMENT_PLAN_TABLES = ("by_lines", "links")
+_OPTION_COLUMNS = (
+    *OPTION_COLUMNS,
+    *("operating_cost", "capital_charge", "total_cost", "net_benefit", "sizes_mw"),
+)
+_BY_LINES_COLUMNS = (
+    *("lines", "opened", "size_mw", "total_cost", "net_benefit", "links_benefit"),
+    *("convert", "open"),
+)
+
+
+def best_investment(plan: InvestmentPlan) -> Investment:
+    """The first option, or the AC grid if the search ended before it had any."""
+    assert plan.ac is not None
+    best = plan.options[0] if plan.options else _ac_grid(plan)
+    return Investment(best, plan.ac, plan.table, plan.opening_benefit)
+
+
+def _ac_grid(plan: InvestmentPlan) -> Upgrade:
+    assert plan.ac is not None
+    return Upgrade.of_nothing(plan.appraiser.grid, plan.appraiser.terms, plan.ac, plan.table)
+
+
+def investment_plan_record(plan: InvestmentPlan) -> Record:
+    grid, best = plan.appraiser.grid, best_investment(plan)
+    trees, digits = count_trees(grow_forest(plan.appraiser.live))
+    ac = _option(plan, _ac_grid(plan))
+    fields = {
+        "case": grid.name,
+        "spanning_trees": trees,
+        "spanning_trees_log10": digits,
+        "allowed_trees": None,
+        "exhaustive": False,
+        "search": "invest",
+        "ended": plan.ended,
+        "solved": plan.judged,
+        "scenarios": len(plan.table.rows),
+        "representative_scenarios": best.upgrade.sized_on,
+        "start_cost": None,
+        "ac": {key: ac[key] for key in OPTION_COLUMNS[1:]},
+        **decision_fields(best),
+        "verdict": _verdict(best),
+        "allow_opening": plan.appraiser.allows_opening,
+        "command": None,
+        "terms": asdict(plan.appraiser.terms),
+        "settings": settings_fields(grid),
+    }
+    tables = {
+        "options": from_rows(_OPTION_COLUMNS, (_option(plan, each) for each in plan.options)),
+        "stages": from_rows(STAGE_COLUMNS, ()),
+        "by_lines": _by_lines(plan),
+        "links": links_table(best.upgrade),
+    }
+    return Record("plan", fields, tables)
+
+
+def _option(plan: InvestmentPlan, upgrade: Upgrade) -> dict[str, Any]:
+    assert plan.ac is not None
+    names, sizes = labels(upgrade.corridors), upgrade.sizes_mw
+    return {
+        "convert": names,
+        "status": upgrade.status,
+        "cost": upgrade.operating_cost if objective_name(upgrade.grid) == "cost" else None,
+        "lower_bound": upgrade.lower_bound,
+        "gap": upgrade.gap,
+        "objective": upgrade.total_cost,
+        "operating_cost": upgrade.operating_cost,
+        "capital_charge": upgrade.capital_charge,
+        "total_cost": upgrade.total_cost,
+        "net_benefit": upgrade.net_benefit(plan.ac),
+        "sizes_mw": {} if sizes is None else dict(zip(names, sizes.tolist(), strict=True)),
+    }
+
+
+def _by_lines(plan: InvestmentPlan) -> Columns:
+    """A benefit with nothing valid to set it against is not finite, and so null."""
+    trials, names = plan.by_lines, plan.appraiser.names
+    unchanged = plan.trials[Choice()].total if Choice() in plan.trials else math.inf
+    linkless = trials[0].total if trials and not trials[0].choice.linked else math.inf
+    found = (
+        {
+            "lines": len(trial.choice.linked),
+            "opened": len(trial.choice.opened),
+            "size_mw": trial.mw,
+            "total_cost": trial.total,
+            "net_benefit": unchanged - trial.total,
+            "links_benefit": linkless - trial.total,
+            "convert": labels(names(trial.choice.linked)),
+            "open": labels(names(trial.choice.opened)),
+        }
+        for trial in trials
+    )
+    return from_rows(_BY_LINES_COLUMNS, found)
+
+
+def _verdict(best: Investment) -> str:
+    if best.upgrade.total_cost is None and not best.upgrade.unlimited:
+        return "No option that was tried has a valid point."
+    if best.upgrade.total_cost is not None and not best.upgrade.corridors:
+        return "No conversion that was tried pays, so the best option is to convert nothing."
+    return str(decision_fields(best)["verdict"])
+
+
+def investment_plan_page(plan: InvestmentPlan, record: Record, everything: bool = False) -> Page:
+    page, most = Page(), None if everything else SHORT_LIST
+    write_header(page, plan.appraiser.live, converts=True, may_widen=True)
+    write_terms(page, plan.appraiser.grid, plan.appraiser.terms)
+    page.say(
+        f"A search led by the prices solved {counted(plan.judged, 'option')}, until "
+        f"{ENDINGS.get(plan.ended, 'no change helped')}. A better choice may exist."
+    )
+    _write_options(page, record.tables["options"], most)
+    _write_by_lines(page, plan, record.tables["by_lines"], everything)
+    write_decision(page, best_investment(plan), record.fields["verdict"], everything)
+    write_command(page, record)
+    return page
+
+
+def _write_options(page: Page, table: Columns, most: int | None) -> None:
+    if not table["status"]:
+        return
+    shown: Columns = {
+        "rank": list(range(1, len(table["status"]) + 1)),
+        "gap": [percent(gap) for gap in table["gap"]],
+        "convert": [_option_name(row) for row in rows(table)],
+    }
+    layout = [
+        Column("rank", "rank"),
+        Column("status", "status", digits="<"),
+        Column("total_cost", "total cost", "$/h", ",.2f"),
+        Column("net_benefit", "net benefit", "$/h", ",.2f"),
+        Column("gap", "gap"),
+        Column("convert", "convert", digits="<"),
+    ]
+    page.gap()
+    page.table(table | shown, layout, most)
+
+
+def _option_name(option: dict[str, Any]) -> str:
+    opened = [name for name, mw in option["sizes_mw"].items() if not mw]
+    linked = [name for name in option["convert"] if name not in opened]
+    text = (",".join(linked) or "none") + (f"; open {','.join(opened)}" if opened else "")
+    if len(text) <= 26:
+        return text
+    return counted(len(linked), "link") + (f"; open {len(opened):,}" if opened else "")
+
+
+def _write_by_lines(page: Page, plan: InvestmentPlan, table: Columns, everything: bool) -> None:
+    if not table["lines"]:
+        return
+    layout = [
+        Column("lines", "links"),
+        Column("size_mw", "size", "MW", ",.1f"),
+        Column("total_cost", "total cost", "$/h", ",.2f"),
+        Column("net_benefit", "net benefit", "$/h", ",.2f"),
+    ]
+    if any(table["opened"]):
+        layout += [Column("opened", "opened"), Column("links_benefit", "links add", "$/h", ",.2f")]
+    else:
+        layout += [Column("convert", "convert", digits="<")]
+    shown = {"convert": [shortened(names, 2) or "none" for names in table["convert"]]}
+    through_best = table["total_cost"].index(min(table["total_cost"])) + 3
+    page.heading("The best found for each number of lines")
+    page.table(table | shown, layout, None if everything else max(through_best, SHORT_LIST))
+    remark = "These are the search's estimates, against changing nothing"
+    if (count := len(plan.appraiser.scenarios)) < len(plan.table.rows):
+        remark += f", on {counted(count, 'representative scenario')}"
+    if any(table["opened"]):
+        remark += ". What the links add is against the best opening with no link"
+    page.say(f"{remark}.", "dim")
