@@ -188,7 +188,7 @@ def plan_investment(
         search.run()
         ended = "complete" if time.monotonic() < deadline else "time_limit"
     except STOPS as stop:
-        if state.ac is None:
+        if not state.finalists:
             raise
         ended = workers.stopped_by(stop)
         workers = Workers(progress=workers.progress)  # the best choice is still worth its costing
