@@ -24,12 +24,14 @@ _COMMANDS = {
     "compare": "The hybrid grid against DC OPF, AC OPF and AC switching.",
     "capacity": "The largest factor on all loads that each grid can serve.",
     "plan": "Rank the choices of lines to convert.",
+    "invest": "The best size of each link, and whether the upgrade pays.",
     "sweep": "One optimal power flow for each row of a scenario table.",
     "report": "Draw the solved grid, or write a self-contained page.",
     "cases": "List the bundled cases.",
     "completion": "Print the script that completes commands in a shell.",
 }
 BAD_INPUT, NO_ANSWER, INTERRUPTED, BROKEN_PIPE = 2, 4, 130, 141
+_PIECE_OF_LIST = re.compile(r"[\d,;.–—-]*\d[,;]?|[,;]|MW[,;]?|([\d,;][\d,;.–—-]*)?:[\w,;:.+–—-]*")
 
 
 class _Commands(click.Group):
@@ -51,11 +53,7 @@ class _Commands(click.Group):
         joined: list[str] = []
         for word in args:
             in_list = len(joined) > 1 and joined[-2] in ("--convert", "--one-way", "--keep")
-            if (
-                in_list
-                and re.fullmatch(r"[\d,;–—-]*\d[,;]?|[,;]", word)
-                and not os.path.exists(word)
-            ):
+            if in_list and _PIECE_OF_LIST.fullmatch(word) and not os.path.exists(word):
                 joined[-1] += f" {word}"
             else:
                 joined.append(word)
