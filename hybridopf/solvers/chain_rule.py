@@ -17,20 +17,46 @@ class ComposedForms:
     def __init__(
         self, by_variable: Ints, by_unknown: Ints, variables: int, unknowns: int, forms: Affine
     ) -> None:
-        self._matrix, self.constant = forms.matrix(variables).tocsr(), forms.constant
-        self._transposed = self._matrix.T
-        # Row i, column k: the factor of entry k in the derivative of form i.
-        entries = np.arange(len(by_variable))
-        spread = sparse.csr_matrix(
-            (np.ones(len(entries)), (by_variable, entries)), (variables, len(entries))
-        )
-        factors = (self._matrix @ spread).tocoo()
-        keys = factors.row.astype(np.int64) * unknowns + by_unknown[factors.col]
-        keys, place = np.unique(keys, return_inverse=True)
-        self.rows, self.columns = np.divmod(keys, unknowns)  # the pattern of M·dx/du, by rows
-        self._chain = sparse.csr_matrix(
-            (factors.data, (place, factors.col)), (len(keys), len(entries))
-        )
+        # The matrix's pattern, by rows
+        self._width = variables
+        self._keys = np.unique(self._keys_of(forms))
+        row, variable = np.divmod(self._keys, variables)
+        starts = np.searchsorted(row, np.arange(len(forms) + 1))
+        data = np.zeros(len(row), np.result_type(forms.values, float))
+        self._matrix = sparse.csr_matrix((data, variable, starts), (len(forms), variables))
+        self._transposed = self._matrix.T  # shares the data
+
+        # Each entry of the matrix meets each entry of dx/du in its variable's row.
+        order = np.argsort(by_variable, kind="stable")
+        firsts = np.searchsorted(by_variable[order], np.arange(variables + 1))
+        counts = np.diff(firsts)[variable]
+        source = np.repeat(np.arange(len(row)), counts)
+        within = np.arange(len(source)) - np.repeat(np.cumsum(counts) - counts, counts)
+        entry = order[firsts[variable][source] + within]
+        keys = row[source] * unknowns + by_unknown[entry]
+        by_place = np.argsort(keys, kind="stable")
+        keys, self._source = keys[by_place], source[by_place]
+        is_first = np.diff(keys, prepend=-1) > 0
+        self.rows, self.columns = np.divmod(keys[is_first], unknowns)  # the pattern of M·dx/du
+        parts = data[self._source], entry[by_place], np.flatnonzero(np.r_[is_first, True])
+        self._chain = sparse.csr_matrix(parts, (len(self.rows), len(by_variable)))
+        self.update(forms)
+
+    def fits(self, forms: Affine) -> bool:
+        """Whether these forms have entries only where the first ones had."""
+        keys = self._keys_of(forms)
+        places = np.searchsorted(self._keys, keys)
+        return len(forms) == len(self) and bool((np.append(self._keys, -1)[places] == keys).all())
+
+    def update(self, forms: Affine) -> None:
+        """Take other values that fit."""
+        data = self._matrix.data
+        data[:] = 0
+        np.add.at(data, np.searchsorted(self._keys, self._keys_of(forms)), forms.values)
+        self._chain.data[:], self.constant = data[self._source], forms.constant
+
+    def _keys_of(self, forms: Affine) -> Ints:
+        return forms.rows.astype(np.int64) * self._width + forms.columns
 
     def __len__(self) -> int:
         return len(self.constant)

@@ -5,7 +5,6 @@ bound where the dual matrix is ⪰ 0, so the method follows the central path clo
 Nothing here is trusted: the caller judges each promising set of multipliers.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -15,7 +14,7 @@ from hybridopf.arrays import Floats
 from hybridopf.solvers import interior_point
 from hybridopf.solvers.interior_point import Pace, Residuals, State
 from hybridopf.solvers.program import Iterate, Program, dot
-from hybridopf.solvers.substitution import Lifting, LocalOptimum, Start, Substituted
+from hybridopf.solvers.substitution import Lifting, Start, Substituted
 
 # μ falls by a fixed share, and only near the path.
 _MU_DECAY = 0.15
@@ -52,9 +51,9 @@ class Factored(Substituted):
         super().__init__(program, lifting, 0.0)
         self.nudges, self.referee = nudges, referee
 
-    def solve(self, start: Start, most_steps: int, should_stop: Callable[[], bool]) -> LocalOptimum:
+    def _first(self, start: Start) -> State:
         self.mu, self.waited = start.mu, 0
-        return super().solve(start, most_steps, should_stop)
+        return super()._first(start)
 
     def linearise(self, state: State) -> tuple[State, Residuals]:
         state, residuals = super().linearise(state)

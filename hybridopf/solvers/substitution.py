@@ -23,6 +23,7 @@ from hybridopf.solvers.program import Iterate, Program
 # The end. Prices are near 1.
 _GAP = 1e-6  # s·z relative to the objective: a hundredth of the gap that counts as optimal
 _STATIONARY = 1e-4  # the largest dual residual, relative to the largest price
+_WORTH_A_LOOK = 100  # times the tolerance, which is stricter than a caller's own check
 _DIVERGED = 1e12
 
 # The linear system. With a smaller shift, LDLᵀ without pivoting gets the inertia wrong.
@@ -82,6 +83,7 @@ class LocalOptimum:
     iterate: Iterate
     converged: bool
     steps: int
+    violation: float
 
 
 class Substituted:
@@ -116,7 +118,7 @@ class Substituted:
         self.stiffening = self.system.summed(lifting.stiffness)  # the Hessian's entries come first
 
     def retarget(self, program: Program) -> bool:
-        """Take a program that differs in its constants and bounds, if the same ones are finite."""
+        """Take a program with other values in the same places. After False, this is of no use."""
         ranged = _without_fixed_bounds(program)
         patterns = [
             np.r_[np.isfinite(other.lower), np.isfinite(other.upper), whole.lower == whole.upper]
@@ -125,15 +127,25 @@ class Substituted:
         if not np.array_equal(*patterns):
             return False
         self.program, self.ranged = program, ranged
-        self.equalities.constant = self._all_equalities().constant
-        self.rows.constant = ranged.linear_rows().constant
+        parts = (self.equalities, self._all_equalities()), (self.rows, ranged.linear_rows())
+        for composed, forms in (*parts, (self.discs, program.discs)):
+            if not composed.fits(forms):
+                return False
+            composed.update(forms)
         return True
 
-    def solve(self, start: Start, most_steps: int, should_stop: Callable[[], bool]) -> LocalOptimum:
-        self.should_stop, self.steps, self.convexity = should_stop, 0, 0.0
+    def solve(
+        self,
+        start: Start,
+        most_steps: int,
+        should_stop: Callable[[], bool],
+        will_do: Callable[[Iterate], bool] | None = None,
+    ) -> LocalOptimum:
+        """`will_do` can end the solve at a point that is feasible and not yet optimal."""
+        self.should_stop, self.will_do, self.steps, self.convexity = should_stop, will_do, 0, 0.0
         state, converged = interior_point.minimise(self, self._first(start), most_steps)
         self._evaluate(state.x)
-        return LocalOptimum(self.iterate(state), converged, self.steps)
+        return LocalOptimum(self.iterate(state), converged, self.steps, self.error)
 
     def linearise(self, state: State) -> tuple[State, Residuals]:
         self._evaluate(state.x)
@@ -216,6 +228,8 @@ class Substituted:
         return least + _STIFF_SHIFT * np.bincount(self.equalities.rows, squares, len(state.y))
 
     def _has_converged(self, state: State, residuals: Residuals) -> bool:
+        if self.will_do and self.error < _WORTH_A_LOOK * self.tolerance:
+            return self.will_do(self.iterate(state))
         is_stationary = abs(residuals.dual).max() < _STATIONARY * max(1, abs(state.y).max())
         return bool(self.error < self.tolerance and state.gap < self.enough and is_stationary)
 

@@ -10,7 +10,7 @@ from hybridopf.arrays import Complexes, Floats
 from hybridopf.grid.admittance import incidence
 from hybridopf.opf.model.build import Model
 from hybridopf.opf.model.voltages import Network, Polar
-from hybridopf.opf.points.audit import power_tolerance
+from hybridopf.opf.points.audit import OperatingPoint, power_tolerance
 from hybridopf.opf.points.recovery import recover_voltages, unpack
 from hybridopf.solvers.program import Iterate, Program
 from hybridopf.solvers.substitution import LocalOptimum, Start, Substituted
@@ -53,9 +53,16 @@ class PolarSolver:
         return True
 
     def solve(
-        self, near: Iterate | None, mu: float, should_stop: Callable[[], bool], most_steps: int
+        self,
+        near: Iterate | None,
+        mu: float,
+        should_stop: Callable[[], bool],
+        most_steps: int,
+        will_do: Callable[[Floats], bool] | None = None,
     ) -> LocalOptimum:
-        found = self.problem.solve(self._start(near, mu), most_steps, should_stop)
+        """`will_do` is shown each feasible x, and can end the solve there."""
+        judge = (lambda iterate: will_do(iterate.x)) if will_do else None
+        found = self.problem.solve(self._start(near, mu), most_steps, should_stop, judge)
         prices, on_rows = np.zeros(len(self.equalities)), np.zeros(len(self.rows))
         prices[self.equalities], on_rows[self.rows] = (
             found.iterate.equalities,
@@ -85,6 +92,19 @@ class PolarSolver:
         return Start(
             self.polar.unknowns(voltage), near.x, near.equalities[self.equalities], mu, near
         )
+
+
+def variables_at(model: Model, point: OperatingPoint) -> Floats:
+    """An operating point in the model's variables, but for those of piecewise costs."""
+    own, polar, x = model.variables, Polar(Network.of(model)), np.zeros(model.program.size)
+    voltage = (
+        point.voltage
+        * np.exp(-1j * np.angle(point.voltage[model.forest.roots]))[model.forest.island]
+    )
+    x[polar.variables] = polar.at(polar.unknowns(voltage)).values
+    x[own.p], x[own.q] = point.generation.real, point.generation.imag
+    x[own.dc_flow], x[own.converter_q], x[own.load_scale] = point.dc_flow, point.converter_q, 1
+    return x
 
 
 def _middle(model: Model) -> Floats:

@@ -1,0 +1,54 @@
+"""A model's program after an outage, with every variable and row still in its place.
+
+That lets a local solver keep its set-up and start from the solution before the outage. The corridor
+of a lost circuit keeps its variables, which then stand for no flow.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hybridopf.arrays import Bools
+from hybridopf.grid import limits
+from hybridopf.grid.model import Grid
+from hybridopf.opf.model.build import Model
+from hybridopf.solvers.affine import Affine
+from hybridopf.solvers.program import Program
+
+_BRANCH_LIMITS = ("rating", "current", "drop", "angle")
+
+
+def program_after(model: Model, state: Grid, left: tuple[Bools, Bools, Bools]) -> Program:
+    """`state` is the model's grid with only the AC branches, DC branches and units `left`."""
+    grid, x, program = model.grid, model.variables, model.program
+    lost_ac, lost_dc, lost_units = (~kept for kept in left)
+    lower, upper = program.lower.copy(), program.upper.copy()
+    idle = np.r_[x.dc_flow[lost_dc], x.p[lost_units], x.q[lost_units]]
+    lower[idle] = upper[idle] = 0
+    lower[x.converter_q], upper[x.converter_q] = limits.converter_range(state)
+
+    size, flows = len(grid.buses), model.flows
+    taken = (
+        flows.power_from[lost_ac].sum_into(grid.ac.from_bus[lost_ac], size)
+        + flows.power_to[lost_ac].sum_into(grid.ac.to_bus[lost_ac], size)
+        + np.bincount(grid.dc.to_bus, grid.dc.static_loss * lost_dc, size)
+    )
+    balances, count = np.concatenate(model.balance_rows), len(program.equalities)
+    equalities = program.equalities - Affine.stack([taken.real, taken.imag]).sum_into(
+        balances, count
+    )
+
+    rows, discs = np.ones(len(program.inequalities)), np.ones(len(program.discs))
+    for family in model.families:
+        if family.limit.startswith(_BRANCH_LIMITS):
+            (discs if family.form == "disc" else rows)[family.index[lost_ac[family.members]]] = 0
+        elif family.limit.startswith("capability"):
+            rows[family.index[lost_units[family.members]]] = 0
+    return replace(
+        program,
+        lower=lower,
+        upper=upper,
+        equalities=equalities,
+        inequalities=program.inequalities * rows - (1 - rows),  # a dropped row reads −1 ≤ 0
+        discs=program.discs * discs,
+    )
