@@ -1,0 +1,1 @@
+"""What happens when an element fails, and the cheapest dispatch that survives it."""

@@ -1,0 +1,116 @@
+"""Each outage in turn, on the converted grid and on the original one."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+from hybridopf.grid.conversion import converted_corridors, without_conversions
+from hybridopf.grid.islands import find_parts
+from hybridopf.grid.model import Grid
+from hybridopf.grid.outages import (
+    Outage,
+    Rules,
+    Selection,
+    in_operation,
+    leaves_an_island_on_links,
+    list_outages,
+    resolved,
+    survivors,
+    without,
+)
+from hybridopf.opf.method import Method
+from hybridopf.opf.solution import Solution
+from hybridopf.opf.solve import solve
+from hybridopf.studies.security.screening import Dispatch, Screen
+from hybridopf.studies.security.shedding import least_shedding
+from hybridopf.studies.workers.workers import Workers
+
+GRID_FORMING = (
+    "Some outages leave an AC island that links alone feed. Surviving them assumes grid-forming "
+    "converters, and only the steady state is checked."
+)
+_BATCH = 24  # outages that share one set-up of the local solver
+
+
+@dataclass(frozen=True)
+class OutageRow:
+    grid: str  # converted or original
+    kind: str
+    row: int
+    where: str
+    radial: bool
+    status: str  # secure, sheds or unknown
+    shed_mw: float | None = 0.0
+    spill_mw: float | None = 0.0
+    shed_lower_bound_mw: float | None = 0.0
+    binding: Sequence[str] = ()  # what keeps more load from being served
+    island_on_links: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Side:
+    """One of the two grids, at its cheapest dispatch."""
+
+    name: str
+    grid: Grid
+    base: Solution
+    outages: list[Outage]  # none if it has no valid point
+
+
+def pose_sides(grid: Grid, selection: Selection, method: Method) -> list[Side]:
+    """A grid with nothing converted is its own original. Both have the same limits."""
+    method.check_fits(grid)
+    selection, sides = resolved(grid, selection), []
+    grids = {"converted": grid} if converted_corridors(grid) else {}
+    for name, each in (grids | {"original": without_conversions(grid)}).items():
+        base = solve(in_operation(each), Method(method.relaxation, method.solver, free_rounds=0))
+        outages = list_outages(each, selection) if base.status.is_valid else []
+        sides.append(Side(name, each, base, outages))
+    return sides
+
+
+def check_outages(
+    sides: Sequence[Side], rules: Rules, method: Method, workers: Workers, done: int = 0
+) -> Iterator[OutageRow]:
+    """The rows in order, after the first `done`."""
+    heard = set(workers.notes)
+    for side in sides:
+        outages, done = side.outages[done:], max(done - len(side.outages), 0)
+        if not outages or side.base.point is None:
+            continue
+        task = partial(_check, side.name, Dispatch(side.base.grid, side.base.point), rules, method)
+        batches = (outages[start : start + _BATCH] for start in range(0, len(outages), _BATCH))
+        for row, notes in itertools.chain.from_iterable(workers.map(task, batches)):
+            workers.notes.extend(note for note in notes if note not in heard)
+            heard.update(notes)
+            yield row
+
+
+def _check(
+    name: str, dispatch: Dispatch, rules: Rules, method: Method, outages: list[Outage]
+) -> list[tuple[OutageRow, tuple[str, ...]]]:
+    screen = Screen(dispatch, rules)
+    return [_check_one(name, screen, dispatch, outage, method) for outage in outages]
+
+
+def _check_one(
+    name: str, screen: Screen, dispatch: Dispatch, outage: Outage, method: Method
+) -> tuple[OutageRow, tuple[str, ...]]:
+    state, base = without(screen.grid, outage), dispatch.grid.base_mva
+    row = OutageRow(name, outage.kind, outage.row, outage.where, outage.is_radial, "secure")
+    row = replace(row, island_on_links=len(state.dc) > 0 and leaves_an_island_on_links(state))
+    is_split = len(set(find_parts(state).tolist())) > screen.part_count
+    if not is_split and screen(outage).point is not None:
+        return row, ()
+    output = dispatch.point.generation.real[survivors(screen.grid, outage)[2]]
+    found = least_shedding(state, output, method)
+    status = "sheds" if found.is_proven else "unknown"
+    if found.shed is not None and found.spill is not None and not found.is_proven:
+        status = "secure" if found.shed + found.spill <= screen.tolerance else status
+    shed, spill, least = (
+        None if x is None else x * base for x in (found.shed, found.spill, found.least_shed)
+    )
+    row = replace(row, status=status, shed_mw=shed, spill_mw=spill, shed_lower_bound_mw=least)
+    # Of a solve's notes, only those on an error of ours say something new here.
+    return replace(row, binding=found.binding), tuple(n for n in found.notes if "error in" in n)

@@ -1,0 +1,102 @@
+"""The quick way to show that an outage is survived: a few local steps from the point before it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hybridopf.arrays import Floats
+from hybridopf.grid import limits
+from hybridopf.grid.islands import find_parts
+from hybridopf.grid.model import Grid
+from hybridopf.grid.outages import (
+    Outage,
+    Rules,
+    survivors,
+    with_emergency_ratings,
+    within_reach,
+    without,
+)
+from hybridopf.opf.model.after_outage import program_after
+from hybridopf.opf.model.build import build_model
+from hybridopf.opf.points import polar
+from hybridopf.opf.points.audit import BOTH_WAYS, Audit, OperatingPoint, audit, power_tolerance
+from hybridopf.opf.points.recovery import recover, unpack
+from hybridopf.solvers.program import Iterate, Program
+from hybridopf.stopwatch import timed
+
+_MOST_STEPS = 20  # most outages take 3 to 6, and one that needs more gets a solve of its own
+_FIRST_MU = 1e-4  # starts each limit 0.01 away; both 1e-2 and 1e-6 found fewer points
+_IDLE_PRICE = 10.0  # on the lesser direction of each link, which then carries only μ/10
+_TURNS = 3  # of letting links change direction
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    """A valid point of a grid in operation."""
+
+    grid: Grid
+    point: OperatingPoint
+
+
+@dataclass(frozen=True, eq=False)
+class Screened:
+    point: OperatingPoint | None  # audited, for the grid after the outage
+    violation: float = 0.0  # if there is none, how far the steps stayed from one
+
+
+class Screen:
+    """Set up once for a dispatch, and used for many outages."""
+
+    def __init__(self, dispatch: Dispatch, rules: Rules) -> None:
+        emergency = with_emergency_ratings(dispatch.grid, rules)
+        self.grid = within_reach(emergency, dispatch.point.generation.real, rules)
+        self.part_count = len(set(find_parts(self.grid).tolist()))
+        self.tolerance = power_tolerance(self.grid)
+        # Any valid point will do, so there are no costs, and the steps stay near the start.
+        self.model = build_model(self.grid.with_settings(cost_weight=0, loss_weight=0))
+        self.solver = polar.PolarSolver(self.model, self.model.program)
+        self.start = polar.variables_at(self.model, dispatch.point)
+
+    def __call__(self, outage: Outage) -> Screened:
+        state, left = without(self.grid, outage), survivors(self.grid, outage)
+        program, x = program_after(self.model, state, left), self.start
+        seen: list[tuple[OperatingPoint, Audit]] = []
+
+        def will_do(x: Floats) -> bool:
+            point = recover(self.grid, self.model.forest, unpack(self.model, x))
+            point = replace(
+                point, generation=point.generation[left[2]], dc_flow=point.dc_flow[left[1]]
+            )
+            seen[:] = [(point, audit(state, point))]
+            return seen[0][1].faults in ((), (BOTH_WAYS,))
+
+        for _ in range(_TURNS):
+            priced, near = self._one_way(program, x)
+            self.solver.retarget(replace(self.model, program=priced))
+            with timed("local solver"):
+                ended = self.solver.solve(near, _FIRST_MU, lambda: False, _MOST_STEPS, will_do)
+            if not ended.converged or not seen:
+                break
+            if seen[0][1].valid:
+                return Screened(seen[0][0])
+            x = ended.iterate.x
+        return Screened(None, float(np.nan_to_num(ended.violation, nan=np.inf)))
+
+    def _one_way(self, program: Program, x: Floats) -> tuple[Program, Iterate]:
+        """The program with a price on each link's lesser direction, and x netted, as a start."""
+        flow, x = self.model.variables.dc_flow, np.clip(x, program.lower, program.upper)
+        along, against = limits.dc_flows_along_and_against(self.grid, x[flow])
+        is_lesser = (along <= against) | (along < self.tolerance)
+        netted = np.clip(against / np.maximum(along, 1e-300), 0, 1)
+        x[flow] -= (x[flow] - program.lower[flow]) * netted
+        price = np.zeros(program.size)
+        price[flow[is_lesser]] = _IDLE_PRICE
+        start = Iterate(
+            x=x,
+            equalities=np.zeros(len(program.equalities)),
+            inequalities=np.zeros(len(program.inequalities)),
+            discs=np.zeros(len(program.discs)),
+            cones=np.zeros(len(program.cones)),
+            bounds=-price,
+        )
+        return replace(program, linear=price), start
