@@ -130,6 +130,13 @@ def test_plan_an_investment():
     assert "number of lines" in Path("lines.svg").read_text(encoding="utf-8")
 
 
+def test_outages_and_a_secure_dispatch():
+    grid = "pjm5 --convert 3-4,5-4 --flow-limit mva --q-percent 50"
+    result = run_json(f"outages {grid} --redispatch-percent 100 --jobs 1 --plot outages.png")
+    assert round(result["summary"]["original"]["worst_shed_mw"], 1) == 52.1
+    assert round(run_json(f"solve {grid} --secure")["cost"]) == 17100
+
+
 def test_sweep_a_workbook():
     from openpyxl import Workbook
 

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from hybridopf.api.convert import convert, write
     from hybridopf.api.inputs import read
     from hybridopf.api.invest import invest
+    from hybridopf.api.outages import outages
     from hybridopf.api.plan import plan
     from hybridopf.api.report import report
     from hybridopf.api.result import Result
@@ -29,6 +30,7 @@ __all__ = [
     "compare",
     "convert",
     "invest",
+    "outages",
     "plan",
     "read",
     "report",

@@ -4,19 +4,23 @@ import operator
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import fields
-from functools import cached_property
-from typing import Any, Literal, NamedTuple, TypedDict
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, TypedDict
 
 import numpy as np
 
 from hybridopf import formats
 from hybridopf.errors import InputError
+from hybridopf.formats.files import read_bytes
 from hybridopf.formats.option_text import parse_loads
 from hybridopf.grid.model import Grid
 from hybridopf.grid.settings import Settings, check_settings
 from hybridopf.opf.method import Method
 from hybridopf.problem import Corridors
 from hybridopf.stopwatch import timed
+
+if TYPE_CHECKING:
+    import pandas
 
 
 class Source:
@@ -110,3 +114,20 @@ def _plain(name: str, value: Any) -> Any:
         wanted = "MW by bus number, such as {2: 450}" if name == "load" else "a number"
         raise InputError(f"{name} is {value!r}. Give {wanted}.") from None
     return value.item() if isinstance(value, np.generic) else value
+
+
+Scenarios: TypeAlias = "Path | pandas.DataFrame | Source"
+
+
+def scenario_source(scenarios: Scenarios) -> Source:
+    """The table as the content of a file, so that one reader checks every form."""
+    if isinstance(scenarios, Source):
+        return scenarios
+    if isinstance(scenarios, str | os.PathLike):
+        return Source(os.fspath(scenarios), partial(read_bytes, scenarios))
+    if not hasattr(scenarios, "to_csv"):
+        raise InputError(
+            "scenarios is not a table. Give the path of a CSV or .xlsx file, or a DataFrame."
+        )
+    text = scenarios.to_csv(index=scenarios.index.name is not None)
+    return Source("scenarios", text.encode)

@@ -3,9 +3,8 @@ from functools import partial
 from typing import Any, NamedTuple, Unpack
 
 from hybridopf.api.host import workers_for
-from hybridopf.api.inputs import Case, Options, read_request
+from hybridopf.api.inputs import Case, Options, Scenarios, read_request, scenario_source
 from hybridopf.api.result import Result, result_of
-from hybridopf.api.scenarios import Scenarios, scenario_source
 from hybridopf.errors import InputError
 from hybridopf.formats.study_files.scenarios import parse_scenarios
 from hybridopf.grid.demand import Scenario

@@ -2,10 +2,9 @@ from functools import partial
 from typing import Unpack
 
 from hybridopf.api.host import workers_for
-from hybridopf.api.inputs import Case, Options, read_request
+from hybridopf.api.inputs import Case, Options, Scenarios, read_request
 from hybridopf.api.invest import read_rows, read_terms
 from hybridopf.api.result import Result, result_of
-from hybridopf.api.scenarios import Scenarios
 from hybridopf.errors import InputError
 from hybridopf.output.investment_plan import investment_plan_page, investment_plan_record
 from hybridopf.output.planning import plan_page, plan_record

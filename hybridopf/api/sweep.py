@@ -4,10 +4,9 @@ from itertools import islice
 from typing import Any, Unpack
 
 from hybridopf.api.host import workers_for
-from hybridopf.api.inputs import Case, Options, read_request
+from hybridopf.api.inputs import Case, Options, Scenarios, read_request, scenario_source
 from hybridopf.api.result import Result, result_of
 from hybridopf.api.rows import RowStudy, run_identity
-from hybridopf.api.scenarios import Scenarios, scenario_source
 from hybridopf.formats.study_files.scenarios import parse_scenarios
 from hybridopf.grid.model import Grid
 from hybridopf.opf.solution import Status

@@ -3,7 +3,7 @@ from typing import Any
 import click
 
 from hybridopf.api.compare import compare
-from hybridopf.cli import delivery, options, studies
+from hybridopf.cli import delivery, options, security, studies
 from hybridopf.output.comparison import COMPARE_TABLES
 from hybridopf.studies.compare import DEFAULT_SECONDS, METHODS
 
@@ -25,6 +25,8 @@ from hybridopf.studies.compare import DEFAULT_SECONDS, METHODS
     multiple=True,
     help=f"Leave out a method: {', '.join(METHODS)}. May be repeated.",
 )
+@options.option("--secure", is_flag=True, help="Also compare the costs of secure dispatches.")
+@security.outage_options
 @options.worker_options
 @options.plot_option
 @options.output_options(COMPARE_TABLES)
@@ -42,6 +44,8 @@ def command(**given: Any) -> None:
         result = compare(
             options.case(given),
             skip=given["skip"],
+            secure=given["secure"],
+            **security.chosen(given),
             **options.shared(given),
             **options.workers(given),
         )

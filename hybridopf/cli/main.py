@@ -25,6 +25,7 @@ _COMMANDS = {
     "capacity": "The largest factor on all loads that each grid can serve.",
     "plan": "Rank the choices of lines to convert.",
     "invest": "The best size of each link, and whether the upgrade pays.",
+    "outages": "What each outage does, on the converted grid and the original.",
     "sweep": "One optimal power flow for each row of a scenario table.",
     "report": "Draw the solved grid, or write a self-contained page.",
     "cases": "List the bundled cases.",

@@ -248,6 +248,7 @@ def check_destinations(given: dict[str, Any]) -> None:
     """Refuse, before any long solve, a file that cannot or should not be written."""
     inputs = [given.get("case"), given.get("scenarios")]
     lists = [*given["convert"], *given["one_way"], *given.get("keep", ())]
+    lists += given.get("outages", ())
     inputs += [text.strip()[1:] for text in lists if text.strip().startswith("@")]
     names = ("output", "plot", "write_case", "write_list")
     paths = [path for name in names if (path := given.get(name)) not in (None, "-")]

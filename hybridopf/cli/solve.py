@@ -7,7 +7,7 @@ import click
 from hybridopf import formats
 from hybridopf.api.result import Outcome
 from hybridopf.api.solve import solve
-from hybridopf.cli import delivery, options
+from hybridopf.cli import delivery, options, security
 from hybridopf.grid.conversion import CONVERTER_SETTINGS
 from hybridopf.grid.islands import switch_on_dead_parts
 from hybridopf.opf.solution import Solution, with_operating_point
@@ -21,6 +21,8 @@ from hybridopf.output.solution_record import SOLVE_TABLES
     "  hybridopf solve case118.m --convert auto --flow-limit mva -o result.json",
 )
 @options.case_options()
+@options.option("--secure", is_flag=True, help="Find the cheapest dispatch that survives outages.")
+@security.outage_options
 @options.method_options
 @options.gap_options
 @options.option("--prices", is_flag=True, help="Also print nodal and shadow prices.")
@@ -40,7 +42,12 @@ def command(**given: Any) -> None:
     if given["write_case"]:
         formats.case_kind(given["write_case"])
     with delivery.progress():
-        result = solve(options.case(given), **options.shared(given))
+        result = solve(
+            options.case(given),
+            secure=given["secure"],
+            **security.chosen(given),
+            **options.shared(given),
+        )
     outcome = delivery.announced(result)
     solution: Solution = outcome.found
     _remark_on_options(given, solution)

@@ -14,7 +14,7 @@ from hybridopf.formats import files
 from hybridopf.formats.study_files.journal import Journal
 from hybridopf.grid.model import Grid
 from hybridopf.output.page import Page
-from hybridopf.output.record import Record
+from hybridopf.output.pictures import picture_kind
 
 
 def deliver_rows(
@@ -24,14 +24,14 @@ def deliver_rows(
     task: str,
     text: Callable[[Grid, Iterable[Row]], Iterable[str]],
     summary: Callable[[], Page],
-    record: Callable[[Grid, Iterable[Row]], Record],
+    picture: Callable[[Grid, Iterable[Row], str], bytes],
 ) -> None:
     """Run a study as the options ask, --restart, --plot and those of the workers among them.
 
     `task` names the rows on the progress line. `text` gives the output piece by piece, `summary`
-    the totals once it has ended, and `record` what the chart is drawn from.
+    the totals once it has ended, and `picture` the file for --plot, of the kind given.
     """
-    plot, format_ = studies.plot_writer(given["plot"]), delivery.chosen_format(given)
+    kind, format_ = given["plot"] and picture_kind(given["plot"]), delivery.chosen_format(given)
     path = None if given["output"] == "-" else given["output"]
     with studies.progress() as line:
         study = pose()
@@ -50,7 +50,7 @@ def deliver_rows(
         sys.stderr.write(str(summary()))
     if given["plot"]:
         with _resumable(journal):
-            plot(record(study.grid, kept))
+            files.write_atomically(given["plot"], picture(study.grid, kept, kind))
     if journal and not journal.remove():
         delivery.note(f"{path} is whole, but {journal.path} could not be removed. Delete it.")
 

@@ -5,6 +5,7 @@ import click
 from hybridopf.api.sweep import pose_sweep
 from hybridopf.cli import delivery, options
 from hybridopf.cli.streaming import deliver_rows
+from hybridopf.output.pictures import chart_bytes
 from hybridopf.output.sweep import SWEEP_TABLES, Summary, stream, sweep_record
 
 
@@ -40,5 +41,5 @@ def command(**given: Any) -> None:
         task="scenarios",
         text=lambda grid, rows: stream(grid, rows, summary, format_, given["table"]),
         summary=summary.page,
-        record=sweep_record,
+        picture=lambda grid, rows, kind: chart_bytes(sweep_record(grid, rows), kind),
     )

@@ -50,6 +50,7 @@ def solution_record(solution: Solution) -> Record:
         "loops": solution.loops,
         "prices_approximate": prices and prices.approximate,
         "unbounded": list(solution.unlimited),
+        "security": None,
         "settings": settings_fields(grid),
     }
     return Record("solve", fields, point_tables(solution) | diagnosis_tables(solution))

@@ -12,6 +12,7 @@ from hybridopf.opf.explain.unbounded import unbounded_remark
 from hybridopf.opf.solution import Solution, Status
 from hybridopf.output.page import BLANK, Column, Page, counted, money, percent, shortened
 from hybridopf.output.record import Columns, Record, rows
+from hybridopf.output.security import secure_verdict, write_uncovered
 from hybridopf.output.solution_record import settings_fields
 
 SHORT_LIST = 12
@@ -105,7 +106,11 @@ def write_summary(page: Page, solution: Solution, record: Record, most: int | No
     page.gap()
     page.facts(facts)
     page.gap()
-    page.say(verdict(solution), _STYLES.get(solution.status, "bold red"))
+    text = verdict(solution)
+    if fields.get("security"):
+        write_uncovered(page, fields["security"], most)
+        text = secure_verdict(fields, most) or text
+    page.say(text, _STYLES.get(solution.status, "bold red"))
     write_diagnosis(page, record.tables, most)
     write_below_minimum(page, record.tables["below_minimum"], most)
 
@@ -179,7 +184,8 @@ def write_diagnosis(page: Page, tables: Mapping[str, Columns], most: int | None)
     if obstacles := [f"{row['limit']} of {row['where']}" for row in rows(tables["obstacles"])]:
         page.say(f"Also in the way: {', '.join(obstacles)}.")
     if remedies := list(rows(tables["remedies"])):
-        page.heading("Or try one of these, each of which does so alone")
+        alone = "Or try one of these, each of which does so alone"
+        page.heading(alone if messages else "Each of these alone gives a valid point")
         page.items([_remedy(**remedy) for remedy in remedies])
 
 

@@ -1,4 +1,4 @@
-"""The journal beside a sweep's output, from which a killed run resumes.
+"""The journal beside the output of `sweep` or `outages`, from which a killed run resumes.
 
 It is JSON Lines: a header that identifies the run, then one line for each finished row.
 """
@@ -47,12 +47,14 @@ class Journal:
 
     def _check(self, header: dict[str, Any] | None, run: Any) -> None:
         if header is None or header.get("schema") != SCHEMA:
-            raise InputError(f"{self.path} is not a sweep's journal. Move it, or add --restart.")
+            raise InputError(
+                f"{self.path} is not a journal of hybridopf. Move it, or add --restart."
+            )
         if header.get("version") not in (PLAIN_VERSION, SIZED_VERSION):
             raise InputError(f"{self.path} is from a newer hybridopf. Upgrade, or add --restart.")
         if header.get("run") != run:
             raise InputError(
-                f"{self.path} is from an unfinished sweep with another case, table or options. "
+                f"{self.path} is from an unfinished run with another case, table or options. "
                 "Run that one again to finish it, choose another -o, or add --restart."
             )
 

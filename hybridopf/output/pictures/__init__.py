@@ -11,6 +11,7 @@ from hybridopf.errors import InputError
 if TYPE_CHECKING:
     from hybridopf.opf.solution import Solution
     from hybridopf.output.record import Record
+    from hybridopf.studies.security.outages import OutageRow, Side
 
 
 def picture_kind(path: str | os.PathLike[str], page_too: bool = False) -> str:
@@ -40,3 +41,10 @@ def chart_bytes(record: Record, kind: str) -> bytes:
 
     with canvas.house_style():
         return canvas.saved(charts.CHARTS[record.command](record), kind)
+
+
+def outages_bytes(sides: Sequence[Side], rows: Sequence[OutageRow], kind: str) -> bytes:
+    from hybridopf.output.pictures import canvas, outage_map
+
+    with canvas.house_style():
+        return canvas.saved(outage_map.outage_map(sides, rows), kind)

@@ -1,0 +1,33 @@
+"""The options of `outages`, which `--secure` shares."""
+
+from typing import Any
+
+from hybridopf.cli import options
+
+_NAMES = ("redispatch_percent", "emergency_percent")
+
+outage_options = options.together(
+    options.option(
+        "--outages",
+        metavar="WHICH",
+        multiple=True,
+        help="Any of branches, generators and stations, or @FILE with lines such as: line 7.",
+        default_text="branches",
+    ),
+    options.option(
+        "--redispatch-percent",
+        type=options.PERCENT,
+        help="How far each unit may move after an outage, as a share of its maximum.",
+        default_text="10",
+    ),
+    options.option(
+        "--emergency-percent",
+        type=options.PERCENT,
+        help="Ratings after an outage, as a share of the normal ones.",
+        default_text="100",
+    ),
+)
+
+
+def chosen(given: dict[str, Any]) -> dict[str, Any]:
+    return {"outages": given["outages"] or None} | {name: given[name] for name in _NAMES}
