@@ -44,9 +44,8 @@ def write_uncovered(page: Page, security: Mapping[str, Any], most: int | None) -
             f"NOT COVERED, with no dispatch found and no proof: {_listed(rows, most)}.", "bold red"
         )
     if security["radial"]:
-        page.say(
-            f"Not covered, since they cut buses off: {counted(security['radial'], 'radial outage')}."
-        )
+        radial = counted(security["radial"], "radial outage")
+        page.say(f"Not covered, since they cut buses off: {radial}.")
 
 
 def secure_verdict(fields: Mapping[str, Any], most: int | None) -> str | None:
