@@ -64,7 +64,8 @@ def assumption_notes(solution: Solution) -> list[str]:
     grid, notes = solution.grid, list[str]()
     narrow, wide = np.degrees([limits.DEFAULT_ANGLE, limits.WIDE_ANGLE])
     if solution.audit is None:
-        if solution.status is Status.BOUND_ONLY and grid.has_wide_angles:
+        has_no_diagnosis = solution.status is Status.BOUND_ONLY or solution.bound_by == "blocks"
+        if has_no_diagnosis and grid.has_wide_angles:
             notes.append(
                 f"The angle limit of ±{wide:g}° is assumed where the case has none, and may be why "
                 "no point was found. Give the branches their own limits in the case."

@@ -18,6 +18,7 @@ from hybridopf.opf.model.build import Model, build_model
 from hybridopf.opf.points.audit import audit
 from hybridopf.opf.points.repair import (
     Candidate,
+    examine,
     first_local_optimum,
     last_resort,
     repair,
@@ -31,6 +32,7 @@ from hybridopf.solvers.second_core import beside
 from hybridopf.stopwatch import timed
 
 _WORTH_A_CORE = 300  # buses; below this the cones take no longer than a fork
+_SAME_POINT = 1e-4  # p.u.
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,6 +151,8 @@ def _conclude(
     if relaxation.form == "sdp" and not own.audit.valid:
         # The warm step needs the cones' multipliers, and V holds small flows in its last digits.
         start = solve_conic(model.program).iterate or start
+    elif relaxation.form == "sdp" and not loops:
+        own = _with_more_digits(model, own)
     best = own if own.audit.valid else _local_optimum(model, start, deadline, tried)
     if best is None and loops and method.may_refute(model.grid):
         if (refutation := refute(model, effort)).outcome is Outcome.INFEASIBLE:
@@ -168,6 +172,15 @@ def _conclude(
             else:
                 narrow_on_tree(model, found, start, effort)
     return _with_point(solution, model, found)
+
+
+def _with_more_digits(model: Model, own: Candidate) -> Candidate:
+    """The SDP's point has about five digits. On a tree, the cones find the same one with more."""
+    if (iterate := solve_conic(model.program).iterate) is None:
+        return own
+    finer = examine(model, iterate, own.found_by, True)
+    is_same = abs(finer.point.generation - own.point.generation).max(initial=0) < _SAME_POINT
+    return finer if finer.audit.valid and is_same else own
 
 
 def _local_optimum(

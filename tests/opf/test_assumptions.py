@@ -227,8 +227,8 @@ def test_an_assumed_voltage_limit_is_told_when_a_diagnosis_names_it():
     assert "assumed voltage minimum of 0.9 p.u. is in the way at bus 2." in words(result)
 
 
-@pytest.mark.parametrize(("relaxation", "status"), [("soc", "bound_only"), ("sdp", "infeasible")])
-def test_the_wide_angle_limit_is_told_when_there_is_no_point(relaxation, status):
+@pytest.mark.parametrize("relaxation", ["soc", "sdp"])
+def test_the_wide_angle_limit_is_told_when_there_is_no_point(relaxation):
     held = {"v_min_pu": 1, "v_max_pu": 1}
     grid = small_grid(
         [held, held | {"load_mw": 265}, held],
@@ -236,7 +236,7 @@ def test_the_wide_angle_limit_is_told_when_there_is_no_point(relaxation, status)
         ac_branches=[line(1, 2, x_pu=1), line(1, 3, x_pu=0.5), line(3, 2, x_pu=0.5)],
     )
     result = hybridopf.solve(grid, relaxation=relaxation)
-    assert result.status == status
+    assert result.status == "infeasible"
     (note,) = result.notes
     assert "assumed" in note
     assert "±89.9°" in note

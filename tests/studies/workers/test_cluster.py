@@ -81,7 +81,7 @@ def one_error(*words):
     [
         (NO_HYBRIDOPF, "has no hybridopf"),
         ("import hybridopf; hybridopf.__version__ = '0.0.1'", "has hybridopf 0.0.1"),
-        ("sys.modules['hybridopf.studies.options'] = None", "cannot load our tasks"),
+        ("sys.modules['hybridopf.studies.planning.judging'] = None", "cannot load our tasks"),
     ],
 )
 def test_a_worker_with_other_software_is_named(cluster, worker, message):
