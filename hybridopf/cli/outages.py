@@ -1,3 +1,4 @@
+import sys
 from typing import Any
 
 import click
@@ -42,3 +43,4 @@ def command(**given: Any) -> None:
         summary=tally.verdict_page,
         picture=lambda _, rows, kind: outages_bytes(study.sides, list(rows), kind),
     )
+    sys.exit(delivery.EXIT_CODES.get(study.sides[0].base.status, 0))

@@ -79,7 +79,8 @@ class Tally:
         name = f"The {side.name} grid" if len(self.sides) > 1 else "The grid"
         if not side.base.status.is_valid:
             return (
-                f"{name} has no valid point even before an outage ({side.base.status}): see solve."
+                f"{name} has no valid point even before an outage ({side.base.status}), so none "
+                "was checked: see solve."
             )
         count = total["outages"]
         if not count:

@@ -20,6 +20,7 @@ def security_fields(security: "Security", rules: "Rules") -> dict[str, Any]:
     return {
         "outages": len(security.covered),
         "radial": len(security.radial),
+        "ended": "time_limit" if security.is_cut_short else "complete",
         "premium": security.premium,
         "plain_cost": security.plain.cost,
         **{name: list(map(_named, getattr(security, name))) for name in _LISTS},
@@ -40,9 +41,10 @@ def write_uncovered(page: Page, security: Mapping[str, Any], most: int | None) -
         text = f"NOT COVERED, since no dispatch survives it: {_listed(rows, most)}."
         page.say(text if len(rows) == 1 else text.replace(" it:", " them:", 1), "bold red")
     if rows := security["undecided"]:
-        page.say(
-            f"NOT COVERED, with no dispatch found and no proof: {_listed(rows, most)}.", "bold red"
-        )
+        cause = "with no dispatch found and no proof"
+        if security["ended"] == "time_limit":
+            cause = "since the time ran out (give a longer --time-limit)"
+        page.say(f"NOT COVERED, {cause}: {_listed(rows, most)}.", "bold red")
     if security["radial"]:
         radial = counted(security["radial"], "radial outage")
         page.say(f"Not covered, since they cut buses off: {radial}.")
@@ -64,7 +66,8 @@ def secure_verdict(fields: Mapping[str, Any], most: int | None) -> str | None:
     )
     if fields["gap"] is not None:
         text += f" It is proven to be within {percent(fields['gap'])} of the cheapest that has."
-    text += f" Security costs {money(security['premium'])} over the plain optimum."
+    subject = "Covering these alone" if security["undecided"] else "Security"
+    text += f" {subject} costs {money(security['premium'])} over the plain optimum."
     if security["binding"]:
         text += f" The outages that bind: {_listed(security['binding'], most)}."
     return f"{text} {rules_text(security)}"

@@ -135,3 +135,14 @@ def test_compare_lists_the_outages_that_it_leaves_out(run_json):
     assert secure["saving"] == pytest.approx(
         secure["ac"]["cost"] - secure["hybrid"]["cost"], abs=0.01
     )
+
+
+def test_a_grid_with_no_point_before_any_outage_is_not_passed(run):
+    printed = run("outages", "pjm5", "--load-scale", 3, "--jobs", 1, code=3)
+    assert "none was checked" in words(printed)
+
+
+def test_a_secure_dispatch_that_ran_out_of_time_says_so():
+    found = hybridopf.solve("pjm5", secure=True, time_limit=1e-6)
+    assert (found.status, found.security["ended"]) == ("feasible", "time_limit")
+    assert "the time ran out" in " ".join(str(found).split())

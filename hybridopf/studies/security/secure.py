@@ -51,6 +51,7 @@ class Security:
     undecided: Sequence[Outage] = ()
     conflicting: Sequence[Outage] = ()
     radial: Sequence[Outage] = ()
+    is_cut_short: bool = False  # the time ran out while outages were still undecided
 
     @property
     def premium(self) -> float | None:
@@ -92,6 +93,7 @@ def secure_against(
     search = _Search(plain.grid, wanted, rules, method, deadline)
     found, covered = search.run(_Found(Dispatch(plain.grid, plain.point)))
     left = [each for each in wanted if each not in {*covered, *search.unsurvivable}]
+    is_cut_short = bool(left) and time.monotonic() > deadline
     if search.conflicting:
         proof = Solution(plain.grid, Status.INFEASIBLE, plain.relaxation, plain.loops)
         return Security(proof, plain, (), (), search.unsurvivable, (), search.conflicting, radial)
@@ -99,7 +101,10 @@ def secure_against(
     states = (state_after(plain.grid, outage, rules) for outage in covered)
     if len(plain.grid.dc) and any(map(leaves_an_island_on_links, states)):
         solution = solution.with_notes(GRID_FORMING)
-    return Security(solution, plain, covered, binding, search.unsurvivable, left, (), radial)
+    if is_cut_short and solution.status is Status.OPTIMAL:
+        solution = replace(solution, status=Status.FEASIBLE)  # of a smaller problem than was asked
+    uncovered = (search.unsurvivable, left, (), radial)
+    return Security(solution, plain, covered, binding, *uncovered, is_cut_short)
 
 
 @dataclass(eq=False)
