@@ -1,4 +1,4 @@
-"""`sweep` on case118_ieee: its overhead, its gain from a second process, and its memory."""
+"""`sweep` on case118_ieee: its overhead, a second process, its memory, and `invest` beside it."""
 
 import sys
 import tempfile
@@ -36,6 +36,9 @@ def main() -> None:
         long = run([*HYBRIDOPF, *sweep, "--scenarios", year, "--jobs", 2])
         print(f"Memory: {two.megabytes:.0f} MB for 876 rows, {long.megabytes:.0f} MB for 8,760.")
         print(f"The year takes {long.seconds:.0f} s.")
+        sized = run([*HYBRIDOPF, "invest", *sweep[1:], "--scenarios", year, "--jobs", 2])
+        ratio = sized.seconds / long.seconds
+        print(f"`invest` on it takes {ratio:.2f} times as long, in {sized.megabytes:.0f} MB.")
 
 
 if __name__ == "__main__":

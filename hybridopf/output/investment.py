@@ -1,9 +1,10 @@
 """The record and the page of `invest`, and what other commands say of converters' cost."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
+from hybridopf.grid.conversion import Corridor
 from hybridopf.grid.model import Grid
 from hybridopf.grid.sizes import Links
 from hybridopf.opf.explain.unbounded import unbounded_remark
@@ -51,7 +52,9 @@ def decision_fields(found: Investment) -> dict[str, Any]:
     returns = found.returns
     return {
         "certain_net_benefit": found.certain_net_benefit,
-        "opening_benefit": found.opening_benefit,
+        "opening_benefit": found.openings.of_unbuilt,
+        "best_opening": labels(found.openings.best_corridors),
+        "best_opening_benefit": found.openings.best,
         "links_benefit": links_benefit(found),
         "pays": pays(found),
         "investment": found.upgrade.investment,
@@ -70,10 +73,10 @@ def links_table(upgrade: Upgrade) -> Columns:
 
 
 def links_benefit(found: Investment) -> float | None:
-    """The net benefit, less anything that opening the unbuilt corridors saves by itself."""
+    """The net benefit, less the most that opening lines was found to save by itself."""
     if found.net_benefit is None:
         return None
-    return found.net_benefit - max(found.opening_benefit or 0, 0)
+    return found.net_benefit - (found.openings.best or 0)
 
 
 def pays(found: Investment) -> bool | None:
@@ -87,7 +90,7 @@ def _noise(found: Investment) -> float:
 
 
 def _saved_by_opening(found: Investment) -> float:
-    saved = found.opening_benefit or 0
+    saved = found.openings.best or 0
     return saved if saved > _noise(found) else 0
 
 
@@ -104,6 +107,11 @@ def verdict(found: Investment) -> str:
         return "No sizes serve the load: even the relaxation has no solution."
     if upgrade.total_cost is None:
         return "No valid point was found, so it is not known whether the upgrade pays."
+    if found.ac.fails_by_current_limit:
+        return (
+            "No saving can be stated, since the conservative current limit alone leaves the AC "
+            "grid without a valid point: add --flow-limit mva."
+        )
     if found.ac.cost is None:
         subject = "The upgrade" if upgrade.built else "With no link built, the grid"
         if found.ac.is_proven_infeasible:
@@ -166,7 +174,8 @@ def investment_page(found: Investment, record: Record, everything: bool = False)
     known = [(name, money(value) + more) for name, value, more in facts if value is not None]
     page.gap()
     page.facts([("Status", f"{upgrade.status}{gap}"), *known])
-    write_command(page, record)
+    if not _is_best_left_alone(found):
+        write_command(page, record)
     return page
 
 
@@ -203,6 +212,7 @@ def write_decision(page: Page, found: Investment, sentence: str, everything: boo
         return
     _write_returns(page, found)
     _write_links(page, found, everything)
+    _write_openings(page, found, everything)
     if (count := len(found.table.rows)) > 1:
         page.gap()
         text = f"Costs are weighted means over {count:,} scenarios."
@@ -241,28 +251,45 @@ def _return_texts(returns: Returns) -> dict[str, str]:
 
 
 def _write_links(page: Page, found: Investment, everything: bool) -> None:
-    upgrade, table = found.upgrade, links_table(found.upgrade)
+    table = links_table(found.upgrade)
     if built := [row for row in rows(table) if row["size_mw"]]:
         built.sort(key=lambda row: -row["size_mw"])
         layout = [Column("corridor", "link", digits="<"), Column("size_mw", "size", "MW", ",.2f")]
         layout += [Column("full_size_mw", "full size", "MW", ",.2f")]
         page.gap()
         page.table(from_rows(list(table), built), layout, None if everything else SHORT_LIST)
-    if not (unbuilt := labels(upgrade.unbuilt)):
-        return
-    text = (
-        f"Best left unbuilt: {shortened(unbuilt, len(unbuilt) if everything else SHORT_LIST)}. "
-        f"That means opening {'the line' if len(unbuilt) == 1 else 'these lines'}, which "
-        "`outages` should check."
-    )
-    if opening := _saved_by_opening(found):
-        text += f" Opening alone saves {money(opening)}, with no converter."
-    elif found.opening_benefit is not None:
-        text += " Opening alone saves nothing."
-    elif found.ac.cost is not None:
-        text += " With the opening alone, no valid point was found."
-    page.gap()
-    page.say(text)
+
+
+def _write_openings(page: Page, found: Investment, everything: bool) -> None:
+    def listed(corridors: Sequence[Corridor]) -> str:
+        return shortened(labels(list(corridors)), len(corridors) if everything else SHORT_LIST)
+
+    unbuilt, openings, parts = found.upgrade.unbuilt, found.openings, []
+    saved, lines = openings.of_unbuilt, "the line" if len(unbuilt) == 1 else "these lines"
+    if _is_best_left_alone(found):
+        parts += [f"Keep {lines} AC: opening {listed(unbuilt)} would cost {money(-(saved or 0))}."]
+    elif unbuilt:
+        parts += [f"Best left unbuilt: {listed(unbuilt)}."]
+        parts += [f"That means opening {lines}, which `outages` should check."]
+        if saved is None and found.ac.cost is not None:
+            parts += ["With the opening alone, no valid point was found."]
+        elif saved is not None and saved > _noise(found):
+            parts += [f"Opening alone saves {money(saved)}, with no converter."]
+        elif saved is not None:
+            parts += ["Opening alone saves nothing."]
+    if _saved_by_opening(found) and list(openings.best_corridors) != unbuilt:
+        parts += [
+            f"With no converter, opening {listed(openings.best_corridors)} saves "
+            f"{money(openings.best)}, so the links are not credited with that."
+        ]
+    if parts:
+        page.gap()
+        page.say(" ".join(parts))
+
+
+def _is_best_left_alone(found: Investment) -> bool:
+    """Whether nothing is built, and opening the lines loses money."""
+    return not found.upgrade.built and (found.openings.of_unbuilt or 0) < -_noise(found)
 
 
 def write_command(page: Page, record: Record) -> None:

@@ -36,7 +36,7 @@ def best_investment(plan: InvestmentPlan) -> Investment:
     """The first option, or the AC grid if the search ended before it had any."""
     assert plan.ac is not None
     best = plan.options[0] if plan.options else _ac_grid(plan)
-    return Investment(best, plan.ac, plan.table, plan.opening_benefit)
+    return Investment(best, plan.ac, plan.table, plan.openings)
 
 
 def _ac_grid(plan: InvestmentPlan) -> Upgrade:

@@ -12,6 +12,7 @@ from hybridopf.output.investment import investment_page, investment_record
 from hybridopf.output.pictures import chart_bytes
 from hybridopf.studies.investment.invest import Investment, Upgrade
 from hybridopf.studies.investment.money import Terms
+from hybridopf.studies.investment.opening import Openings
 from hybridopf.studies.investment.operation import Operation
 from hybridopf.studies.investment.representatives import Table
 
@@ -26,7 +27,8 @@ def found(sizes=(10, 10), cost=900.0, ac=AC, opening=0.0, **more):
     if cost is not None:
         upgrade = replace(upgrade, sizes_mw=np.array(sizes, float), operating_cost=cost)
     upgrade = replace(upgrade, **{"lower_bound": upgrade.total_cost, **more})
-    return Investment(upgrade, ac, Table.of(grid, [Scenario()], 1), opening)
+    best = (opening, tuple(upgrade.unbuilt)) if (opening or 0) > 0 else (0.0, ())
+    return Investment(upgrade, ac, Table.of(grid, [Scenario()], 1), Openings(opening, *best))
 
 
 @pytest.mark.parametrize(

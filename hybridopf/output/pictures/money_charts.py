@@ -33,7 +33,7 @@ def cash_flow_chart(record: Record) -> Figure:
     terms, sizes = Terms(**fields["terms"]), floats(record.tables["links"]["size_mw"])
     saving = fields["ac_cost"] - fields["operating_cost"]
     whole = Returns(terms, float(sizes.sum()), int((sizes > 0).sum()), saving)
-    opening = max(fields["opening_benefit"] or 0, 0)
+    opening = fields["best_opening_benefit"] or 0
     own = replace(whole, saving=saving - opening)
 
     years = np.unique(np.r_[np.arange(terms.years), terms.years])

@@ -2,12 +2,12 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from hybridopf.arrays import Floats
-from hybridopf.grid.conversion import Corridor, circuits_of, without_conversions
+from hybridopf.grid.conversion import Corridor, without_conversions
 from hybridopf.grid.demand import Scenario
 from hybridopf.grid.model import Grid
 from hybridopf.grid.sizes import Links, resize
@@ -22,6 +22,7 @@ from hybridopf.opf.solution import (
 from hybridopf.opf.solve import prepare_model
 from hybridopf.studies.ac_grid import SDP_BUSES
 from hybridopf.studies.investment.money import Returns, Terms
+from hybridopf.studies.investment.opening import MOST_TRIED_ALONE, Openings, try_openings
 from hybridopf.studies.investment.operation import Operation, for_means, holds_for_rows, operate
 from hybridopf.studies.investment.representatives import Table
 from hybridopf.studies.investment.sizing import LEAST_MW, Sizing, pose_sizes, size_links
@@ -108,7 +109,7 @@ class Investment:
     upgrade: Upgrade
     ac: Operation
     table: Table
-    opening_benefit: float | None = None  # of opening the unbuilt corridors, and nothing else
+    openings: Openings = field(default_factory=Openings)
 
     @property
     def net_benefit(self) -> float | None:
@@ -156,7 +157,7 @@ def invest(
         )
     if not upgrade.corridors and upgrade.total_cost is not None:
         ac = replace(ac, cost=upgrade.total_cost)  # it is the same grid
-    return Investment(upgrade, ac, table, opening_benefit(upgrade, ac, table, workers))
+    return Investment(upgrade, ac, table, openings_of(upgrade, ac, table, workers))
 
 
 def group_scenarios(grid: Grid, scenarios: Sequence[Scenario]) -> Table:
@@ -166,24 +167,32 @@ def group_scenarios(grid: Grid, scenarios: Sequence[Scenario]) -> Table:
 
 def operate_as_ac(grid: Grid, table: Table, method: Method, workers: Workers) -> Operation:
     method = replace(method, sdp_buses=SDP_BUSES // len(table))
-    return operate(without_conversions(grid), table, method, workers, "the AC grid's scenarios")
+    whole, task = without_conversions(grid), "the AC grid's scenarios"
+    ac = operate(whole, table, method, workers, task)
+    if ac.cost is None and whole.settings.flow_limit == "current":
+        in_mva, quick = whole.with_settings(flow_limit="mva"), Method(free_rounds=0, sdp_buses=0)
+        if operate(in_mva, table, quick, workers, task).cost is not None:
+            return replace(ac, fails_by_current_limit=True)
+    return ac
 
 
-def opening_benefit(
-    upgrade: Upgrade, ac: Operation, table: Table, workers: Workers
-) -> float | None:
-    if ac.cost is None or upgrade.operating_cost is None:
-        return None
-    if not upgrade.unbuilt:
-        return 0.0
-    if not upgrade.built:
-        return ac.cost - upgrade.operating_cost
-    whole = without_conversions(upgrade.grid)
-    in_service = whole.ac.in_service & ~circuits_of(whole, upgrade.unbuilt)
-    opened = replace(whole, ac=replace(whole.ac, in_service=in_service))
-    quick = Method(free_rounds=0, sdp_buses=0)
-    cost = operate(opened, table, quick, workers, "the opened grid's scenarios").cost
-    return None if cost is None else ac.cost - cost
+def openings_of(
+    upgrade: Upgrade,
+    ac: Operation,
+    table: Table,
+    workers: Workers,
+    known: Sequence[Sequence[Corridor]] = (),
+) -> Openings:
+    """A link takes its line out of the AC grid too, so the built corridors are tried as well."""
+    if ac.cost is None or upgrade.operating_cost is None or upgrade.sizes_mw is None:
+        return Openings()
+    if not upgrade.built and not known:
+        saved, opened = ac.cost - upgrade.operating_cost, tuple(upgrade.corridors)
+        return Openings(saved, saved, opened) if saved > 0 else Openings(saved, 0.0)
+    largest = [upgrade.corridors[k] for k in np.argsort(-upgrade.sizes_mw)[: len(upgrade.built)]]
+    alone = [[corridor] for corridor in largest[:MOST_TRIED_ALONE]]
+    others = [*known, upgrade.corridors, *alone, *(upgrade.unbuilt + each for each in alone)]
+    return try_openings(upgrade.grid, upgrade.unbuilt, others, ac, table, workers)
 
 
 def best_upgrade(

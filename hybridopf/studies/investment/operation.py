@@ -29,6 +29,7 @@ class Operation:
     failed: tuple[int, ...] = ()  # some of the rows without one
     is_proven_infeasible: bool = False
     notes: tuple[str, ...] = ()
+    fails_by_current_limit: bool = False  # with MVA limits, every row has a valid point
 
 
 def operate(grid: Grid, table: Table, method: Method, workers: Workers, task: str) -> Operation:

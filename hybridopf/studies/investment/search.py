@@ -26,10 +26,11 @@ from hybridopf.studies.investment.invest import (
     Upgrade,
     best_upgrade,
     group_scenarios,
-    opening_benefit,
+    openings_of,
     operate_as_ac,
 )
 from hybridopf.studies.investment.money import Terms
+from hybridopf.studies.investment.opening import Openings
 from hybridopf.studies.investment.operation import Operation
 from hybridopf.studies.investment.representatives import Table
 from hybridopf.studies.investment.sizing import Estimate, estimate, pose_sizes
@@ -141,7 +142,7 @@ class InvestmentPlan:
     trials: dict[Choice, Trial] = field(default_factory=dict)
     ac: Operation | None = None
     finalists: list[Upgrade] = field(default_factory=list)
-    opening_benefit: float | None = None  # of the best option
+    openings: Openings = field(default_factory=Openings)  # set against the best option
 
     @property
     def options(self) -> list[Upgrade]:
@@ -306,7 +307,9 @@ def _cost_finalists(
             state.finalists.append(upgrade)
         for upgrade in workers.map(cost, finalists[workers.count :], deadline):
             state.finalists.append(upgrade)
-    state.opening_benefit = opening_benefit(state.options[0], state.ac, state.table, workers)
+    linkless = [trial.choice.opened for trial in state.by_lines if not trial.choice.linked]
+    known = [state.appraiser.names(opened) for opened in linkless if opened]
+    state.openings = openings_of(state.options[0], state.ac, state.table, workers, known)
 
 
 def _finalists(state: InvestmentPlan) -> list[Choice]:

@@ -142,7 +142,7 @@ def test_opening_is_measured_without_any_converter():
     found = invest(grid)
     plain = hybridopf.convert(pglib("case30_ieee"), found.upgrade.unbuilt, flow_limit="mva")
     opened = solve(resize(plain, dict.fromkeys(found.upgrade.unbuilt, 0)))
-    assert found.opening_benefit == pytest.approx(found.ac.cost - opened.objective, abs=0.05)
+    assert found.openings.of_unbuilt == pytest.approx(found.ac.cost - opened.objective, abs=0.05)
 
 
 def plan(grid, allows_opening=False, request=None, **terms):
