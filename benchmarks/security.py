@@ -9,6 +9,10 @@ from pathlib import Path
 from measure import HYBRIDOPF, header, pglib_case, row, run
 
 import hybridopf
+from hybridopf.api.outages import pose_outages
+from hybridopf.opf.method import Method
+from hybridopf.studies.security.outages import BATCH, check_outage
+from hybridopf.studies.security.screening import Dispatch, Screen
 
 CASE, SAMPLE = "case1354_pegase", 20  # every so many branches
 
@@ -19,17 +23,22 @@ def seconds(function, *arguments, **options):
     return time.perf_counter() - start, result
 
 
-def one_outage(convert: str | None) -> None:
+def one_outage(convert: str) -> None:
     """In one process, so that neither side has start-up or reading in it."""
-    grid = hybridopf.convert(pglib_case(CASE), convert, flow_limit="mva", q_percent=50)
-    listed = [("line", row) for row in range(1, len(grid.ac), SAMPLE)]
-    cold = statistics.median(seconds(hybridopf.solve, grid)[0] for _ in range(3))
-    before = seconds(hybridopf.outages, grid, outages=listed[:1])[0]
-    took, result = seconds(hybridopf.outages, grid, outages=listed)
-    rows = result.table("outages")
-    each = (took - before) / (len(rows) - rows.grid.nunique())
-    failing = int((rows.status != "secure").sum())
-    row(convert or "none", len(rows), failing, f"{cold:.2f}", f"{each:.3f}", f"{each / cold:.2f}")
+    case, options = pglib_case(CASE), {"flow_limit": "mva", "q_percent": 50}
+    listed = [("line", row) for row in range(1, len(hybridopf.read(case).ac), SAMPLE)]
+    study = pose_outages(case, listed, None, None, convert=convert, **options)
+    took: dict[str, list[float]] = {side.name: [] for side in study.sides}
+    for side in study.sides:
+        dispatch, rules = Dispatch(side.base.grid, side.base.point), study.tally.rules
+        set_up, screen = seconds(Screen, dispatch, rules)
+        for outage in side.outages:
+            each = seconds(check_outage, side.name, screen, dispatch, outage, Method())[0]
+            took[side.name].append(each + set_up / BATCH)
+        cold = statistics.median(seconds(hybridopf.solve, side.grid)[0] for _ in range(3))
+        ratios = [each / cold for each in took[side.name]]
+        figures = statistics.median(ratios), statistics.mean(ratios), min(ratios), max(ratios)
+        row(side.name, len(ratios), f"{cold:.2f}", *(f"{figure:.2f}" for figure in figures))
 
 
 def memory() -> None:
@@ -51,9 +60,8 @@ def main() -> None:
     def lines(name: str) -> str:
         return f"@{folder / name}.txt" if folder else "auto"
 
-    header("Converted", "Outages", "Failing", "Cold solve, s", "One outage, s", "Ratio")
-    for convert in (None, lines(CASE)):
-        one_outage(convert)
+    header("Grid", "Outages", "Cold solve, s", "Median ratio", "Mean", "Least", "Most")
+    one_outage(lines(CASE))
     print()
     memory()
     options = ["--convert", lines("case118_ieee"), "--flow-limit", "mva", "--q-percent", 50]

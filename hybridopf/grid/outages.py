@@ -111,16 +111,26 @@ def list_outages(grid: Grid, selection: Selection) -> list[Outage]:
 
 def resolved(grid: Grid, selection: Selection) -> Selection:
     """The selection in terms that the original grid knows too. Refuses a row that is not there."""
+    listed = Selection((), selection.named)
+    found = [*list_outages(grid, listed), *list_outages(without_conversions(grid), listed)]
+    by_name: dict[tuple[str, int], list[Outage]] = {}
+    for each in found if selection.named else ():
+        kinds = [each.kind, *(_CIRCUITS if each.element[0] == "circuit" else ())]
+        for kind in kinds:
+            by_name.setdefault((kind, each.row), []).append(each)
     named = []
     for kind, row in selection.named:
-        alone = Selection((), [(kind, row)])
-        matches = list_outages(grid, alone) or list_outages(without_conversions(grid), alone)
+        if kind == "link" and row in grid.dc.ac_row:  # even if that link is open
+            matches = by_name.get((kind, row)) or by_name.get(("line", row), [])
+        else:
+            matches = by_name.get((kind, row), [])
         if not matches:
             raise InputError(
                 f"--outages: the case has no {kind} in service in row {row}. Count the rows of its "
                 "table from 1, and give a converted circuit its AC row."
             )
         named += [("line" if each.is_converted else each.kind, row) for each in matches]
+    named = list(dict.fromkeys(named))
     if not named and not list_outages(grid, selection):
         raise InputError(f"--outages: the case has no {' or '.join(selection.groups)} in service.")
     return replace(selection, named=named)

@@ -18,8 +18,13 @@ from hybridopf.solvers.program import Program
 _BRANCH_LIMITS = ("rating", "current", "drop", "angle")
 
 
-def program_after(model: Model, state: Grid, left: tuple[Bools, Bools, Bools]) -> Program:
-    """`state` is the model's grid with only the AC branches, DC branches and units `left`."""
+def program_after(
+    model: Model, state: Grid, left: tuple[Bools, Bools, Bools], is_lit: Bools
+) -> Program:
+    """`state` is the model's grid with only the AC branches, DC branches and units `left`.
+
+    A bus that is not lit has none of these, and no balance to keep.
+    """
     grid, x, program = model.grid, model.variables, model.program
     lost_ac, lost_dc, lost_units = (~kept for kept in left)
     lower, upper = program.lower.copy(), program.upper.copy()
@@ -37,6 +42,8 @@ def program_after(model: Model, state: Grid, left: tuple[Bools, Bools, Bools]) -
     equalities = program.equalities - Affine.stack([taken.real, taken.imag]).sum_into(
         balances, count
     )
+    is_kept = np.ones(count)
+    is_kept[balances] = np.tile(is_lit, 2)
 
     rows, discs = np.ones(len(program.inequalities)), np.ones(len(program.discs))
     for family in model.families:
@@ -48,7 +55,7 @@ def program_after(model: Model, state: Grid, left: tuple[Bools, Bools, Bools]) -
         program,
         lower=lower,
         upper=upper,
-        equalities=equalities,
+        equalities=equalities * is_kept,
         inequalities=program.inequalities * rows - (1 - rows),  # a dropped row reads −1 ≤ 0
         discs=program.discs * discs,
     )

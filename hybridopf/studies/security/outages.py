@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from hybridopf.grid.conversion import converted_corridors, without_conversions
 from hybridopf.grid.islands import find_parts
 from hybridopf.grid.model import Grid
@@ -23,14 +25,14 @@ from hybridopf.opf.method import Method
 from hybridopf.opf.solution import Solution
 from hybridopf.opf.solve import solve
 from hybridopf.studies.security.screening import Dispatch, Screen
-from hybridopf.studies.security.shedding import least_shedding
+from hybridopf.studies.security.shedding import least_shedding, lit_buses
 from hybridopf.studies.workers.workers import Workers
 
 GRID_FORMING = (
     "Some outages leave an AC island that links alone feed. Surviving them assumes grid-forming "
     "converters, and only the steady state is checked."
 )
-_BATCH = 24  # outages that share one set-up of the local solver
+BATCH = 24  # outages that share one set-up of the local solver
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ def check_outages(
         if not outages or side.base.point is None:
             continue
         task = partial(_check, side.name, Dispatch(side.base.grid, side.base.point), rules, method)
-        batches = (outages[start : start + _BATCH] for start in range(0, len(outages), _BATCH))
+        batches = (outages[start : start + BATCH] for start in range(0, len(outages), BATCH))
         for row, notes in itertools.chain.from_iterable(workers.map(task, batches)):
             workers.notes.extend(note for note in notes if note not in heard)
             heard.update(notes)
@@ -91,20 +93,26 @@ def _check(
     name: str, dispatch: Dispatch, rules: Rules, method: Method, outages: list[Outage]
 ) -> list[tuple[OutageRow, tuple[str, ...]]]:
     screen = Screen(dispatch, rules)
-    return [_check_one(name, screen, dispatch, outage, method) for outage in outages]
+    return [check_outage(name, screen, dispatch, outage, method) for outage in outages]
 
 
-def _check_one(
+def check_outage(
     name: str, screen: Screen, dispatch: Dispatch, outage: Outage, method: Method
 ) -> tuple[OutageRow, tuple[str, ...]]:
     state, base = without(screen.grid, outage), dispatch.grid.base_mva
     row = OutageRow(name, outage.kind, outage.row, outage.where, outage.is_radial, "secure")
     row = replace(row, island_on_links=len(state.dc) > 0 and leaves_an_island_on_links(state))
-    is_split = len(set(find_parts(state).tolist())) > screen.part_count
-    if not is_split and screen(outage).point is not None:
-        return row, ()
+    part, is_lit = find_parts(state), lit_buses(state)
+    if len(np.unique(part)) <= screen.part_count:
+        if screen(outage).point is not None:
+            return row, ()
+        is_served = False
+    else:
+        # A new island that stays lit needs an angle reference, which the screen does not have.
+        is_one_piece = len(np.unique(part[is_lit])) == screen.part_count == 1
+        is_served = is_one_piece and screen(outage, is_lit).point is not None
     output = dispatch.point.generation.real[survivors(screen.grid, outage)[2]]
-    found = least_shedding(state, output, method)
+    found = least_shedding(state, output, method, is_served)
     status = "sheds" if found.is_proven else "unknown"
     if found.shed is not None and found.spill is not None and not found.is_proven:
         status = "secure" if found.shed + found.spill <= screen.tolerance else status

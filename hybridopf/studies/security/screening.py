@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hybridopf.arrays import Floats
+from hybridopf.arrays import Bools, Floats
 from hybridopf.grid import limits
 from hybridopf.grid.islands import find_parts
 from hybridopf.grid.model import Grid
@@ -14,7 +14,6 @@ from hybridopf.grid.outages import (
     survivors,
     with_emergency_ratings,
     within_reach,
-    without,
 )
 from hybridopf.opf.model.after_outage import program_after
 from hybridopf.opf.model.build import build_model
@@ -57,15 +56,30 @@ class Screen:
         self.solver = polar.PolarSolver(self.model, self.model.program)
         self.start = polar.variables_at(self.model, dispatch.point)
 
-    def __call__(self, outage: Outage) -> Screened:
-        state, left = without(self.grid, outage), survivors(self.grid, outage)
-        program, x = program_after(self.model, state, left), self.start
+    def __call__(self, outage: Outage, is_lit: Bools | None = None) -> Screened:
+        """With `is_lit`, the point is one of those buses alone, and the others are switched off."""
+        grid = self.grid
+        is_lit = np.ones(len(grid.buses), bool) if is_lit is None else is_lit
+        ac, dc, units = survivors(grid, outage)
+        ac, dc = ac & is_lit[grid.ac.from_bus], dc & is_lit[grid.dc.from_bus]
+        units = units & is_lit[grid.generators.bus]
+        state = replace(
+            grid, ac=grid.ac.take(ac), dc=grid.dc.take(dc), generators=grid.generators.take(units)
+        )
+        program, x = program_after(self.model, state, (ac, dc, units), is_lit), self.start
+        if not is_lit.all():
+            state = replace(state, buses=replace(state.buses, in_service=is_lit)).energised()
         seen: list[tuple[OperatingPoint, Audit]] = []
 
         def will_do(x: Floats) -> bool:
-            point = recover(self.grid, self.model.forest, unpack(self.model, x))
+            whole = recover(grid, self.model.forest, unpack(self.model, x))
             point = replace(
-                point, generation=point.generation[left[2]], dc_flow=point.dc_flow[left[1]]
+                whole,
+                voltage=whole.voltage[is_lit],
+                generation=whole.generation[units],
+                dc_flow=whole.dc_flow[dc],
+                converter_q=whole.converter_q[is_lit],
+                absorbed=whole.absorbed[is_lit],
             )
             seen[:] = [(point, audit(state, point))]
             return seen[0][1].faults in ((), (BOTH_WAYS,))

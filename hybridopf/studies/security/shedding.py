@@ -36,14 +36,24 @@ class Shedding:
     notes: tuple[str, ...] = ()
 
 
-def least_shedding(state: Grid, output: Floats, method: Method) -> Shedding:
-    """`state` has its units narrowed to their reach, and `output` is what they gave before."""
+def lit_buses(state: Grid) -> Bools:
+    """The buses of the parts that have both a source and a load. The others are switched off."""
     part, units = find_parts(state), state.generators
     has_source = np.isin(part, part[units.bus[units.p_max > 0]])
     has_source |= np.isin(part, part[state.buses.load.real < 0])
-    is_on = has_source & np.isin(part, part[has_load(state)])
+    return has_source & np.isin(part, part[has_load(state)])
+
+
+def least_shedding(
+    state: Grid, output: Floats, method: Method, is_served: bool = False
+) -> Shedding:
+    """`state` has its units narrowed to their reach, and `output` is what they gave before.
+
+    `is_served` says that the lit buses are known to have a valid point.
+    """
+    part, is_on = find_parts(state), lit_buses(state)
     shed, spill = _lost(state, output, ~is_on)
-    found = _in_live_parts(state, is_on, method)
+    found = Shedding(0.0, 0.0, 0.0, False) if is_served else _in_live_parts(state, is_on, method)
     if (
         found.shed is None
         and (is_on & (main := part == np.bincount(part).argmax())).sum() < is_on.sum()

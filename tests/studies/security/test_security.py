@@ -1,4 +1,4 @@
-"""Outages and secure dispatches, checked by plain solves of cases that are edited by hand."""
+"""Outages and secure dispatches, checked by plain solves of cases that are edited directly."""
 
 import time
 from dataclasses import replace
@@ -12,6 +12,7 @@ from hybridopf.opf.method import Method
 from hybridopf.opf.solve import solve
 from hybridopf.studies.security.compare import compare_secure
 from hybridopf.studies.security.outages import check_outages, pose_sides
+from hybridopf.studies.security.screening import Screen, Screened
 from hybridopf.studies.security.secure import solve_secure
 from hybridopf.studies.workers.workers import Workers
 from tests.grids import edited, pglib, random_tree, small_grid, with_rows
@@ -198,3 +199,23 @@ def test_the_two_grids_are_compared_over_the_outages_that_both_survive():
     assert found.is_comparable
     assert [outage.row for outage in found.common["ac"].covered] == [4, 5, 6]
     assert found.common["hybrid"].solution.cost <= found.own["hybrid"].solution.cost + 0.01
+
+
+@pytest.mark.parametrize("case", ["case14_ieee", "case30_ieee", "case39_epri"])
+def test_the_quick_way_round_a_dark_island_agrees_with_the_full_solve(case, monkeypatch):
+    def radial_rows():
+        table = hybridopf.outages(pglib(case), flow_limit="mva", jobs=1).table("outages")
+        return table[table.radial]
+
+    quick, screen = radial_rows(), Screen.__call__
+    monkeypatch.setattr(
+        Screen,
+        "__call__",
+        lambda self, outage, is_lit=None: (
+            screen(self, outage) if is_lit is None else Screened(None)
+        ),
+    )
+    full = radial_rows()
+    assert len(full) and list(quick.status) == list(full.status)
+    for key in ("shed_mw", "spill_mw", "shed_lower_bound_mw"):
+        assert list(quick[key]) == pytest.approx(list(full[key]), abs=0.01, nan_ok=True)
