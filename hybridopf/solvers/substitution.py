@@ -112,8 +112,8 @@ class Substituted:
         self.rows, self.discs = compose(self.ranged.linear_rows()), compose(program.discs)
         self.linear, self.disc = slice(len(self.rows)), slice(len(self.rows), None)
 
-        self.terms = self._terms()
-        i, j = map(np.concatenate, zip(*(places for places, _ in self.terms), strict=True))
+        # The terms are not kept: they refer to this object, which would then outlive its use.
+        i, j = map(np.concatenate, zip(*(places for places, _ in self._terms()), strict=True))
         self.system = SymmetricSystem(i, j, self.size + len(self.equalities))
         self.stiffening = self.system.summed(lifting.stiffness)  # the Hessian's entries come first
 
@@ -168,7 +168,7 @@ class Substituted:
 
     def factorise(self, state: State, residuals: Residuals) -> Newton | None:
         """Shift the Hessian until the step minimises: the system has `size` positive pivots."""
-        data = self.system.summed(np.concatenate([values(state) for _, values in self.terms]))
+        data = self.system.summed(np.concatenate([values(state) for _, values in self._terms()]))
         self.convexity = self.convexity / self.CONVEXITY_DECAY if self.convexity > _SHIFT else 0.0
         shift = np.r_[np.zeros(self.size), -self._price_shifts(state)]
         while self.convexity < _MOST_CONVEXITY:

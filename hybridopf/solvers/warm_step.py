@@ -111,7 +111,9 @@ class _PenalisedCones:
 
     def _terms(self, linear: Affine, real: Affine, imag: Affine) -> list[Term[_Weights]]:
         """The quadratic form of the linear system, as coefficient · left · right."""
-        program, cones, disc = self.program, self.cones, self.disc
+        # The terms must not refer to this object, which would then outlive its use.
+        program, cones = self.program, self.cones
+        rows, disc, cone = self.linear, self.disc, self.cone
         dx = Affine.of(np.arange(program.size))
         dy = Affine.of(np.arange(program.size, self.first_cone))
         dz = Affine.of(self.first_cone + np.arange(len(cones)))
@@ -119,7 +121,7 @@ class _PenalisedCones:
         return [
             Term(dx, dx, lambda _: 2 * program.quadratic),
             Term(program.equalities, dy, lambda _: 2.0),
-            Term(linear, linear, lambda k: k.d[self.linear]),
+            Term(linear, linear, lambda k: k.d[rows]),
             # A disc: z·(du² + dv²) + d·(u·du + v·dv)²
             Term(real, real, lambda k: k.z[disc] + k.d[disc] * k.at.u**2),
             Term(imag, imag, lambda k: k.z[disc] + k.d[disc] * k.at.v**2),
@@ -135,7 +137,7 @@ class _PenalisedCones:
             Term(q, dz, lambda k: 4 * k.at.b),
             Term(w, dz, lambda k: -2 * k.at.c),
             Term(l, dz, lambda _: -2.0),
-            Term(dz, dz, lambda k: -1 / k.d[self.cone]),
+            Term(dz, dz, lambda k: -1 / k.d[cone]),
         ]
 
     def warm_state(self, start: Iterate) -> State:

@@ -1,5 +1,6 @@
 """The polar local solve, against Ipopt on other variables."""
 
+import gc
 import math
 from dataclasses import replace
 
@@ -95,3 +96,19 @@ def test_a_large_pandapower_network_gets_matpowers_cost():
     result = hybridopf.solve(pandapower.networks.case1354pegase())
     assert result.valid
     assert result.cost == pytest.approx(74069.35, rel=1e-4)
+
+
+@pytest.mark.parametrize("convert", [None, "auto"])
+def test_a_solve_leaves_no_arrays_for_the_cycle_collector(convert):
+    """The command line seldom collects, so a study's memory would grow with its solves."""
+    hybridopf.solve(pglib("case30_ieee"), convert=convert)
+    gc.collect()
+    gc.set_debug(gc.DEBUG_SAVEALL)
+    try:
+        hybridopf.solve(pglib("case30_ieee"), convert=convert)
+        gc.collect()
+        kinds = {type(each).__module__ + "." + type(each).__name__ for each in gc.garbage}
+    finally:
+        gc.set_debug(0)
+        gc.garbage.clear()
+    assert not {kind for kind in kinds if kind.startswith("hybridopf")}
