@@ -12,8 +12,9 @@ import numpy as np
 
 from hybridopf.arrays import Bools, Complexes, Floats, Ints
 from hybridopf.grid.costs import Costs
+from hybridopf.grid.dc_grids.tables import DcGrid
 from hybridopf.grid.settings import Settings, check_settings
-from hybridopf.grid.table import Table, column
+from hybridopf.grid.table import Role, Table, column
 
 # Begins the name of a bus that a reader added, and the rest says which element it belongs to.
 # As part of the name, the mark is kept by every file format.
@@ -119,6 +120,39 @@ class DcBranches(Table):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class Converters(Table):
+    """One for each station. It takes s = p + j·q at its terminal, and p_dc from its DC bus.
+
+    |s| = |V|·I       p + p_dc = a + b·I + c·I²
+    """
+
+    bus: Ints = column(0)  # the terminal
+    dc_bus: Ints = column(0)
+    ac_bus: Ints = column(0)  # where the station joins the AC grid
+    filter_bus: Ints = column(0)
+    filter_shunt: Complexes = column(0j)
+    loss_a: Floats = column(0.0)
+    loss_b: Floats = column(0.0)
+    loss_c: Floats = column(0.0)
+    v_min: Floats = column(0.0)  # at the terminal, besides those of its bus
+    v_max: Floats = column(np.inf)
+    current_max: Floats = column(np.inf)
+    p_min: Floats = column(-np.inf)
+    p_max: Floats = column(np.inf)
+    q_min: Floats = column(-np.inf)
+    q_max: Floats = column(np.inf)
+
+
+# For each table, its columns that hold buses.
+BUS_COLUMNS = {
+    "generators": ("bus",),
+    "ac": ("from_bus", "to_bus"),
+    "dc": ("from_bus", "to_bus"),
+    "converters": ("bus", "dc_bus", "ac_bus", "filter_bus"),
+}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Grid:
     """A whole problem: the tables and the settings stated for them."""
 
@@ -128,6 +162,8 @@ class Grid:
     generators: Generators
     ac: AcBranches
     dc: DcBranches
+    converters: Converters = field(default_factory=lambda: Converters.of(0))
+    dc_grid: DcGrid | None = None  # as the case states it, for writers
     stated: Mapping[str, Any] = field(default_factory=dict)  # fields of `Settings`
     notes: tuple[str, ...] = ()  # what the user should hear once about how the case was read
     extra: Mapping[str, Any] = field(default_factory=dict)  # kept for writers, like `Table.extra`
@@ -165,21 +201,13 @@ class Grid:
         """The grid without the rows that are out of service or stand at a bus that is."""
         live = self.buses.in_service
         place = np.cumsum(live) - 1
-        units = self.generators.take(self.generators.in_service & live[self.generators.bus])
-
-        def connected(branches: Any) -> Any:
-            kept = branches.take(
-                branches.in_service & live[branches.from_bus] & live[branches.to_bus]
-            )
-            return replace(kept, from_bus=place[kept.from_bus], to_bus=place[kept.to_bus])
-
-        return replace(
-            self,
-            buses=self.buses.take(live),
-            generators=replace(units, bus=place[units.bus]),
-            ac=connected(self.ac),
-            dc=connected(self.dc),
-        )
+        tables: dict[str, Any] = {}
+        for name, ends in BUS_COLUMNS.items():
+            table = getattr(self, name)
+            is_connected = np.all([live[getattr(table, end)] for end in ends], axis=0)
+            kept = table.take(table.in_service & is_connected)
+            tables[name] = replace(kept, **{end: place[getattr(kept, end)] for end in ends})
+        return replace(self, buses=self.buses.take(live), **tables)
 
     def label(self, from_bus: int | np.integer, to_bus: int | np.integer) -> str:
         """A pair of buses as users write it, such as "3-4"."""
@@ -188,6 +216,11 @@ class Grid:
     def describe(self, table: Table, index: int | np.integer) -> str:
         """One row of one of this grid's tables, in the user's terms."""
         row = table.row[index]
+        if isinstance(table, Converters):
+            ends = self.buses.number[table.ac_bus[index]], self.buses.origin[table.dc_bus[index]]
+            return "station {} (bus {}, DC bus {})".format(row, *ends)
+        if table.role[index] != Role.OWN:
+            return self._describe_added(table, index)
         if isinstance(table, Generators):
             bus = table.bus[index]
             owner = f", {self.buses.name[bus]}" if self._is_auxiliary(bus) else ""
@@ -205,6 +238,17 @@ class Grid:
             return f"{kind} {self.label(*ends)} (row {row}{owners})"
         owner = f" ({self.buses.name[index]})" if self._is_auxiliary(index) else ""
         return f"bus {self.buses.number[index]}{owner}"
+
+    def _describe_added(self, table: Table, index: int | np.integer) -> str:
+        origin, number = table.origin[index], self.buses.origin
+        if table.role[index] == Role.STATION:
+            return f"an inner {'bus' if isinstance(table, Buses) else 'branch'} of station {origin}"
+        if isinstance(table, Generators):
+            return f"DC generator {origin} (DC bus {number[table.bus[index]]})"
+        if isinstance(table, AcBranches | DcBranches):
+            ends = number[table.from_bus[index]], number[table.to_bus[index]]
+            return "DC line {}-{} (row {})".format(*ends, origin)
+        return f"DC bus {origin}"
 
     def _is_auxiliary(self, bus: int | np.integer) -> bool:
         return self.buses.name[bus].startswith(AUXILIARY)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
+from enum import IntEnum
 from typing import Any, Self
 
 import numpy as np
@@ -15,6 +16,14 @@ def column(default: Any) -> Any:
     return field(metadata={"default": default})
 
 
+class Role(IntEnum):
+    """Why a row is in its table."""
+
+    OWN = 0  # the case has it there
+    DC = 1  # it stands for a bus, line or generator of a DC grid
+    STATION = 2  # it is an inner bus or branch of a converter station
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Table:
     """The columns that every table has."""
@@ -22,11 +31,13 @@ class Table:
     row: Ints = column(0)  # 1-based place in the file's table; it survives `take`
     name: Texts = column("")
     in_service: Bools = column(True)
+    role: Ints = column(0)
+    origin: Ints = column(0)  # with a role: its row in its own table, or a DC bus's number
     # Columns that the model does not use, kept so that a writer can give them back.
     extra: Mapping[str, NDArray[Any]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, size: int, **given: Any) -> Self:
+    def of(cls, size: int, /, **given: Any) -> Self:
         """Build a table of `size` rows. Scalars are repeated; a missing column gets its default."""
         given.setdefault("row", np.arange(1, size + 1))
         for spec in fields(cls):

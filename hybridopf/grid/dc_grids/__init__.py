@@ -1,0 +1,1 @@
+"""DC grids and converter stations: as a case states them, and as rows of the model."""
