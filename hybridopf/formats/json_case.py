@@ -20,17 +20,25 @@ from hybridopf.formats.sheets.columns import (
     check_version,
     differs,
     needed_version,
+    printable,
     shown,
     size_of,
     suggestion,
 )
+from hybridopf.formats.sheets.dc_checks import dc_grid_from_sheets
+from hybridopf.formats.sheets.dc_columns import DC_BUS_KEYS, DC_COLUMNS, dc_sheets
 from hybridopf.grid.costs import Costs
+from hybridopf.grid.dc_grids.tables import DcGrid
 from hybridopf.grid.settings import Settings
 
 SCHEMA = "hybridopf-case"
 
 TOP_KEYS = ("$schema", "schema", "version", "name", "base_mva", "settings", "matpower_fields")
 REQUIRED = BUS_KEYS | {"ac_branches": ("from", "to", "r_pu", "x_pu")}
+REQUIRED |= DC_BUS_KEYS | {"dc_lines": ("from", "to", "r_pu")}
+DC_KEYS = ("dc_poles", *DC_COLUMNS)
+_COLUMNS = COLUMNS | DC_COLUMNS
+_MOST_EXTRA = 1000
 _TERMS = ("quadratic", "linear", "constant")
 _WANTED = {bool: "true or false", str: "text", dict: "an object", list: "a list"}
 
@@ -42,7 +50,9 @@ def sheets_from_document(document: dict[str, Any], name: str) -> Sheets:
             "such as `convert` writes."
         )
     check_version(document.get("version", 1))
-    _check_keys(document, [*TOP_KEYS, *COLUMNS], "the case", required=("base_mva", "buses"))
+    _check_keys(
+        document, [*TOP_KEYS, *COLUMNS, *DC_KEYS], "the case", required=("base_mva", "buses")
+    )
     stated = _typed(document.get("settings", {}), dict, "settings")
     _check_keys(stated, Settings.__dataclass_fields__, "settings")
     other_fields = _typed(document.get("matpower_fields", {}), dict, "matpower_fields")
@@ -56,6 +66,7 @@ def sheets_from_document(document: dict[str, Any], name: str) -> Sheets:
         {table: _sheet(table, _typed(document.get(table, []), list, table)) for table in COLUMNS},
         {key: value for key, value in stated.items() if value is not None},
         other_fields=other_fields,
+        dc_grid=_dc_grid(document),
     )
 
 
@@ -66,10 +77,42 @@ def document_bytes(case: Sheets) -> bytes:
     head |= {"settings": case.stated, "matpower_fields": case.other_fields}
     encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
     parts = [f'"{key}": {encode(value)}' for key, value in head.items() if value != {}]
-    for table, sheet in case.tables.items():
+    tables = dict(case.tables)
+    if case.dc_grid is not None:
+        tables |= dc_sheets(case.dc_grid)
+    for table, sheet in tables.items():
+        if table == "dc_buses" and case.dc_grid is not None:
+            parts.append(f'"dc_poles": {case.dc_grid.poles}')
         rows = ",".join(f"\n    {encode(row)}" for row in _rows(table, sheet))
         parts.append(f'"{table}": [{rows}\n  ]' if rows else f'"{table}": []')
     return ("{\n  " + ",\n  ".join(parts) + "\n}\n").encode()
+
+
+def _dc_grid(document: dict[str, Any]) -> DcGrid | None:
+    tables = {table: _typed(document.get(table, []), list, table) for table in DC_COLUMNS}
+    poles = _typed(document.get("dc_poles", 2), float, "dc_poles")
+    if not any(tables.values()):
+        return None
+    sheets = {table: _sheet(table, rows) for table, rows in tables.items()}
+    for table, rows in tables.items():
+        sheets[table]["extra"] = _extra(table, rows)
+    return dc_grid_from_sheets(sheets, poles, {})
+
+
+def _extra(table: str, rows: list[dict[str, Any]]) -> Sheet:
+    """The columns that play no part. Each holds numbers or text, and is blank where left out."""
+    columns: Sheet = {}
+    for place, row in enumerate(rows):
+        where = f"{table} row {place + 1}: extra"
+        for key, value in _typed(row.get("extra", {}), dict, where).items():
+            if key not in columns:
+                if len(columns) == _MOST_EXTRA:
+                    raise InputError(f"{where} makes over {_MOST_EXTRA} columns. Remove some.")
+                is_text = isinstance(value, str)
+                columns[key] = np.full(len(rows), "", object) if is_text else np.zeros(len(rows))
+            kind = str if columns[key].dtype == object else float
+            columns[key][place] = _typed(value, kind, f"{where}: {shown(key)}")
+    return columns
 
 
 def _typed(value: Any, kind: type, where: str) -> Any:
@@ -91,10 +134,11 @@ def _check_keys(
 
 
 def _sheet(table: str, rows: list[Any]) -> Sheet:
-    columns, used = COLUMNS[table], set()
+    columns, used = _COLUMNS[table], set()
+    known = [*columns, "extra"] if table in DC_COLUMNS else columns
     for number, row in enumerate(rows, 1):
         where = f"{table} row {number}"
-        _check_keys(_typed(row, dict, where), columns, where, REQUIRED[table])
+        _check_keys(_typed(row, dict, where), known, where, REQUIRED[table])
         used.update(row)
     sheet = {key: _column(table, key, rows) for key in columns if key in used}
     if table == "buses":
@@ -103,7 +147,7 @@ def _sheet(table: str, rows: list[Any]) -> Sheet:
 
 
 def _column(table: str, key: str, rows: list[dict[str, Any]]) -> Any:
-    default, _, unlimited = COLUMNS[table][key]
+    default, _, unlimited = _COLUMNS[table][key]
     if callable(default):
         return _costs([row.get(key, {}) for row in rows], table, key)
     values = [row.get(key, default) for row in rows]
@@ -147,11 +191,15 @@ def _tidy(value: float) -> float | None:
 
 def _rows(table: str, sheet: Sheet) -> list[dict[str, Any]]:
     rows: list[dict[str, Any]] = [{} for _ in range(size_of(sheet))]
-    for key, column in COLUMNS[table].items():
+    for key, column in _COLUMNS[table].items():
         # Left out, a voltage limit that the case states would be read back as assumed.
-        always = ~sheet[ASSUMED[key]] if key in ASSUMED else key in REQUIRED[table]
+        may_be_assumed = table == "buses" and key in ASSUMED
+        always = ~sheet[ASSUMED[key]] if may_be_assumed else key in REQUIRED[table]
         for row, value in _entries(sheet[key], column, always):
             rows[row][key] = value
+    for key, values in sheet.get("extra", {}).items():
+        for row, value in _entries(values, Column(0), always=True):
+            rows[row].setdefault("extra", {})[printable(key)] = value
     return rows
 
 

@@ -17,6 +17,7 @@ from hybridopf.formats.matpower.containers import (
     struct_from_script,
     struct_from_variables,
 )
+from hybridopf.formats.matpower.dc_tables import headings_of
 from hybridopf.formats.matpower.reader import sheets_from_struct
 from hybridopf.formats.sheets.column_names import PANDAPOWER
 from hybridopf.formats.sheets.columns import Sheets, printable, suggestion
@@ -150,7 +151,7 @@ def _sheets_from_text(text: str, name: str) -> Sheets:
         raise InputError("a JSON case must begin with {. Remove what stands before it.")
     if "=" not in text:
         raise InputError(f"this is not a case. {_FORMATS}")
-    return sheets_from_struct(struct_from_script(text), name)
+    return sheets_from_struct(struct_from_script(text), name, headings_of(text))
 
 
 def _sheets_from_network(source: Mapping[str, Any], name: str, is_document: bool) -> Sheets:

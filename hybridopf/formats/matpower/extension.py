@@ -4,6 +4,7 @@ The standard tables alone describe the same network, and each field only complet
 edit of a standard column always counts.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -167,6 +168,10 @@ def _renumber(case: Sheets, old: Any, new: float) -> None:
         for key in keys:
             numbers = case.tables[table][key]
             numbers[numbers == old] = new
+    if case.dc_grid is not None:
+        stations = case.dc_grid.stations
+        ac_bus = np.where(stations.ac_bus == old, int(new), stations.ac_bus)
+        case.dc_grid = replace(case.dc_grid, stations=replace(stations, ac_bus=ac_bus))
 
 
 def _single(fields: dict[str, Any], name: str) -> Any:

@@ -8,16 +8,19 @@ import numpy as np
 
 from hybridopf.errors import InputError
 from hybridopf.formats.matpower import layout as mp
+from hybridopf.formats.matpower.dc_tables import dc_fields_in
 from hybridopf.formats.matpower.extension import PREFIX
 from hybridopf.formats.matpower.matlab.literals import literal
 from hybridopf.formats.matpower.matlab.values import is_cell
 
-_DC_GRID = "a DC grid with converter stations", "Describe point-to-point links as dcline."
 _REMOVE = "Remove them to solve the grid without."
 _UNMODELLED = {
     "A l u": ("user constraints", _REMOVE),
     "N Cw H fparm z0 zl zu user_constraints userfcn": ("user costs or extensions", _REMOVE),
-    "busdc convdc branchdc dcbus dcconv dcbranch bus_dc branch_dc vsc": _DC_GRID,
+    "bus_dc branch_dc vsc": (
+        "a DC grid in pandapower's internal tables",
+        "Give the pandapower network itself.",
+    ),
     "storage": ("storage units", "Describe them as generators."),
     "switch": ("switches", "Merge the buses that they join."),
     "svc tcsc ssc": ("FACTS devices", _REMOVE),
@@ -78,7 +81,7 @@ def checked_literals(fields: dict[str, Any]) -> dict[str, str]:
     except InputError as error:
         raise InputError(f"in matpower_fields, {error}") from None
     kept = other_fields(mpc, []) if isinstance(mpc, dict) else {}
-    if kept.keys() != fields.keys():
+    if kept.keys() != fields.keys() or dc_fields_in(mpc or {}):
         raise InputError("matpower_fields may hold only unused fields, each as one literal.")
     refuse_unmodelled(mpc or {})
     return kept

@@ -7,6 +7,12 @@ import numpy as np
 from hybridopf.arrays import Bools, Floats
 from hybridopf.errors import InputError
 from hybridopf.formats.matpower import layout as mp
+from hybridopf.formats.matpower.dc_tables import (
+    ALL_DC_FIELDS,
+    Headings,
+    dc_fields_in,
+    read_dc_tables,
+)
 from hybridopf.formats.matpower.extension import unfold
 from hybridopf.formats.matpower.other_fields import (
     other_fields,
@@ -27,16 +33,19 @@ from hybridopf.formats.sheets.columns import (
 from hybridopf.grid.costs import Costs
 
 
-def sheets_from_struct(mpc: mp.Struct, name: str) -> Sheets:
+def sheets_from_struct(mpc: mp.Struct, name: str, headings: Headings | None = None) -> Sheets:
     mpc = without_dcline_callbacks(mpc)
-    refuse_unmodelled(mpc)
+    dc_fields = ALL_DC_FIELDS if dc_fields_in(mpc) else ()
+    rest = {field: value for field, value in mpc.items() if field not in dc_fields}
+    refuse_unmodelled(rest)
     case = _standard_sheets(mpc, name)
+    read_dc_tables(case, mpc, headings or {})
     for field, (table, key) in mp.TEXT_FIELDS.items():
         if field in mpc:
             _read_texts(mpc[field], field, case.tables[table], key, case.notes)
     unfold(case, mpc)
     _note_free_loads(case.tables["generators"], case.notes)
-    case.other_fields = other_fields(mpc, case.notes)
+    case.other_fields = other_fields(rest, case.notes)
     return case
 
 

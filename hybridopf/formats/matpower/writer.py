@@ -7,6 +7,7 @@ import numpy as np
 
 from hybridopf.arrays import Bools, Floats
 from hybridopf.formats.matpower import layout as mp
+from hybridopf.formats.matpower.dc_tables import ALL_DC_FIELDS, dc_table_sources
 from hybridopf.formats.matpower.extension import fold
 from hybridopf.formats.matpower.matlab.literals import literal
 from hybridopf.formats.sheets.columns import Sheet, Sheets, differs, size_of, terminal_voltages
@@ -34,11 +35,15 @@ def script_bytes(case: Sheets, function_name: str) -> bytes:
     fields = {"version": "2", "baseMVA": case.base_mva, **_standard_fields(case)}
     sources = {name: _source(value) for name, value in fields.items()} | case.other_fields
     sources |= {name: _source(value) for name, value in extension.items()}
+    if case.dc_grid is not None:
+        sources = {name: source for name, source in sources.items() if name not in ALL_DC_FIELDS}
     lines = [f"function mpc = {_identifier(function_name)}"]
     for name, source in sources.items():
         if name in _HEADINGS:
             lines.append(f"\n% {_HEADINGS[name]}")
         lines.append(f"mpc.{name} = {source};")
+    if case.dc_grid is not None:
+        lines += dc_table_sources(case.dc_grid)
     return ("\n".join(lines) + "\n").encode()
 
 

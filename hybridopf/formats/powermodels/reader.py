@@ -7,8 +7,10 @@ import numpy as np
 from hybridopf.arrays import Bools, Floats, Texts
 from hybridopf.errors import InputError
 from hybridopf.formats.matpower import layout as mp
+from hybridopf.formats.matpower.dc_tables import ALL_DC_FIELDS
 from hybridopf.formats.matpower.other_fields import refuse_unmodelled
 from hybridopf.formats.matpower.reader import costs_from_table, read_branches, read_buses
+from hybridopf.formats.powermodels.dc_grid import read_dc_grid
 from hybridopf.formats.powermodels.pandapower_export import is_pandapower_export, restore_base
 from hybridopf.formats.sheets.checks import LEAST_BASE_MVA, MOST_BASE_MVA
 from hybridopf.formats.sheets.column_names import powermodels
@@ -99,10 +101,12 @@ def sheets_from_powermodels(document: dict[str, Any], name: str) -> Sheets:
     mw = base if document["per_unit"] and not is_export else 1.0
     degree = 180 / np.pi if document["per_unit"] else 1.0
     case = Sheets(str(document.get("name") or name), base, {}, naming=powermodels(mw, degree))
+    read_dc_grid(case, document)
+    read = _KINDS if case.dc_grid is None else (*_KINDS, *ALL_DC_FIELDS)
     others = {
         kind: members
         for kind, members in document.items()
-        if kind not in _KINDS and isinstance(members, dict) and any(map(_is_on, members.values()))
+        if kind not in read and isinstance(members, dict) and any(map(_is_on, members.values()))
     }
     refuse_unmodelled(others, prefix="")
     if is_export and list(others.get("user_defined_params", ())) == ["gen_and_controllable_sgen"]:

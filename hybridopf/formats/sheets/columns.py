@@ -13,11 +13,14 @@ import numpy as np
 from hybridopf.arrays import Bools, Floats, Ints
 from hybridopf.errors import InputError
 from hybridopf.grid.costs import Costs
+from hybridopf.grid.dc_grids.tables import DcGrid
 
 MAX_COST_NUMBERS = 20_000_000
 NEWEST_VERSION = 2  # of the product's JSON, and of its additions to the other formats
 INF, NAN = np.inf, np.nan
 Sheet = dict[str, Any]  # key → array, or `Costs` of a power in MW
+# For each table of a DC grid, what a file calls its keys, and the table itself under its own name.
+DcNames = dict[str, dict[str, str]]
 
 
 class Column(NamedTuple):
@@ -173,10 +176,12 @@ class Sheets:
     other_fields: dict[str, str] = field(default_factory=dict)
     aliases: dict[int, int] = field(default_factory=dict)  # a merged bus → the one it is part of
     naming: Naming = field(default_factory=Naming)
+    dc_grid: DcGrid | None = None
+    dc_names: DcNames = field(default_factory=dict)  # the default is the product's JSON
 
 
 def size_of(sheet: Sheet) -> int:
-    return len(sheet["bus"] if "bus" in sheet else sheet.get("from", ()))
+    return next((len(sheet[key]) for key in ("bus", "from", "ac_bus") if key in sheet), 0)
 
 
 def completed(table: str, sheet: Sheet) -> Sheet:
@@ -235,7 +240,8 @@ def places(numbers: Floats, wanted: Floats) -> Ints:
 
 def needed_version(case: Sheets) -> int:
     """The oldest format version that holds the case, so that most releases can read it."""
-    return 1 if np.isnan(case.tables["dc_branches"]["size_mw"]).all() else 2
+    has_sizes = not np.isnan(case.tables["dc_branches"]["size_mw"]).all()
+    return 2 if has_sizes or case.dc_grid is not None else 1
 
 
 def check_version(version: Any) -> None:

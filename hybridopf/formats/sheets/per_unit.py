@@ -20,9 +20,11 @@ from hybridopf.formats.sheets.columns import (
     printable,
     size_of,
 )
+from hybridopf.formats.sheets.dc_checks import checked_dc_grid
 from hybridopf.formats.sheets.link_sizes import drop_edited_sizes
 from hybridopf.formats.sheets.reference_buses import notes_on_references
 from hybridopf.grid.costs import Costs
+from hybridopf.grid.dc_grids.rows import split_dc_grid, with_dc_grid
 from hybridopf.grid.model import AcBranches, Buses, DcBranches, Generators, Grid
 from hybridopf.grid.table import Table
 
@@ -37,6 +39,7 @@ _TABLES: dict[str, tuple[str, type[Table]]] = {
 def grid_from_sheets(case: Sheets) -> Grid:
     """Check a case and build its grid."""
     case = checked(case)
+    dc_grid = None if case.dc_grid is None else checked_dc_grid(case, case.dc_grid)
     buses, ac = case.tables["buses"], case.tables["ac_branches"]
     buses["holds_voltage"] |= buses["reference"]
     for key in ("reference", "holds_voltage"):
@@ -61,11 +64,13 @@ def grid_from_sheets(case: Sheets) -> Grid:
         notes=tuple(printable(note) for note in dict.fromkeys(case.notes)),
         extra={key: value for key, value in extra.items() if value},
     )
-    return replace(grid, notes=(*grid.notes, *notes_on_references(grid)))
+    grid = replace(grid, notes=(*grid.notes, *notes_on_references(grid)))
+    return grid if dc_grid is None else with_dc_grid(grid, dc_grid)
 
 
 def sheets_from_grid(grid: Grid) -> Sheets:
     """Every column of a grid, as a file states it."""
+    grid, dc_grid = split_dc_grid(grid)
     tables = {table: _in_file_units(table, grid) for table in COLUMNS}
     # Rows are numbered afresh in a file, and the grid may be a part of the one that was read.
     links = tables["dc_branches"]
@@ -75,7 +80,8 @@ def sheets_from_grid(grid: Grid) -> Sheets:
         vm = grid.buses.vm[place]
         links[f"v_set_{end}_pu"][vm != grid.dc.extra.get(f"vm_{end}_as_read", vm)] = 0
     other_fields = dict(grid.extra.get("matpower_fields", {}))
-    return Sheets(printable(grid.name), grid.base_mva, tables, dict(grid.stated), [], other_fields)
+    name, stated = printable(grid.name), dict(grid.stated)
+    return Sheets(name, grid.base_mva, tables, stated, other_fields=other_fields, dc_grid=dc_grid)
 
 
 def rescaled(costs: Costs, factor: float) -> Costs:
