@@ -21,6 +21,7 @@ from hybridopf.formats.matpower.dc_tables import headings_of
 from hybridopf.formats.matpower.reader import sheets_from_struct
 from hybridopf.formats.sheets.column_names import PANDAPOWER
 from hybridopf.formats.sheets.columns import Sheets, printable, suggestion
+from hybridopf.formats.sheets.dc_columns import dc_sheets
 from hybridopf.formats.sheets.per_unit import grid_from_sheets
 from hybridopf.grid.model import Grid
 
@@ -28,6 +29,7 @@ _BUNDLED = {
     "pjm5": "The paper's AC grid: the PJM 5-bus system, with two loops",
     "pjm5_hybrid": "Its hybrid form of case study 1: DC on 3-4, and one way on 5-4",
     "pjm5_study2": "The hybrid form under the heavier loads of case study 2",
+    "offshore": "Two AC areas and a wind farm, joined by a meshed four-terminal DC grid",
 }
 _FORMATS = "Give a MATPOWER case (.m, .mat), or JSON of hybridopf, PowerModels or pandapower."
 # The line that names Octave is optional, and a script may begin with it too.
@@ -109,7 +111,8 @@ def _sheets(data: bytes, name: str) -> Sheets:
             raise InputError(f"this is {what}")
     text, is_guess = decode_or_guess(data)
     case = _sheets_from_text(text, name)
-    names = (name for sheet in case.tables.values() for name in sheet.get("name", ()))
+    sheets = case.tables | ({} if case.dc_grid is None else dc_sheets(case.dc_grid))
+    names = (name for sheet in sheets.values() for name in sheet.get("name", ()))
     if is_guess and not "".join(names).isascii():
         case.notes.append(
             "The file is not UTF-8, so its names were read as Windows-1252. "

@@ -52,6 +52,17 @@ def assert_same_grid(actual, expected, extras=True):
             assert_same(ours.extra[key][stated], theirs.extra[key][stated], f"{table}.{key}")
 
 
+def assert_same_dc_grid(actual, expected):
+    assert actual.poles == expected.poles
+    for table in ("buses", "lines", "stations", "generators"):
+        ours, theirs = getattr(actual, table), getattr(expected, table)
+        for name in (column.name for column in fields(ours) if column.name != "extra"):
+            assert_same(getattr(ours, name), getattr(theirs, name), f"{table}.{name}")
+        assert ours.extra.keys() == theirs.extra.keys()
+        for key, values in theirs.extra.items():
+            assert_same(ours.extra[key], values, f"{table}.{key}")
+
+
 def assert_same(actual, expected, label=""):
     if isinstance(expected, Costs):
         assert_same(actual.is_piecewise, expected.is_piecewise, label)

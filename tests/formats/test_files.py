@@ -66,7 +66,7 @@ def test_finding_a_case(tmp_path, monkeypatch):
 
 
 def test_bundled_cases_hold_the_papers_tables():
-    ac, hybrid, study2 = map(read_case, bundled_cases())
+    ac, hybrid, study2 = map(read_case, list(bundled_cases())[:3])
     assert ac.buses.load.sum() == pytest.approx(10 + 3.3j)
     assert study2.buses.load.real.tolist() == [0, 4.5, 3, 5.5, 0]
     assert ac.ac.rating.tolist() == [4, 5, 5, 5, 5, 2.4]

@@ -11,7 +11,7 @@ import pytest
 
 from hybridopf.errors import InputError
 from hybridopf.formats import bundled_cases, case_bytes, case_kind, parse_case, read_case
-from hybridopf.formats.json_case import REQUIRED, TOP_KEYS
+from hybridopf.formats.json_case import DC_KEYS, REQUIRED, TOP_KEYS
 from hybridopf.formats.sheets.columns import COLUMNS
 from hybridopf.grid.settings import Settings
 from tests.formats.samples import assert_same_grid, random_grid, triangle
@@ -114,7 +114,7 @@ def test_fields_that_no_longer_fit_are_refused(statement, message):
 
 def test_the_schema_has_the_readers_keys_and_accepts_what_is_written():
     properties = SCHEMA["properties"]
-    assert properties.keys() == {*TOP_KEYS, *COLUMNS}
+    assert properties.keys() == {*TOP_KEYS, *COLUMNS, *DC_KEYS}
     assert properties["settings"]["properties"].keys() == Settings.__dataclass_fields__.keys()
     for table, columns in COLUMNS.items():
         assert properties[table]["items"]["properties"].keys() == columns.keys()

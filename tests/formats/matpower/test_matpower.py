@@ -138,7 +138,7 @@ def test_a_two_way_dc_line_becomes_two_lossy_branches():
         ("mpc.gencost(2, :) = [];", "1 rows, but mpc.gen has 2"),
         (LINK + "mpc.dcline(17) = 1;", "LOSS1 is 1\\."),
         ("mpc.A = [1 0]; mpc.u = 1;", r"user constraints \(mpc.A, mpc.u\)"),
-        ("mpc.convdc = [1 2];", "DC grid .*mpc.convdc"),
+        ("mpc.convdc = [1 2];", "mpc.convdc has 2 columns"),
         ("mpc.storage = [10 0];", "storage"),
     ],
 )

@@ -86,7 +86,7 @@ def test_uneven_shunts_and_current_limits():
     [
         ({"storage": {"1": {"status": 1}}}, "storage"),
         ({"switch": {"1": {"state": 1}}}, "switches"),
-        ({"convdc": {"1": {}}}, "DC grid"),
+        ({"convdc": {"1": {}}}, "convdc has no column busdc_i"),
         ({"multinetwork": True}, "multi-network"),
         ({"load": {"4": {"load_bus": 5, "pd": 1, "qd": 0}}}, "load '4': there is no bus 5"),
         ({"load": {"4": {"load_bus": 10, "qd": 0}}}, "load '4': pd is missing"),
