@@ -10,8 +10,9 @@ from hybridopf.formats.sheets.columns import NAN, shown
 
 MAX_BUS_INDEX = 10_000_000  # pandapower makes arrays this long
 
+DC_TABLES = ("bus_dc", "line_dc", "vsc", "load_dc")
 _UNMODELLED = (
-    *("bus_dc", "line_dc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "source_dc", "load_dc"),
+    *("vsc_stacked", "vsc_bipolar", "b2b_vsc", "source_dc"),
     *("svc", "tcsc", "ssc", "asymmetric_load", "asymmetric_sgen"),
 )
 _UNMODELLED_COLUMNS = {
@@ -34,8 +35,15 @@ def refuse_unmodelled(net: Any) -> None:
         if table in net and flags(net[table], "in_service", True).any():
             raise InputError(
                 f"the network has {table} elements in service, which hybridopf does not model. "
-                "Take them out of service, or describe them as dcline, gen or load elements."
+                "Take them out of service, or describe them as vsc, dcline, gen or load elements."
             )
+    between_poles = net.vsc.control_mode_dc.isin(["vm_pu_diff_p", "vm_pu_diff_m"])
+    if len(poles := net.vsc.index[between_poles & flags(net.vsc, "in_service", True)]):
+        raise InputError(
+            f"vsc {poles[0]} controls the voltage between two DC buses "
+            f"({net.vsc.control_mode_dc[poles[0]]}), but hybridopf does not model separate poles. "
+            "Describe both poles as one vsc."
+        )
     for table, columns in _UNMODELLED_COLUMNS.items():
         for column in columns:
             used = flags(net[table], column, False) & flags(net[table], "in_service", True)
@@ -78,7 +86,11 @@ def check_references(net: Any) -> None:
             f"the bus indices must be whole numbers from 0 to {MAX_BUS_INDEX:,}. Renumber them "
             "with pandapower's create_continuous_bus_index."
         )
-    for table in ("bus", "switch", *_AT_BUSES, *_BRANCHES):
+    dc_index = net.bus_dc.index
+    if len(dc_index) and (dc_index.dtype.kind not in "iu" or dc_index.min() < 0):
+        raise InputError("the bus_dc indices must be whole numbers from 0 up. Renumber them.")
+    dc_tables = [table for table in DC_TABLES if len(net.get(table, ()))]
+    for table in ("bus", "switch", *_AT_BUSES, *_BRANCHES, *dc_tables):
         frame = net[table]
         if frame.index.has_duplicates:
             twice = frame.index[frame.index.duplicated()][0]
@@ -92,6 +104,9 @@ def check_references(net: Any) -> None:
         ):
             _check_known(table, frame[column], "bus", index)
             frame[column] = frame[column].astype(int)
+    for table in dc_tables:
+        for column in net[table].columns.intersection(["bus_dc", "from_bus_dc", "to_bus_dc"]):
+            _check_known(table, net[table][column], "bus_dc", dc_index)
     for kind, table in (("b", "bus"), ("l", "line"), ("t", "trafo"), ("t3", "trafo3w")):
         _check_known("switch", net.switch.element[net.switch.et == kind], table, net[table].index)
     for table in ("load", "sgen", "storage", "shunt"):

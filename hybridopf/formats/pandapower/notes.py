@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hybridopf.arrays import Floats
 from hybridopf.formats.pandapower.elements import COST_COLUMNS, first_few, flags, numbers
 from hybridopf.formats.sheets.columns import Sheets, places, shown, size_of
 
@@ -60,7 +61,7 @@ def _unused_costs(net: Any, kind: str, rows: Any) -> dict[str, Any]:
     return unused
 
 
-def unsupplied_loads(case: Sheets) -> list[str]:
+def unsupplied_loads(case: Sheets, converter_slacks: Floats) -> list[str]:
     """pandapower drops what no slack reaches. Here no load vanishes."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
@@ -71,7 +72,7 @@ def unsupplied_loads(case: Sheets) -> list[str]:
     joins = np.r_[ac["in_service"], dc["in_service"]] & live[start] & live[end]
     graph = coo_array((np.ones(joins.sum()), (start[joins], end[joins])), shape=(size, size))
     part = connected_components(graph, directed=False)[1]
-    fed = part[buses["reference"] & live]
+    fed = part[(buses["reference"] | np.isin(buses["bus"], converter_slacks)) & live]
     is_loaded = (buses["load_mw"] > 0) | ((buses["load_mw"] == 0) & (buses["load_mvar"] != 0))
     dropped = buses["bus"][live & is_loaded & ~np.isin(part, fed)]
     if not len(fed) or not len(dropped):

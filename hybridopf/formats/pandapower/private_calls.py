@@ -3,19 +3,22 @@
 from typing import Any
 
 from hybridopf.errors import InputError
+from hybridopf.formats.pandapower.checks import DC_TABLES
 from hybridopf.formats.pandapower.elements import flags
 
 _TESTED = "pandapower>=3.0,<3.6"
 
 
 def passive_model(net: Any) -> tuple[dict[str, Any], dict[str, Any]]:
-    """pandapower's tables for the network without its sources, with every row still in them."""
+    """pandapower's tables for the AC network without its sources, with every row in them."""
     from pandapower.auxiliary import _init_runopp_options, pandapowerNet
     from pandapower.create import create_ext_grid
     from pandapower.pd2ppc import _pd2ppc
 
     passive = pandapowerNet(net)
     for table in ("gen", "ext_grid", "sgen", "storage", "dcline", "poly_cost", "pwl_cost"):
+        passive[table] = net[table].iloc[:0].copy()
+    for table in net.keys() & {*DC_TABLES, "source_dc"}:
         passive[table] = net[table].iloc[:0].copy()
     create_ext_grid(passive, net.bus.in_service.idxmax())  # pandapower insists on a slack
     fixed = net.load[~flags(net.load, "controllable", False)]

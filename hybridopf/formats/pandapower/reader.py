@@ -17,6 +17,7 @@ from hybridopf.formats.pandapower.checks import (
     check_references,
     refuse_unmodelled,
 )
+from hybridopf.formats.pandapower.dc_grid import ac_slack_buses, dc_grid
 from hybridopf.formats.pandapower.elements import (
     BRANCH_EXTRAS,
     extras,
@@ -103,7 +104,8 @@ def _sheets(members: Mapping[str, Any], name: str) -> Sheets:
         "ac_branches": _branches(net, ppc, lookups["branch"], number, notes),
         "dc_branches": links(net, renumbered, release_of(members), notes),
     }
-    notes += ignored_costs(net) + unsupplied_loads(case)
+    case.dc_grid = dc_grid(net, renumbered, notes)
+    notes += ignored_costs(net) + unsupplied_loads(case, renumbered(ac_slack_buses(net)))
     return case
 
 

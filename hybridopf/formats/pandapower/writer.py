@@ -29,6 +29,11 @@ from hybridopf.grid.costs import Costs
 
 
 def network_bytes(case: Sheets) -> bytes:
+    if case.dc_grid is not None:
+        raise InputError(
+            "the case has a DC grid, which cannot be written for pandapower: its vsc has no "
+            "ratings, filter or losses that grow with the current. Write .json or .m."
+        )
     buses = case.tables["buses"]
     if buses["bus"].max() > MAX_BUS_INDEX:
         raise InputError(

@@ -119,8 +119,8 @@ def test_refusals(net, table, column, value, message):
 
 
 def test_unmodelled_elements_are_refused_by_name(net):
-    pp.create_bus_dc(net, 320)
-    with pytest.raises(InputError, match="bus_dc elements"):
+    pp.create_ssc(net, net.bus.index[0], 0, 5)
+    with pytest.raises(InputError, match="ssc elements"):
         grid_from_object(net)
 
 
