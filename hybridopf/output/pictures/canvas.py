@@ -20,6 +20,7 @@ from hybridopf.arrays import Floats
 
 INK, GREY, PALE = "#1c2430", "#66707d", "#c3c9d1"
 BLUE, GREEN, ORANGE, RED = "#1660a8", "#1d6b45", "#e08a1e", "#a3141c"
+VIOLET = "#6a3d9a"  # of DC grids and their stations
 MARGIN = 14
 MANY = 300  # above so many marks, they are drawn small and stored as an image
 

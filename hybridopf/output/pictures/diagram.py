@@ -6,14 +6,17 @@ from matplotlib.figure import Figure
 
 from hybridopf.arrays import Complexes
 from hybridopf.grid.model import Grid
+from hybridopf.grid.table import Role
 from hybridopf.opf.solution import Solution
 from hybridopf.output.page import counted, money
 from hybridopf.output.pictures import canvas
-from hybridopf.output.pictures.canvas import BLUE, GREEN, INK, MARGIN, PALE, RED
+from hybridopf.output.pictures.canvas import BLUE, GREEN, INK, MARGIN, PALE, RED, VIOLET
+from hybridopf.output.pictures.drawn import bus_generation, bus_prices, drawn_part
 from hybridopf.output.pictures.layout import bus_places, extent, from_corner, spread
-from hybridopf.output.pictures.symbols import FEW, draw_detail
+from hybridopf.output.pictures.symbols import FEW, NAMED, draw_detail, draw_stations
 from hybridopf.output.pictures.wires import (
     AT_REST,
+    Kind,
     Wires,
     draw_arrows,
     draw_lines,
@@ -25,19 +28,20 @@ from hybridopf.output.solution_record import solution_record
 from hybridopf.output.summary import verdict
 
 DETAILED = 300  # buses; a larger grid gets an overview
-_LEGEND = 58  # the height kept for it
+_LEGEND, _LEGEND_ROW = 58, 16  # the height kept for up to three rows, and for each further one
 _LARGEST = 60  # how many generators and arrows an overview shows
 
 
 def diagram(solution: Solution, record: Record | None = None) -> Figure:
-    grid, record = solution.grid, record or solution_record(solution)
+    grid, record = drawn_part(solution.grid), record or solution_record(solution)
     wires, places = find_wires(grid, record), from_corner(bus_places(grid))
     if len(places) > DETAILED:
-        return _overview(solution, record, wires, places)
+        return _overview(solution, grid, record, wires, places)
     is_small = len(places) <= FEW
     side = (115 if is_small else 80) * np.sqrt(len(places))
     places = _fitted(places, side * (1.35 + 0.9j))
-    places = spread(places, wires.ends, 85 if is_small else 50)
+    room = 85 if is_small else 70 if wires.is_station.any() else 50  # a station's symbol needs more
+    places = spread(places, wires.ends, room)
     segments = wires.segments(places, 5.5)
 
     # The labels decide the size of the figure, so it is drawn first and sized after.
@@ -52,17 +56,22 @@ def diagram(solution: Solution, record: Record | None = None) -> Figure:
     if wires.is_solved and grid.has_costs:
         about = "Approximate prices (≈)" if record.fields["prices_approximate"] else "Prices"
         remark += f" {about} at the buses are in $/MWh."
-    if wires.is_solved and (wires.is_dc & ~wires.is_open & (wires.sent <= AT_REST)).any():
+    if wires.is_solved and (wires.is_link & ~wires.is_open & (wires.sent <= AT_REST)).any():
         remark += " A link with no arrow carries no active power."
-    _head(figure, solution, record, complex(width, height + _LEGEND * zoom), remark, zoom)
-    _frame(axes, corners, _LEGEND * zoom * 1j, complex(width, height))
+    if wires.sent[wires.is_station].any() and len(places) <= NAMED:
+        remark += " A station's power is that at its AC bus."
+    legend = _legend_height(axes) * zoom
+    _head(figure, solution, record, complex(width, height + legend), remark, zoom)
+    _frame(axes, corners, legend * 1j, complex(width, height))
     _legend(axes, zoom)
     return figure
 
 
-def _overview(solution: Solution, record: Record, wires: Wires, places: Complexes) -> Figure:
+def _overview(
+    solution: Solution, grid: Grid, record: Record, wires: Wires, places: Complexes
+) -> Figure:
     """The loading of the branches, and below it a map of the prices."""
-    grid, figure = solution.grid, Figure()
+    figure = Figure()
     places = _fitted(places, 860 + 620j)
     segments, weight = wires.segments(places, 1.2), np.clip(26 / np.sqrt(len(places)), 0.25, 0.7)
     size = complex(900, extent(places).imag + 2 * MARGIN)
@@ -70,29 +79,42 @@ def _overview(solution: Solution, record: Record, wires: Wires, places: Complexe
     below = has_prices * (size.imag + 55)
     remark = f"{verdict(solution)} An overview of {counted(len(places), 'bus', 'buses')}"
     remark += "; arrows mark the largest HVDC flows." if wires.sent.any() else "."
-    _head(figure, solution, record, size + 1j * (below + _LEGEND), remark, 1.15)
 
     axes = figure.add_axes((0, 0, 1, 1))
     draw_wires(axes, wires, segments, weight)
-    largest = np.argsort(-wires.sent, kind="stable")[:_LARGEST]
-    start, end = segments[:, largest[wires.sent[largest] > AT_REST]]
-    draw_arrows(axes, (start + end) / 2, end - start, 3.5, BLUE, "hvdc-arrows")
+    _draw_largest_flows(axes, wires, segments)
+    draw_stations(axes, segments[:, wires.is_station].mean(axis=0), 8)
+    if len(dc_buses := places[grid.buses.role == Role.DC]):
+        axes.plot(dc_buses.real, dc_buses.imag, "s", color=VIOLET, ms=4, zorder=2.7, label="DC bus")
     _draw_largest_plants(axes, grid, record, places)
     alone = np.delete(places, wires.ends.ravel())
     axes.plot(alone.real, alone.imag, ".", color=INK, ms=2)
-    _frame(axes, places, 1j * (below + _LEGEND), size)
+    below += _legend_height(axes)
+    _head(figure, solution, record, size + 1j * below, remark, 1.15)
+    _frame(axes, places, 1j * below, size)
     _legend(axes, 1.15)
     if has_prices:
         axes = figure.add_axes((0, 0, 1, 1))
         draw_lines(axes, segments, color=PALE, lw=weight, zorder=0, rasterized=True)
-        _draw_prices(axes, record, places, 45 * weight**2)
+        _draw_prices(axes, grid, record, places, 45 * weight**2)
         _frame(axes, places, 55j, size)
     return figure
 
 
+def _draw_largest_flows(axes: Axes, wires: Wires, segments: Complexes) -> None:
+    for kind, size, colour, gid in (
+        (Kind.LINK, 3.5, BLUE, "hvdc-arrows"),
+        (Kind.DC_LINE, 4.5, VIOLET, "dc-line-arrows"),
+    ):
+        sent = wires.sent * (wires.kind == kind)
+        largest = np.argsort(-sent, kind="stable")[:_LARGEST]
+        start, end = segments[:, largest[sent[largest] > AT_REST]]
+        draw_arrows(axes, (start + end) / 2, end - start, size, colour, gid)
+
+
 def _draw_largest_plants(axes: Axes, grid: Grid, record: Record, places: Complexes) -> None:
-    if output := record.tables["buses"]["pg_mw"]:
-        power = canvas.floats(output)
+    if record.tables["buses"]["pg_mw"]:
+        power = bus_generation(grid, record)
     else:
         power = np.bincount(grid.generators.bus, grid.generators.p_max, len(places)).astype(float)
     largest = np.argsort(-power, kind="stable")[:_LARGEST]
@@ -101,8 +123,8 @@ def _draw_largest_plants(axes: Axes, grid: Grid, record: Record, places: Complex
         axes.plot(plants.real, plants.imag, "o", color=GREEN, zorder=2.6, **style)  # type: ignore[arg-type]
 
 
-def _draw_prices(axes: Axes, record: Record, places: Complexes, area: float) -> None:
-    prices = canvas.floats(record.tables["buses"]["price_p"])
+def _draw_prices(axes: Axes, grid: Grid, record: Record, places: Complexes, area: float) -> None:
+    prices = bus_prices(grid, record)
     low, high = np.percentile(np.nan_to_num(prices), [1, 99])  # a few extremes would hide the rest
     marks = axes.scatter(
         places.real, places.imag, area, prices, cmap="viridis_r", lw=0, rasterized=True
@@ -148,12 +170,21 @@ def _frame(axes: Axes, content: Complexes, corner: complex, size: complex) -> No
     axes.set_axis_off()
 
 
+def _legend_rows(count: int) -> int:
+    return max(1 + (count > 4) + (count > 8), -(-count // 4))
+
+
+def _legend_height(axes: Axes) -> float:
+    rows = _legend_rows(len(axes.get_legend_handles_labels()[0]))
+    return _LEGEND + _LEGEND_ROW * max(rows - 3, 0)
+
+
 def _legend(axes: Axes, zoom: float) -> None:
     if count := len(axes.get_legend_handles_labels()[0]):
         axes.legend(
             loc="upper center",
             bbox_to_anchor=(0.5, 0),
-            ncols=-(-count // (1 + (count > 4) + (count > 8))),
+            ncols=-(-count // _legend_rows(count)),
             fontsize=8 * zoom,
             handlelength=2.6,
             labelspacing=0.8,

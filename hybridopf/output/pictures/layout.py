@@ -23,7 +23,10 @@ def bus_places(grid: Grid) -> Complexes:
     is_map = len(np.unique(given[known])) > 1
     if is_map and len(known) == len(given):
         return given
-    ends = np.r_[grid.ac.from_bus, grid.dc.from_bus], np.r_[grid.ac.to_bus, grid.dc.to_bus]
+    ends = (
+        np.r_[grid.ac.from_bus, grid.dc.from_bus, grid.converters.ac_bus],
+        np.r_[grid.ac.to_bus, grid.dc.to_bus, grid.converters.dc_bus],
+    )
     graph = sparse.csr_array((1.0 * (ends[0] != ends[1]), ends), shape=(len(given),) * 2)
     graph = ((graph + graph.T) > 0).astype(float)
     island = csgraph.connected_components(graph)[1]

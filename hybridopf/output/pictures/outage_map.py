@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
@@ -11,9 +12,12 @@ from matplotlib.lines import Line2D
 from hybridopf.arrays import Complexes
 from hybridopf.grid.model import Grid
 from hybridopf.grid.outages import Outage
+from hybridopf.grid.table import Role
 from hybridopf.output.pictures import canvas
-from hybridopf.output.pictures.canvas import BLUE, GREY, INK, ORANGE, PALE, RED
+from hybridopf.output.pictures.canvas import BLUE, GREY, INK, ORANGE, PALE, RED, VIOLET
+from hybridopf.output.pictures.drawn import bus_numbers, drawn_part
 from hybridopf.output.pictures.layout import bus_places, extent, from_corner, spread
+from hybridopf.output.pictures.symbols import draw_stations
 from hybridopf.studies.security.outages import OutageRow, Side
 
 _WIDTH, _LEGEND = 420, 40  # points: of each grid's panel, and the height kept below them
@@ -24,35 +28,42 @@ _RADIAL = GREY, "Radial, and loses load or generation"
 
 
 def outage_map(sides: Sequence[Side], rows: Sequence[OutageRow]) -> Figure:
-    original = sides[-1].base.grid
+    original = drawn_part(sides[-1].base.grid)
+    stations = original.converters
     places = from_corner(bus_places(original))
     places *= _WIDTH / max(extent(places).real, extent(places).imag, 1e-9)
     if len(places) <= _NUMBERED_BUSES:
-        places = spread(places, np.array([original.ac.from_bus, original.ac.to_bus]), 22)
+        ends = np.c_[[original.ac.from_bus, original.ac.to_bus], [stations.ac_bus, stations.dc_bus]]
+        places = spread(places, ends, 30 if len(stations) else 22)
     height = _WIDTH * np.clip(extent(places).imag / max(extent(places).real, 1e-9), 0.4, 1.2) + 30
+    legend = _LEGEND + 12 * bool((original.buses.role == Role.DC).any())  # for a third row
     figure, width = Figure(), max(_WIDTH * len(sides), 540)
     title = f"{canvas.printable(original.name, 60)}: critical outages"
     remark = "Labels give the MW of load that the worst outages shed."
-    canvas.head(figure, width, height + _LEGEND, title, remark)
+    canvas.head(figure, width, height + legend, title, remark)
     whole = figure.get_size_inches()[1] * 72
     for k, side in enumerate(sides):
         share = 1 / len(sides)
-        axes = figure.add_axes((k * share, _LEGEND / whole, share, (height - 20) / whole))
+        axes = figure.add_axes((k * share, legend / whole, share, (height - 20) / whole))
         _draw(axes, side, places, [row for row in rows if row.grid == side.name])
-    keys = [
+    keys: list[Artist] = [
         Line2D([], [], color=PALE, label="AC"),
         Line2D([], [], color=BLUE, ls="--", label="HVDC"),
     ]
+    keys += figure.axes[-1].get_legend_handles_labels()[0]  # of its DC grid
     keys += [Line2D([], [], color=c, lw=3, label=label) for c, label in (*_MARKS.values(), _RADIAL)]
     figure.legend(handles=keys, loc="lower center", ncols=3, fontsize=8, frameon=False)
     return figure
 
 
 def _draw(axes: Axes, side: Side, places: Complexes, rows: list[OutageRow]) -> None:
-    grid, weight = side.base.grid, float(np.clip(20 / np.sqrt(len(places)), 0.3, 1.4))
+    grid, weight = drawn_part(side.base.grid), float(np.clip(20 / np.sqrt(len(places)), 0.3, 1.4))
     for table, colour, dashes in ((grid.ac, PALE, "-"), (grid.dc, BLUE, "--")):
-        ends = np.unique(np.sort(np.c_[table.from_bus, table.to_bus]), axis=0)
+        ends = np.unique(
+            np.sort(np.c_[table.from_bus, table.to_bus][table.role == Role.OWN]), axis=0
+        )
         _add_lines(axes, places[ends], color=colour, lw=weight, ls=dashes, zorder=2)
+    _draw_dc_grid(axes, grid, places, weight)
     failing = [pair for pair in zip(side.outages, rows, strict=True) if pair[1].status != "secure"]
     failing.sort(key=lambda pair: (pair[1].radial, -(pair[1].shed_mw or 0)))
     for rank, (outage, row) in enumerate(failing):
@@ -66,7 +77,7 @@ def _draw(axes: Axes, side: Side, places: Complexes, rows: list[OutageRow]) -> N
             _add_lines(axes, ends[None], color=colour, lw=1 + 2.5 * weight, zorder=1)
         if rank < _LABELLED and row.shed_mw and not row.radial:
             at, box = (
-                ends.mean() + 14j * (len(ends) == 1),
+                ends.mean() + 14j * (len(ends) == 1 or outage.kind == "station"),
                 {"fc": "white", "ec": colour, "pad": 1.5},
             )
             axes.text(
@@ -80,12 +91,7 @@ def _draw(axes: Axes, side: Side, places: Complexes, rows: list[OutageRow]) -> N
                 zorder=5,
             )
     if len(places) <= _NUMBERED_BUSES:
-        box = {"boxstyle": "circle,pad=0.2", "fc": "white", "ec": INK, "lw": 0.6}
-        for place, number in zip(places, grid.buses.number.tolist(), strict=True):
-            size = 8 if len(places) <= 30 else 5
-            axes.text(
-                place.real, place.imag, str(number), size=size, ha="center", va="center", bbox=box
-            )
+        _number_buses(axes, grid, places)
     count = sum(not row.radial for _, row in failing)
     state = f"{count:,} critical" if side.base.status.is_valid else "no valid point"
     axes.set_title(f"{side.name.capitalize()} grid: {state}", size=10)
@@ -95,13 +101,36 @@ def _draw(axes: Axes, side: Side, places: Complexes, rows: list[OutageRow]) -> N
     axes.set_axis_off()
 
 
+def _draw_dc_grid(axes: Axes, grid: Grid, places: Complexes, weight: float) -> None:
+    ends = [np.c_[t.from_bus, t.to_bus][t.role == Role.DC] for t in (grid.ac, grid.dc)]
+    if len(lines := places[np.concatenate(ends)]):
+        _add_lines(axes, lines, color=VIOLET, lw=max(weight, 0.8), zorder=2, label="DC line")
+    if len(buses := places[grid.buses.role == Role.DC]):
+        axes.plot(buses.real, buses.imag, "s", color=VIOLET, ms=2 + 2 * weight, label="DC bus")
+    if len(leads := places[np.c_[grid.converters.ac_bus, grid.converters.dc_bus]]):
+        _add_lines(axes, leads, color=INK, lw=0.6, zorder=2)
+        draw_stations(axes, leads.mean(axis=1), 5 + 4 * weight)
+
+
+def _number_buses(axes: Axes, grid: Grid, places: Complexes) -> None:
+    ring = {"boxstyle": "circle,pad=0.2", "fc": "white", "ec": INK, "lw": 0.6}
+    square = {"boxstyle": "square,pad=0.3", "fc": VIOLET, "lw": 0}
+    font = {"size": 8 if len(places) <= 30 else 5, "ha": "center", "va": "center"}
+    for place, number, role in zip(places, bus_numbers(grid), grid.buses.role, strict=True):
+        box, ink = (square, "white") if role == Role.DC else (ring, INK)
+        axes.text(place.real, place.imag, str(number), font, color=ink, bbox=box)
+
+
 def _add_lines(axes: Axes, ends: Complexes, **style: object) -> None:
     segments = np.stack([ends.real, ends.imag], axis=-1)
     axes.add_collection(LineCollection(list(segments), **style))  # type: ignore[arg-type]
 
 
 def _buses_of(grid: Grid, outage: Outage) -> np.ndarray:
+    if outage.station_rows:
+        station = grid.converters.take(grid.converters.row == outage.station_rows[0])
+        return np.r_[station.ac_bus, station.dc_bus]
     if outage.unit_rows:
-        return grid.generators.bus[grid.generators.row == outage.row]
+        return grid.generators.bus[grid.generators.row == outage.unit_rows[0]]
     table, row = (grid.ac, outage.ac_rows[0]) if outage.ac_rows else (grid.dc, outage.dc_rows[0])
     return np.r_[table.from_bus[table.row == row], table.to_bus[table.row == row]]

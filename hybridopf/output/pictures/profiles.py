@@ -1,24 +1,28 @@
 """The charts of the page: voltages and prices by bus, loading and κ by branch."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
+from hybridopf.arrays import Floats
+from hybridopf.grid.model import Buses
+from hybridopf.grid.table import Role
 from hybridopf.opf.solution import Solution
 from hybridopf.output.pictures.canvas import (
     GREY,
     MANY,
     RED,
+    VIOLET,
     dots,
     floats,
     legend_above,
     name_ticks,
     panels,
 )
-from hybridopf.output.pictures.wires import LOADINGS
+from hybridopf.output.pictures.wires import DC_LOADINGS, LOADINGS
 from hybridopf.output.record import Columns, Record
 
 _KAPPA_FLOOR = 1e-17  # below rounding; a logarithmic axis cannot show 0
@@ -29,19 +33,12 @@ def profiles(solution: Solution, record: Record) -> Iterator[tuple[str, Figure]]
     if solution.point is None:
         return
     buses, branches = record.tables["buses"], record.tables["ac_branches"]
+    grid = solution.grid
     warning = "" if solution.status.is_valid else "Not a valid operating point. "
 
     figure, (axes,) = panels("Voltage profile", warning)
-    dots(axes, floats(buses["vm_pu"]), label="voltage", zorder=3)
-    limits = solution.grid.buses.v_min, solution.grid.buses.v_max
-    for limit, label in zip(limits, ("limits", None), strict=True):
-        # A limit that stands for none would flatten the profile.
-        steps = np.repeat(np.where(abs(limit - 1) < 0.5, limit, np.nan), 2)
-        edges = np.repeat(np.arange(len(limit) + 1) - 0.5, 2)[1:-1]
-        axes.plot(edges, steps, color=GREY, lw=0.8, label=label, rasterized=len(limit) > MANY)
-    axes.set_ylabel("|V|, p.u.")
+    _voltages(axes, buses["vm_pu"], grid.buses.take(grid.buses.role == Role.OWN), "|V|")
     name_ticks(axes, buses["bus"], "bus")
-    legend_above(axes)
     yield "Voltage profile", figure
 
     title = "Price profile" + (", approximate" if record.fields["prices_approximate"] else "")
@@ -53,10 +50,10 @@ def profiles(solution: Solution, record: Record) -> Iterator[tuple[str, Figure]]
     name_ticks(both[1], buses["bus"], "bus")
     yield title, figure
 
-    names = [f"{a}-{b}" for a, b in zip(branches["from"], branches["to"], strict=True)]
-    if names:
+    if names := _names(branches):
         figure, (axes,) = panels("Branch loading", warning)
-        _loading(axes, branches, names)
+        flows = np.maximum(floats(branches["s_from_mva"]), floats(branches["s_to_mva"]))
+        _loading(axes, branches, flows, is_dc=False)
         yield "Branch loading", figure
 
         remark = "Of each branch's 2×2 block in the plain relaxation, before any repair."
@@ -69,17 +66,66 @@ def profiles(solution: Solution, record: Record) -> Iterator[tuple[str, Figure]]
         name_ticks(axes, names, "AC branch")
         yield "κ by branch", figure
 
+    if (grid.buses.role == Role.DC).any():
+        yield from _dc_profiles(solution, record, warning)
 
-def _loading(axes: Axes, branches: Columns, names: list[str]) -> None:
+
+def _dc_profiles(solution: Solution, record: Record, warning: str) -> Iterator[tuple[str, Figure]]:
+    buses, lines, stations = (record.tables[name] for name in ("dc_buses", "dc_lines", "stations"))
+    grid, title = solution.grid, "DC voltages and prices"
+    remark = "The prices are approximate." if record.fields["prices_approximate"] else ""
+    remark += "" if grid.has_costs else " The case has no costs: they price its losses."
+    figure, (upper, lower) = panels(title, warning + remark.strip(), 2)
+    _voltages(upper, buses["v_pu"], grid.buses.take(grid.buses.role == Role.DC), "U")
+    dots(lower, floats(buses["price_p"]).round(4))
+    lower.set_ylabel("P, $/MWh")
+    name_ticks(lower, buses["bus"], "DC bus")
+    yield title, figure
+
+    if lines["row"]:
+        figure, (axes,) = panels("DC line loading", warning)
+        flows = np.maximum(floats(lines["p_from_mw"]), floats(lines["p_to_mw"]))
+        _loading(axes, lines, flows, is_dc=True)
+        yield "DC line loading", figure
+
+    if stations["row"]:
+        figure, both = panels("Station powers", warning + "Into each station's AC bus.", 2)
+        for axes, key, unit in zip(
+            both, ("p_ac_mw", "q_ac_mvar"), ("P, MW", "Q, MVAr"), strict=True
+        ):
+            axes.bar(range(len(stations[key])), floats(stations[key]), 0.7, color=VIOLET)
+            axes.axhline(0, color=GREY, lw=0.8)
+            axes.set_ylabel(unit)
+        name_ticks(both[1], stations["row"], "station")
+        yield "Station powers", figure
+
+
+def _voltages(axes: Axes, voltages: Sequence[float | None], buses: Buses, symbol: str) -> None:
+    dots(axes, floats(voltages), label="voltage", zorder=3)
+    for limit, label in ((buses.v_min, "limits"), (buses.v_max, None)):
+        # A limit that stands for none would flatten the profile.
+        steps = np.repeat(np.where(abs(limit - 1) < 0.5, limit, np.nan), 2)
+        edges = np.repeat(np.arange(len(limit) + 1) - 0.5, 2)[1:-1]
+        axes.plot(edges, steps, color=GREY, lw=0.8, label=label, rasterized=len(limit) > MANY)
+    axes.set_ylabel(f"{symbol}, p.u.")
+    legend_above(axes)
+
+
+def _names(branches: Columns) -> list[str]:
+    return [f"{a}-{b}" for a, b in zip(branches["from"], branches["to"], strict=True)]
+
+
+def _loading(axes: Axes, branches: Columns, flows: Floats, *, is_dc: bool) -> None:
     """The rated branches, fullest first. With no ratings at all, their flows."""
-    values = floats(branches["loading_percent"])
+    kind, unit, bands = ("DC line", "MW", DC_LOADINGS) if is_dc else ("AC branch", "MVA", LOADINGS)
+    values, names = floats(branches["loading_percent"]), _names(branches)
     if is_rated := np.isfinite(values).any():
         axes.axhline(100, color=RED, lw=0.8)
     else:
-        values = np.maximum(floats(branches["s_from_mva"]), floats(branches["s_to_mva"]))
+        values = flows
     order = np.argsort(-values, kind="stable")[: np.isfinite(values).sum()]
     values, places = values[order], np.arange(len(order))
-    for least, _, colour, _ in LOADINGS if is_rated else [(0, "", GREY, 0)]:
+    for least, _, colour, _ in bands if is_rated else [(0, "", GREY, 0)]:
         if count := int((values >= least).sum()):
             if len(values) <= 60:
                 axes.bar(places[:count], values[:count], 0.7, color=colour)
@@ -87,6 +133,6 @@ def _loading(axes: Axes, branches: Columns, names: list[str]) -> None:
                 edges = np.arange(count + 1) - 0.5
                 heights = np.r_[values[:count], 0]
                 axes.fill_between(edges, heights, step="post", fc=colour, rasterized=True)
-    axes.set(ylabel="% of the rating" if is_rated else "MVA (no ratings)", ylim=(0, None))
+    axes.set(ylabel="% of the rating" if is_rated else f"{unit} (no ratings)", ylim=(0, None))
     unrated = f" ({len(names) - len(order):,} with no rating left out)" * (len(order) < len(names))
-    name_ticks(axes, [names[k] for k in order], f"AC branch, fullest first{unrated}")
+    name_ticks(axes, [names[k] for k in order], f"{kind}, fullest first{unrated}")

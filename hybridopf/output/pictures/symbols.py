@@ -7,20 +7,28 @@ from matplotlib.axes import Axes
 from matplotlib.patches import FancyBboxPatch
 from matplotlib.path import Path
 
-from hybridopf.arrays import Complexes
+from hybridopf.arrays import Complexes, Floats
 from hybridopf.grid.model import Grid
+from hybridopf.grid.table import Role
 from hybridopf.output.page import number
-from hybridopf.output.pictures.canvas import BLUE, GREEN, GREY, INK, printable, text_width
+from hybridopf.output.pictures.canvas import BLUE, GREEN, GREY, INK, VIOLET, printable, text_width
+from hybridopf.output.pictures.drawn import bus_generation, bus_numbers, bus_prices
 from hybridopf.output.pictures.labels import COMPASS, Board
-from hybridopf.output.pictures.wires import AT_REST, Wires, draw_arrows, draw_lines
+from hybridopf.output.pictures.wires import AT_REST, Kind, Wires, draw_arrows, draw_lines
 from hybridopf.output.record import Record
 
 FEW = 15  # buses; up to here there is room for every power and loading
-_NAMED = 60  # and up to here for names and the flows of links
+NAMED = 60  # and up to here for names and the flows of links
 _ALONG = np.array([0.5, 0.42, 0.58, 0.34, 0.66])  # where a mark may sit on its line
 _WAVE = np.linspace(-1, 1, 13)
 _GENERATOR = Path.make_compound_path(
     Path.unit_circle(), Path(np.c_[0.6 * _WAVE, -0.3 * np.sin(np.pi * _WAVE)])
+)
+# A square with a diagonal, ~ on one side of it and = on the other.
+_CONVERTER = Path.make_compound_path(
+    Path([(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1), (1, 1)]),
+    Path(np.c_[0.36 * _WAVE - 0.38, 0.5 - 0.16 * np.sin(np.pi * _WAVE)]),
+    *(Path([(0.1, y), (0.75, y)]) for y in (-0.38, -0.66)),
 )
 
 
@@ -34,43 +42,47 @@ def draw_detail(
         board.add_line(start, end)
     radii = _draw_buses(board, grid, places)
     on_wire = segments[0, :, None] + (segments[1] - segments[0])[:, None] * _ALONG
-    arrows = _draw_marks(board, wires, on_wire)
+    arrows = _draw_dc_marks(board, wires, segments, on_wire) | _draw_marks(board, wires, on_wire)
     units, loads = _draw_injections(board, grid, places, radii)
 
-    buses, size = record.tables["buses"], board.font_size
+    size = board.font_size
+    prices = bus_prices(grid, record) if wires.is_solved and grid.has_costs else None
     for bus, place in enumerate(places):
-        if text := _bus_label(grid, record, bus, len(places), is_solved=wires.is_solved):
+        if text := _bus_label(grid, record, bus, prices):
             board.label(text, place[None], radii[bus] + 2.5, INK, f"bus-label-{bus}")
-    if len(places) <= _NAMED:
+    if len(places) <= NAMED:
         for k, centre in arrows.items():
-            board.label(_link_label(wires, k), np.r_[centre], size * 0.8, BLUE, f"dc-{k}")
+            colour = BLUE if wires.is_link[k] else VIOLET
+            clear = size * (1.3 if wires.is_station[k] else 0.8)
+            board.label(_link_label(wires, k), np.r_[centre], clear, colour, f"dc-{k}")
         for k in np.flatnonzero(np.isfinite(wires.size) & (wires.sent <= AT_REST)).tolist():
             colour = GREY if wires.is_open[k] else BLUE
             board.label(_link_label(wires, k), on_wire[k], 4, colour, f"dc-{k}")
     if is_small:
         for bus, centre in units.items() if wires.is_solved else ():
-            text = _megawatts(buses["pg_mw"][bus])
+            text = _megawatts(bus_generation(grid, record)[bus])
             board.label(
                 text, np.r_[centre], size + 1, GREEN, f"generation-{bus}", centre - places[bus]
             )
         for bus, centre in loads.items():
             text = _megawatts(grid.buses.load[bus].real * grid.base_mva)
             board.label(text, np.r_[centre], size * 0.7, GREY, f"load-{bus}", centre - places[bus])
-        for k in np.flatnonzero(np.isfinite(wires.loading)).tolist():
+        for k in np.flatnonzero(np.isfinite(wires.loading) & (wires.kind == Kind.AC)).tolist():
             board.label(f"{wires.loading[k]:.0f}%", on_wire[k], 4, "#8a3413", f"loading-{k}")
     return board.corners()
 
 
-def _bus_label(grid: Grid, record: Record, bus: int, bus_count: int, *, is_solved: bool) -> str:
+def _bus_label(grid: Grid, record: Record, bus: int, prices: Floats | None) -> str:
     """A bus's name and price, as far as there is room for them."""
-    is_roomy, lines = bus_count <= _NAMED, []
+    bus_count = len(grid.buses)
+    is_roomy, lines = bus_count <= NAMED, []
     if is_roomy:
         name = printable(grid.buses.name[bus], 18)
-        if name != str(grid.buses.number[bus]):
+        if name != str(bus_numbers(grid)[bus]):
             lines.append(name)
-    if is_solved and grid.has_costs:
+    if prices is not None:
         mark = "≈" if record.fields["prices_approximate"] else ""
-        price = record.tables["buses"]["price_p"][bus]
+        price = float(prices[bus]) if np.isfinite(prices[bus]) else None
         digits = ".2f" if is_roomy or abs(price or 0) < 10 else ".1f"
         unit = " $/MWh" if bus_count <= FEW else ""
         lines.append(mark + number(price, digits) + unit)
@@ -78,11 +90,12 @@ def _bus_label(grid: Grid, record: Record, bus: int, bus_count: int, *, is_solve
 
 
 def _link_label(wires: Wires, k: int) -> str:
-    """The power that a link sends, and its size."""
+    """The power that a wire sends, with the size of a link or the loading of a DC line."""
     if wires.is_open[k]:
         return "open"
     lines = [_megawatts(wires.sent[k])] if wires.sent[k] > AT_REST else []
     lines += [f"size {_megawatts(wires.size[k])}"] if np.isfinite(wires.size[k]) else []
+    lines += [f"{wires.loading[k]:.0f}%"] if np.isfinite(wires.loading[k]) else []
     return "\n".join(lines)
 
 
@@ -97,19 +110,54 @@ def _megawatts(power: float) -> str:
 
 
 def _draw_buses(board: Board, grid: Grid, places: Complexes) -> list[float]:
-    """Each bus as its number in a ring, which long numbers stretch. Returns their half widths."""
+    """Each bus as its number in a ring, or for DC in a box. Returns their half widths."""
     size, radii = board.font_size, []
     radius = 1.05 * size
-    for place, name in zip(places, map(str, grid.buses.number), strict=True):
+    are_dc = grid.buses.role == Role.DC
+    for place, name, is_dc in zip(places, map(str, bus_numbers(grid)), are_dc, strict=True):
         half = complex(max(radius, text_width(name, size, "bold") / 2 + 2.5), radius)
-        corner, shape = place - half, f"round,pad=0,rounding_size={radius}"
+        corner, shape = place - half, f"round,pad=0,rounding_size={1.5 if is_dc else radius}"
         box = (corner.real, corner.imag), 2 * half.real, 2 * half.imag
-        board.axes.add_artist(FancyBboxPatch(*box, shape, fc="white", ec=INK, lw=1.1, zorder=2.8))
+        fill, edge, ink = (VIOLET, VIOLET, "white") if is_dc else ("white", INK, INK)
+        board.axes.add_artist(FancyBboxPatch(*box, shape, fc=fill, ec=edge, lw=1.1, zorder=2.8))
         font = {"size": size, "weight": "bold", "ha": "center", "va": "center_baseline"}
-        board.axes.text(place.real, place.imag, name, font, gid=f"bus-{name}")
+        gid = f"dc-bus-{name}" if is_dc else f"bus-{name}"
+        board.axes.text(place.real, place.imag, name, font, color=ink, gid=gid)
         board.add_box(place, half)
         radii.append(half.real)
+    if are_dc.any():
+        board.axes.plot([], "s", color=VIOLET, ms=8, label="DC bus")
     return radii
+
+
+def draw_stations(axes: Axes, centres: Complexes, size: float) -> None:
+    _stamp(axes, centres, marker="s", ms=size, color="white", mew=0)
+    style: dict[str, Any] = {"marker": _CONVERTER, "mfc": "none", "color": VIOLET}
+    _stamp(axes, centres, ms=size, mew=size / 17, gid="stations", **style)
+    if len(centres):
+        axes.plot([], ls="", ms=10, mew=0.7, label="Converter station", **style)
+
+
+def _draw_dc_marks(
+    board: Board, wires: Wires, segments: Complexes, on_wire: Complexes
+) -> dict[int, complex]:
+    """The symbols of stations and the arrows of DC grids. Returns where the flowing ones are."""
+    size, penalty = board.font_size, np.arange(len(_ALONG)) * 5.0
+    stations, is_flowing = np.flatnonzero(wires.is_station), wires.sent > AT_REST
+    lines = np.flatnonzero(is_flowing & (wires.kind == Kind.DC_LINE))
+    centres = np.zeros(len(is_flowing), complex)
+    for chosen, half in ((stations, 0.9 * size), (lines, 0.65 * size)):
+        for k in chosen:
+            centres[k] = board.claim(on_wire[k], half * (1 + 1j), penalty)
+    draw_stations(board.axes, centres[stations], 1.8 * size)
+    ways = np.exp(1j * np.angle(segments[1] - segments[0]))
+    draw_arrows(board.axes, centres[lines], ways[lines], 0.7 * size, VIOLET, "dc-line-arrows")
+    stations = stations[is_flowing[stations]]
+    ahead = centres[stations] + 1.6 * size * ways[stations]
+    draw_arrows(board.axes, ahead, ways[stations], 0.45 * size, INK, "station-arrows")
+    for centre in ahead:
+        board.add_box(centre, 0.4 * size * (1 + 1j))
+    return {k: centres[k] for k in np.r_[stations, lines].tolist()}
 
 
 def _draw_marks(board: Board, wires: Wires, on_wire: Complexes) -> dict[int, complex]:
@@ -120,7 +168,7 @@ def _draw_marks(board: Board, wires: Wires, on_wire: Complexes) -> dict[int, com
         half, penalty = size * (1 + 1j), np.arange(len(_ALONG)) * 5.0
         return np.array([board.claim(spots, half, penalty) for spots in on_wire[chosen]], complex)
 
-    flowing = np.flatnonzero(wires.sent > AT_REST)
+    flowing = np.flatnonzero(wires.is_link & (wires.sent > AT_REST))
     centres = claim(flowing)
     draw_arrows(board.axes, centres, ways[flowing], size, BLUE, "hvdc-arrows")
     middles = claim(wires.is_transformer)
