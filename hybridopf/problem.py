@@ -18,7 +18,7 @@ from hybridopf.grid.islands import (
 )
 from hybridopf.grid.model import Grid
 from hybridopf.grid.sizes import resize
-from hybridopf.grid.topology import grow_forest
+from hybridopf.grid.topology import ac_chords, grow_forest
 from hybridopf.opf.method import Method
 from hybridopf.opf.solution import Solution
 from hybridopf.opf.solve import DEFAULT_METHOD, Relaxation, conclude, solve, with_diagnosis
@@ -86,7 +86,7 @@ def pose(
 def pose_hybrid(grid: Grid, convert: Corridors | None = None, **options: Any) -> Problem:
     """As `pose`, for a study that needs a hybrid grid: a pure AC grid with loops gets `auto`."""
     live = grid.energised()
-    if convert is None and not len(live.dc) and len(grow_forest(live).chords):
+    if convert is None and not len(live.dc) and len(ac_chords(live, grow_forest(live))):
         note = "No --convert was given, so the hybrid grid is that of --convert auto."
         grid, convert = replace(grid, notes=(*grid.notes, note)), "auto"
     return pose(grid, convert, **options)

@@ -16,6 +16,15 @@ def hostile_case(seed, loops=None):
 
     It has negative costs, lossless and tiny impedances, links, and in two seeds of three, loops.
     """
+    return _built(seed, loops)[:2]
+
+
+def hostile_voltages(seed):
+    """That point's voltage at each bus."""
+    return _built(seed, None)[2]
+
+
+def _built(seed, loops):
     rng = np.random.default_rng(seed)
     size = int(rng.integers(2, 7))
     ends = [(int(rng.integers(bus)), bus) for bus in range(1, size)]
@@ -53,7 +62,7 @@ def hostile_case(seed, loops=None):
     settings = {"flow_limit": "mva", "loss_weight": 0}
     head = {"schema": "hybridopf-case", "version": 1, "base_mva": BASE, "settings": settings}
     tables = {"buses": buses, "generators": units, "ac_branches": branches, "dc_branches": links}
-    return head | tables, cost
+    return head | tables, cost, voltage
 
 
 def _branch(rng, a, b, is_tiny):

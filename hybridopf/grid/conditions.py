@@ -9,8 +9,8 @@ from hybridopf.arrays import Bools, Floats, Ints
 from hybridopf.grid import limits
 from hybridopf.grid.costs import Costs
 from hybridopf.grid.model import Grid
-from hybridopf.grid.table import Table
-from hybridopf.grid.topology import Forest, find_corridors, grow_forest
+from hybridopf.grid.table import Role, Table
+from hybridopf.grid.topology import Forest, ac_chords, find_corridors, grow_forest
 
 _ANGLE_ROUNDING = 1e-12  # radians; an angle given exactly at its limit must pass
 _RATIO_ROUNDING = 1e-9  # a reversed circuit's ratio is compared through its reciprocal
@@ -39,7 +39,8 @@ def check_conditions(grid: Grid) -> list[Condition]:
 
     def offenders(table: Table, bus: Ints, offends: Bools, why: str = "") -> list[Offender]:
         return [
-            Offender(grid.describe(table, k) + why, int(bus[k])) for k in np.flatnonzero(offends)
+            Offender(grid.describe(table, k) + why, int(bus[k]))
+            for k in np.flatnonzero(offends & (table.is_own))
         ]
 
     branches = partial(offenders, ac, ac.from_bus)
@@ -79,6 +80,10 @@ def check_conditions(grid: Grid) -> list[Condition]:
         ("loss_weight", "The loss weight is positive"): (
             [] if settings.loss_weight > 0 else [Offender("--loss-weight 0", None)]
         ),
+        ("paper_elements", "There are no DC grids or converter stations"): (
+            offenders(grid.converters, grid.converters.ac_bus, grid.converters.in_service)
+            + [Offender(grid.describe(ac, k), None) for k in np.flatnonzero(ac.role == Role.DC)]
+        ),
         ("paper_constraints", "No constraint is outside the paper's"): (
             branches(np.isfinite(ac.rating) & (settings.flow_limit == "mva"), " has an MVA limit")
             + generators(units.p1 != units.p2, " has capability lines")
@@ -107,7 +112,7 @@ def _loops(grid: Grid) -> list[Offender]:
     corridors = find_corridors(grid)
     is_line = corridors.total(grid.ac.is_transformer) == 0
     forest = grow_forest(grid, np.lexsort((abs(grid.ac.z[corridors.lead]), is_line)))
-    return [_loop(grid, forest, chord) for chord in forest.chords.tolist()]
+    return [_loop(grid, forest, chord) for chord in ac_chords(grid, forest).tolist()]
 
 
 def _loop(grid: Grid, forest: Forest, chord: int) -> Offender:

@@ -216,7 +216,11 @@ def _no_such_corridor(grid: Grid, ends: Ints, usable: Bools, a: int, b: int) -> 
         cause = f"there is no AC corridor {a}-{b}."
     hints = []
     for bus in dict.fromkeys(bus for bus in (a, b) if bus in number):
-        neighbours = np.setdiff1d(ends[usable & (ends == bus).any(axis=1)], [bus])
+        neighbours = np.setdiff1d(
+            ends[usable & (ends == bus).any(axis=1)], [bus, *number[number < 0]]
+        )
         listed = ", ".join(map(str, neighbours))
         hints.append(f"Bus {bus} has AC lines to {listed or 'no other bus'}.")
-    return " ".join([cause, *(hints or [f"Its buses run from {number.min()} to {number.max()}."])])
+    return " ".join(
+        [cause, *(hints or [f"Its buses run from {number[number >= 0].min()} to {number.max()}."])]
+    )

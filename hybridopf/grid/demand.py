@@ -69,7 +69,7 @@ def bus_place(grid: Grid, number: int) -> int:
     if not len(places):
         raise InputError(
             f"the case has no bus {number} in service. "
-            f"Its buses run from {buses.number.min()} to {buses.number.max()}."
+            f"Its buses run from {buses.number[buses.number >= 0].min()} to {buses.number.max()}."
         )
     return int(places[0])
 

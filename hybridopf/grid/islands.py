@@ -1,4 +1,4 @@
-"""The parts of a grid that neither an AC branch nor a link joins to each other."""
+"""The parts of a grid that no AC branch, link or station joins to each other."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
@@ -7,6 +7,7 @@ import numpy as np
 
 from hybridopf.arrays import Bools, Ints
 from hybridopf.grid.model import Grid
+from hybridopf.grid.table import Role
 from hybridopf.grid.topology import join_buses
 
 _MOST_NAMED = 8
@@ -25,9 +26,13 @@ class Stranded:
 
 def find_parts(grid: Grid) -> Ints:
     """For each bus, the first bus of its part. A bus out of service is a part of its own."""
-    ac, dc, live = grid.ac, grid.dc, grid.buses.in_service
-    from_bus = np.concatenate([ac.from_bus[ac.in_service], dc.from_bus[dc.in_service]])
-    to_bus = np.concatenate([ac.to_bus[ac.in_service], dc.to_bus[dc.in_service]])
+    ac, dc, own, live = grid.ac, grid.dc, grid.converters, grid.buses.in_service
+    from_bus = np.concatenate(
+        [ac.from_bus[ac.in_service], dc.from_bus[dc.in_service], own.bus[own.in_service]]
+    )
+    to_bus = np.concatenate(
+        [ac.to_bus[ac.in_service], dc.to_bus[dc.in_service], own.dc_bus[own.in_service]]
+    )
     joins = live[from_bus] & live[to_bus]
     part, _ = join_buses(len(grid.buses), from_bus[joins], to_bus[joins])
     return part
@@ -94,6 +99,8 @@ def stranded_parts(live: Grid) -> list[Stranded]:
 
 def name_buses(grid: Grid, buses: Ints) -> str:
     """The first few of these buses in the user's terms, the user's own before auxiliary ones."""
+    is_inner = grid.buses.role[buses] == Role.STATION
+    buses = buses if is_inner.all() else buses[~is_inner]
     buses = buses[np.argsort(grid.buses.is_auxiliary[buses], kind="stable")]
     names = [grid.describe(grid.buses, bus) for bus in buses[:_MOST_NAMED]]
     more = f" and {len(buses) - _MOST_NAMED:,} more" if len(buses) > _MOST_NAMED else ""

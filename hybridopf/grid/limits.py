@@ -7,6 +7,7 @@ import numpy as np
 
 from hybridopf.arrays import Bools, Floats, Ints
 from hybridopf.grid.model import Generators, Grid
+from hybridopf.grid.table import Role
 
 DEFAULT_ANGLE = np.radians(50)  # the paper's
 WIDE_ANGLE = np.radians(89.9)  # beyond 90° a line is unstable, and the limit is not convex
@@ -34,17 +35,53 @@ class Limit(StrEnum):
     ANGLE_MAX = auto()
     DC_MIN = auto()  # DC branches
     DC_MAX = auto()
+    STATION_P_MIN = auto()  # the converters of stations
+    STATION_P_MAX = auto()
+    STATION_Q_MIN = auto()
+    STATION_Q_MAX = auto()
+    STATION_CURRENT = auto()
+
+    @property
+    def quantity(self) -> str:
+        return self.split("_")[0]
+
+    @property
+    def table(self) -> str:
+        """The name of the grid's table that it belongs to."""
+        return _TABLE_OF[self.quantity]
 
     @property
     def is_lower(self) -> bool:
         return self.endswith("_min")
 
 
+_TABLE_OF = {
+    **dict.fromkeys(("v", "converter"), "buses"),
+    **dict.fromkeys(("p", "q", "capability"), "generators"),
+    **dict.fromkeys(("rating", "current", "drop", "angle"), "ac"),
+    "dc": "dc",
+    "station": "converters",
+}
+
+
+def voltage_range(grid: Grid) -> tuple[Floats, Floats]:
+    """Each bus's own range, within that of any converter whose terminal it is."""
+    low, high, converters = grid.buses.v_min.copy(), grid.buses.v_max.copy(), grid.converters
+    np.maximum.at(low, converters.bus, converters.v_min)
+    np.minimum.at(high, converters.bus, converters.v_max)
+    return low, high
+
+
+def is_rated_by_current(grid: Grid) -> Bools:
+    """For each branch, whether its rating is on the current. A DC line's is always on the power."""
+    return (grid.ac.role != Role.DC) & (grid.settings.flow_limit == "current")
+
+
 def drop_range(grid: Grid) -> tuple[Floats, Floats]:
     """Bounds on ν = |V_to| / |V_from| − 1."""
     if (percent := grid.settings.max_drop_percent) is None:
         return grid.ac.drop_min, grid.ac.drop_max
-    limit = np.full(len(grid.ac), percent / 100)
+    limit = np.where(grid.ac.is_own, percent / 100, np.inf)
     return -limit, limit
 
 
@@ -56,14 +93,14 @@ def assumed_angle(grid: Grid) -> float:
 def angle_range(grid: Grid) -> tuple[Floats, Floats]:
     """Bounds on δ = θ_to − θ_from."""
     ac, settings = grid.ac, grid.settings
-    idle = ac.idle_angle
+    idle, is_own = ac.idle_angle, ac.is_own  # stations and DC lines get no limit of ours
     if settings.max_angle_deg is not None:
-        reach = np.radians(settings.max_angle_deg)
+        reach = np.where(is_own, np.radians(settings.max_angle_deg), np.inf)
         return idle - reach, idle + reach
     if not settings.default_angle_limit:
         return ac.angle_min, ac.angle_max
-    low = np.minimum(idle, ac.angle_max) - assumed_angle(grid)
-    high = np.maximum(idle, ac.angle_min) + assumed_angle(grid)
+    reach = np.where(is_own, assumed_angle(grid), np.inf)
+    low, high = np.minimum(idle, ac.angle_max) - reach, np.maximum(idle, ac.angle_min) + reach
     return (
         np.where(np.isfinite(ac.angle_min), ac.angle_min, low),
         np.where(np.isfinite(ac.angle_max), ac.angle_max, high),

@@ -10,6 +10,7 @@ from hybridopf.arrays import Bools, Floats
 from hybridopf.errors import InputError
 from hybridopf.grid.conversion import without_conversions
 from hybridopf.grid.model import Generators, Grid
+from hybridopf.grid.table import Role
 from hybridopf.grid.topology import join_buses
 
 GROUPS = {
@@ -65,6 +66,7 @@ class Outage:
     dc_rows: tuple[int, ...] = ()
     unit_rows: tuple[int, ...] = ()
     is_converted: bool = False
+    station_rows: tuple[int, ...] = ()
 
     @property
     def element(self) -> tuple[str, int]:
@@ -81,18 +83,23 @@ def in_operation(grid: Grid) -> Grid:
 def list_outages(grid: Grid, selection: Selection) -> list[Outage]:
     live, original = in_operation(grid), without_conversions(grid).energised()
     ac, dc, units = live.ac, live.dc, live.generators
-    radial_circuits, radial_links = _radial_rows(original)
+    radial_circuits, radial_links, radial_stations = _radial_rows(original)
     found = []
-    for k, row in enumerate(ac.row.tolist()):
-        kind = "transformer" if ac.is_transformer[k] else "line"
-        found.append(Outage(kind, row, live.describe(ac, k), row in radial_circuits, (row,)))
+    for k in np.flatnonzero(ac.role != Role.STATION).tolist():
+        kind, row = "transformer" if ac.is_transformer[k] else "line", int(ac.row[k])
+        kind, own_row = ("dc_line", int(ac.origin[k])) if ac.role[k] == Role.DC else (kind, row)
+        found.append(Outage(kind, own_row, live.describe(ac, k), row in radial_circuits, (row,)))
     for branches in _links(live):
         first, rows = branches[0], tuple(dc.row[branches].tolist())
         ac_row, label = int(dc.ac_row[first]), live.label(dc.from_bus[first], dc.to_bus[first])
-        row = ac_row or rows[0]
-        is_radial = ac_row in radial_circuits if ac_row else row in radial_links
-        where = f"link {label} (row {row})"
-        found.append(Outage("link", row, where, is_radial, dc_rows=rows, is_converted=ac_row > 0))
+        is_radial = ac_row in radial_circuits if ac_row else rows[0] in radial_links
+        kind, row, where = "link", ac_row or rows[0], f"link {label} (row {ac_row or rows[0]})"
+        if dc.role[first] == Role.DC:
+            kind, row, where = "dc_line", int(dc.origin[first]), live.describe(dc, first)
+        found.append(Outage(kind, row, where, is_radial, dc_rows=rows, is_converted=ac_row > 0))
+    for k, row in enumerate(live.converters.row.tolist()):
+        where = live.describe(live.converters, k)
+        found.append(Outage("station", row, where, row in radial_stations, station_rows=(row,)))
     for k, row in enumerate(units.row.tolist()):
         found.append(Outage("generator", row, live.describe(units, k), False, unit_rows=(row,)))
     kinds = {kind for group in selection.groups for kind in GROUPS[group]}
@@ -162,16 +169,19 @@ def survivors(live: Grid, outage: Outage) -> tuple[Bools, Bools, Bools]:
 
 def without(live: Grid, outage: Outage) -> Grid:
     ac, dc, units = survivors(live, outage)
-    return replace(
-        live, ac=live.ac.take(ac), dc=live.dc.take(dc), generators=live.generators.take(units)
-    )
+    stations = live.converters.take(~np.isin(live.converters.row, outage.station_rows))
+    tables = {"ac": live.ac.take(ac), "dc": live.dc.take(dc), "converters": stations}
+    return replace(live, generators=live.generators.take(units), **tables)  # type: ignore[arg-type]
 
 
 def leaves_an_island_on_links(state: Grid) -> bool:
     """Whether some AC island has converters, and no generator that could form its voltage."""
+    if not len(state.dc) and not len(state.converters):
+        return False
     island, dc = join_buses(len(state.buses), state.ac.from_bus, state.ac.to_bus)[0], state.dc
     formed = island[state.generators.bus[state.generators.p_max > 0]]
-    return not np.isin(island[np.r_[dc.from_bus, dc.to_bus]], formed).all()
+    fed = np.r_[dc.from_bus, dc.to_bus, state.converters.ac_bus]
+    return not np.isin(island[fed[state.buses.role[fed] == Role.OWN]], formed).all()
 
 
 def _links(live: Grid) -> list[list[int]]:
@@ -185,14 +195,14 @@ def _links(live: Grid) -> list[list[int]]:
     return list(links.values())
 
 
-def _radial_rows(live: Grid) -> tuple[set[int], set[int]]:
-    """The AC rows and the links' first rows whose loss cuts buses off."""
-    ac, dc = live.ac, live.dc
-    links = np.array([branches[0] for branches in _links(live)], int)
-    ends = np.r_[ac.from_bus, dc.from_bus[links]], np.r_[ac.to_bus, dc.to_bus[links]]
-    is_bridge = _bridges(*(end.tolist() for end in ends))
-    circuits, link_rows = ac.row[is_bridge[: len(ac)]], dc.row[links[is_bridge[len(ac) :]]]
-    return set(circuits.tolist()), set(link_rows.tolist())
+def _radial_rows(live: Grid) -> list[set[int]]:
+    """The rows whose loss cuts buses off: of AC branches, links' first branches and stations."""
+    ac, stations = live.ac, live.converters
+    links = live.dc.take(np.array([branches[0] for branches in _links(live)], int))
+    tails = np.r_[ac.from_bus, links.from_bus, stations.bus].tolist()
+    heads = np.r_[ac.to_bus, links.to_bus, stations.dc_bus].tolist()
+    parts = np.split(_bridges(tails, heads), np.cumsum([len(ac), len(links)]))
+    return [set(t.row[part].tolist()) for t, part in zip((ac, links, stations), parts, strict=True)]
 
 
 def _bridges(tails: list[int], heads: list[int]) -> Bools:

@@ -55,6 +55,11 @@ class Table:
     def __len__(self) -> int:
         return len(self.row)
 
+    @property
+    def is_own(self) -> Bools:
+        """The rows that the case has in this table, and that stand for no part of a DC grid."""
+        return self.role == Role.OWN
+
     def take(self, rows: Ints | Bools) -> Self:
         """The table of the chosen rows."""
         columns = {name: values[rows] for name, values in self._columns().items()}

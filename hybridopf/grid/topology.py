@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from hybridopf.arrays import Bools, Floats, Ints
 from hybridopf.grid.model import Grid
+from hybridopf.grid.table import Role
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,6 +181,15 @@ def grow_forest(grid: Grid, preference: Ints | None = None) -> Forest:
         order=np.array(order),
         subtree_end=subtree_end,
     )
+
+
+def is_ac_corridor(grid: Grid, corridors: Corridors) -> Bools:
+    """Those of the case's own AC branches, and not of a DC grid or a station."""
+    return grid.ac.role[corridors.lead] == Role.OWN
+
+
+def ac_chords(grid: Grid, forest: Forest) -> Ints:
+    return np.flatnonzero(~forest.in_tree & is_ac_corridor(grid, forest.corridors))
 
 
 def _reference_candidates(grid: Grid) -> Ints:

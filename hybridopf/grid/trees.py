@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -14,13 +15,15 @@ from hybridopf.grid.topology import Forest, grow_forest
 # A choice of tree, as the corridors that it leaves out.
 Chords = frozenset[int]
 
+FIXED = 3  # the rank of a corridor of a DC grid or a station, which no tree changes
 _EXACT_DIGITS = 15  # beyond this, readers of JSON would round the count
 
 
-def count_trees(forest: Forest) -> tuple[int | None, float]:
+def count_trees(live: Grid) -> tuple[int | None, float]:
     """Kirchhoff's theorem: the count, or None if it is too large to print, and its log₁₀."""
     import qdldl
 
+    forest = grow_forest(replace(live, ac=live.ac.take(live.ac.is_own)))
     corridors, size, chords = forest.corridors, len(forest.parent), forest.chords
     if not len(chords):
         return 1, 0.0
@@ -55,7 +58,7 @@ def forest_without(live: Grid, chords: Chords, corridor_count: int) -> Forest:
 
 def exchanges(forest: Forest, rank: Ints) -> Iterator[tuple[int, int]]:
     """Each chord, with each corridor of the same rank that could open its loop instead."""
-    for chord in forest.chords.tolist():
+    for chord in forest.chords[rank[forest.chords] != FIXED].tolist():
         path = forest.loop_corridors(chord)
         yield from ((chord, other) for other in path[rank[path] == rank[chord]].tolist())
 

@@ -55,7 +55,11 @@ def is_assumed(grid: Grid, limit: Limit) -> Bools:
     """For a limit on voltages or angles, the elements where it is ours and not the case's."""
     if limit in _ANGLE_LIMITS:
         is_default = grid.settings.default_angle_limit and grid.settings.max_angle_deg is None
-        return np.isinf(grid.ac.angle_min if limit.is_lower else grid.ac.angle_max) & is_default
+        return (
+            np.isinf(grid.ac.angle_min if limit.is_lower else grid.ac.angle_max)
+            & is_default
+            & (grid.ac.is_own)
+        )
     return grid.buses.v_min_is_assumed if limit.is_lower else grid.buses.v_max_is_assumed
 
 

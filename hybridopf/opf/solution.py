@@ -136,6 +136,10 @@ class Solution:
     def with_notes(self, *notes: str) -> "Solution":
         return replace(self, notes=tuple(dict.fromkeys((*self.notes, *notes))))
 
+    def binds(self, *kinds: str) -> Bools:
+        """The elements at any of the limits whose names start so."""
+        return np.logical_or.reduce([self.binding(k) for k in Limit if k.startswith(kinds)])
+
     def binding(self, limit: Limit) -> Bools:
         """The elements at this limit. A quantity with no freedom, or a link at rest, is not."""
         assert self.audit is not None

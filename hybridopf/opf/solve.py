@@ -9,6 +9,7 @@ import numpy as np
 
 from hybridopf.errors import InputError
 from hybridopf.grid.model import Grid
+from hybridopf.grid.topology import ac_chords
 from hybridopf.opf import assumptions
 from hybridopf.opf.bounds.narrowing import Narrowed, narrow_on_tree, narrow_with_loops, refute
 from hybridopf.opf.explain.prices import bound_slack, prices_at
@@ -59,7 +60,7 @@ def solve_model(
     model: Model, method: Method = DEFAULT_METHOD, started: float | None = None
 ) -> Solution:
     started = time.monotonic() if started is None else started
-    if not len(model.forest.chords) or method.relaxation == "sdp":
+    if model.is_tree or method.relaxation == "sdp":
         return conclude(relax(model, method), method, started)
 
     # With loops, the point and the cones need nothing of each other.
@@ -136,7 +137,10 @@ def _conclude(
     relaxation: Relaxation, method: Method, started: float, tried: Tried | None = None
 ) -> Solution:
     model, answer, own = relaxation.model, relaxation.answer, relaxation.candidate
-    loops, by = len(model.forest.chords), "cones" if relaxation.form == "soc" else "sdp"
+    loops, by = (
+        len(ac_chords(model.grid, model.forest)),
+        "cones" if relaxation.form == "soc" else "sdp",
+    )
     blank = Solution(model.grid, Status.FAILED, relaxation.form, loops, notes=relaxation.notes)
     if answer.outcome is Outcome.INFEASIBLE:
         return replace(blank, status=Status.INFEASIBLE, bound_by=by)
@@ -153,8 +157,11 @@ def _conclude(
         start = solve_conic(model.program).iterate or start
     elif relaxation.form == "sdp" and not loops:
         own = _with_more_digits(model, own)
-    best = own if own.audit.valid else _local_optimum(model, start, deadline, tried)
-    if best is None and loops and method.may_refute(model.grid):
+    best = own if own.audit.valid else None
+    # The relaxation understates a station's loss, which may pass within the audit's tolerance.
+    if best is None or len(model.grid.converters):
+        best = _local_optimum(model, start, deadline, tried) or best
+    if best is None and not model.is_tree and method.may_refute(model.grid):
         if (refutation := refute(model, effort)).outcome is Outcome.INFEASIBLE:
             return replace(blank, status=Status.INFEASIBLE, bound_by="blocks")
         bounds.append(("blocks", refutation.bound))
@@ -167,7 +174,7 @@ def _conclude(
     found = Narrowed(best, bounds)
     if relative_gap(best.value, found.bound) > effort.gap:
         with timed("closing the gap"):
-            if loops:
+            if not model.is_tree:
                 narrow_with_loops(model, found, effort, method.may_use_sdp(model.grid))
             else:
                 narrow_on_tree(model, found, start, effort)
@@ -190,7 +197,7 @@ def _local_optimum(
     with timed("repair"):
         if tried is not None:
             first = tried.found
-        elif len(model.forest.chords):
+        elif not model.is_tree:
             first = first_local_optimum(model, should_stop=lambda: False)
         else:
             first = warm_repair(model, start)

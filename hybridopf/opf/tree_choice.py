@@ -6,7 +6,7 @@ from hybridopf.arrays import Bools, Floats
 from hybridopf.grid.conversion import convert, corridor_names
 from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
-from hybridopf.grid.topology import Corridors, find_corridors, spanning_tree
+from hybridopf.grid.topology import Corridors, find_corridors, is_ac_corridor, spanning_tree
 from hybridopf.opf.model.build import build_model
 from hybridopf.opf.solve import DEFAULT_METHOD, Relaxation, prepare_model, relax
 from hybridopf.solvers.conic import solve_conic
@@ -32,7 +32,9 @@ def convert_auto(grid: Grid) -> tuple[Grid, Relaxation]:
         if any((in_tree == earlier).all() for earlier in tried):
             break
         tried.append(in_tree)
-        hybrid = convert(grid, corridor_names(live, corridors, ~in_tree))
+        hybrid = convert(
+            grid, corridor_names(live, corridors, ~in_tree & is_ac_corridor(live, corridors))
+        )
         attempts.append((hybrid, relaxation := relax(prepare_model(hybrid))))
         if relaxation.answer.outcome is not Outcome.INFEASIBLE:
             return attempts[-1]

@@ -26,8 +26,20 @@ class Angles:
     start: Floats  # θ for each node
 
 
+@dataclass(frozen=True, eq=False)
+class Moduli:
+    """Variables with square = (p² + q²)/w and root = √(square + smoothing)."""
+
+    w: Ints
+    p: Ints
+    q: Ints
+    square: Ints
+    root: Ints
+    smoothing: float
+
+
 def solve_ipopt(
-    program: Program, x: Floats, angles: Angles | None, deadline: float
+    program: Program, x: Floats, angles: Angles | None, moduli: Moduli, deadline: float
 ) -> tuple[Iterate, bool]:
     """The last point from the start x, and whether it is a local optimum."""
     import casadi as ca
@@ -48,6 +60,11 @@ def solve_ipopt(
     weight = np.sqrt(cones.scale)
     tight_l = (pick(cones.p) ** 2 + pick(cones.q) ** 2) / pick(cones.w)
     equalities = [form(program.equalities), (tight_l - pick(cones.l)) * ca.DM(weight)]
+    square = (pick(moduli.p) ** 2 + pick(moduli.q) ** 2) / pick(moduli.w)
+    equalities += [
+        square - pick(moduli.square),
+        ca.sqrt(square + moduli.smoothing) - pick(moduli.root),
+    ]
     discs = (form(program.discs.real) ** 2 + form(program.discs.imag) ** 2 - 1) / 2
     swing = np.full(len(theta), np.inf)
     if angles is not None:

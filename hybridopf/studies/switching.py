@@ -85,7 +85,7 @@ def _openable(live: Grid) -> Ints:
     spare = corridors.total(np.ones(len(live.ac))) > 1
     for chord in forest.chords.tolist():
         spare[chord] = spare[forest.loop_corridors(chord)] = True
-    return np.flatnonzero(np.append(spare, True)[corridors.of_circuit])
+    return np.flatnonzero(np.append(spare, True)[corridors.of_circuit] & (live.ac.is_own))
 
 
 def _all_topologies(live: Grid, most: int) -> list[Opened] | None:

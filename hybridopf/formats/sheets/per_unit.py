@@ -48,7 +48,7 @@ def grid_from_sheets(case: Sheets) -> Grid:
     _split_two_way_links(case)
     drop_edited_sizes(case)
     tables: dict[str, Any] = {
-        attribute: _table(kind, size_of(case.tables[table]), _per_unit(table, case))
+        attribute: kind.of(size_of(case.tables[table]), **_per_unit(table, case))
         for table, (attribute, kind) in _TABLES.items()
     }
     links = tables["dc"]
@@ -95,12 +95,6 @@ def negated(costs: Costs) -> Costs:
     points = costs.points * [-1, 1]
     points = np.take_along_axis(points, np.argsort(points[:, :, :1], axis=1), axis=1)
     return replace(costs, linear=-costs.linear, points=points)
-
-
-def _table(kind: type[Table], rows: int, columns: dict[str, Any]) -> Table:
-    # `Table.of` has a parameter of this column's name.
-    sizes = {"size": columns.pop("size")} if "size" in columns else {}
-    return replace(kind.of(rows, **columns), **sizes)
 
 
 def _unit(key: str, base_mva: float) -> float:

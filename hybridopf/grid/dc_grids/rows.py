@@ -64,7 +64,7 @@ def with_dc_grid(grid: Grid, stated: DcGrid) -> Grid:
     grid = replace(grid, buses=buses, generators=generators, dc_grid=stated)
     grid = _with_lines(grid, stated, dc_place(stated.lines.from_bus), dc_place(stated.lines.to_bus))
     grid = _with_stations(grid, stated.stations, ac_bus, dc_place(stated.stations.dc_bus))
-    number = np.where(grid.buses.role == Role.OWN, grid.buses.number, -grid.buses.row)
+    number = np.where(grid.buses.is_own, grid.buses.number, -grid.buses.row)
     return replace(grid, buses=replace(grid.buses, number=number))
 
 
@@ -80,7 +80,7 @@ def split_dc_grid(grid: Grid) -> tuple[Grid, DcGrid | None]:
 
 
 def own_rows(table: Any) -> Any:
-    return table.take(table.role == Role.OWN)
+    return table.take(table.is_own)
 
 
 def current_limits(stations: Stations, base_mva: float) -> Floats:

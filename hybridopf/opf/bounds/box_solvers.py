@@ -54,13 +54,13 @@ class SdpBoxes:
     fatigue: float = 0.2  # with loops it is a guess, and the next corridors may do better
 
     def solve(self, box: Box, best: Candidate) -> Box:
-        program = with_cuts(self.sdp.model, box.lower, box.upper)
+        program = with_cuts(self.sdp.model, box.lower, box.upper, best.iterate.x)
         found = self.sdp.solve(program, best.iterate, Wanted(box.bound, best.value))
         return replace(box, bound=found.bound, iterate=found.iterate or box.iterate)
 
     def least(self, box: Box, variable: int, sign: int, best: Candidate) -> float:
         """For any t > 0, a bound B on cost + t·x gives x ≥ (B − best) / t."""
-        program = with_cuts(self.sdp.model, box.lower, box.upper)
+        program = with_cuts(self.sdp.model, box.lower, box.upper, best.iterate.x)
         x, cones = sign * box.iterate.x[variable], program.cones
         side = min(sign * box.lower[variable], sign * box.upper[variable])
         # An envelope bites where the box is narrower than the root of its corridor's slack.

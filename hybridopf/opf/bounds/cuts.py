@@ -4,29 +4,68 @@ from dataclasses import replace
 
 import numpy as np
 
-from hybridopf.arrays import Floats
+from hybridopf.arrays import Complexes, Floats
+from hybridopf.grid import limits
 from hybridopf.opf.model.build import Model
 from hybridopf.solvers.affine import Affine
 from hybridopf.solvers.program import Program
 
+_TURNS = np.exp(2j * np.pi * np.arange(24) / 24)  # of the tangents, which leaves 1% between two
+_SHARES = (0.2, 0.4, 0.6, 0.8, 1.0)  # of its largest current
 
-def with_cuts(model: Model, lower: Floats, upper: Floats) -> Program:
-    """The model's program inside a box, with the cuts that the box allows. Its rows come first."""
-    program = model.program
+
+def with_cuts(model: Model, lower: Floats, upper: Floats, near: Floats | None = None) -> Program:
+    """The model's program inside a box, with the cuts that the box allows. Its rows come first.
+
+    The converters' cones become tangents, which are exact at the point `near`.
+    """
+    program = model.station_cones.removed_from(replace(model.program, lower=lower, upper=upper))
     rows = program.inequalities
     if len(implied := model.implied_rows):
         is_kept = np.ones(len(rows))
         is_kept[implied] = 0
         rows = rows * is_kept + _rated_currents(model, lower, upper).sum_into(implied, len(rows))
-    rows = Affine.stack([rows, *_envelopes(program, lower, upper)])
-    return replace(program, lower=lower, upper=upper, inequalities=rows)
+    cuts = [*_envelopes(program, lower, upper), *_converter_cuts(model, lower, upper, near)]
+    return replace(program, inequalities=Affine.stack([rows, *cuts]))
+
+
+def _converter_cuts(
+    model: Model, lower: Floats, upper: Floats, near: Floats | None
+) -> list[Affine]:
+    own, x = model.grid.converters, model.variables.stations
+    if not len(own):
+        return []
+    w, power = model.variables.w[own.bus], Affine.of(x.p) + 1j * Affine.of(x.q)
+    current, squared = Affine.of(x.current), Affine.of(x.squared)
+    least, most = np.maximum(lower[x.current], 0), np.minimum(upper[x.current], own.current_max)
+    is_rated = np.isfinite(most)
+    scale = np.where(is_rated & (most > 0), most, 1 if near is None else 1 + 2 * near[x.current])
+
+    # Where the tangents touch: directions of s, values of s/w, and values of I
+    turns: list[Complexes] = [np.full(len(own), turn) for turn in _TURNS]
+    places: list[Complexes] = [share * scale * turn for share in _SHARES for turn in turns[::2]]
+    levels: list[Floats] = [share * scale for share in _SHARES]
+    if near is not None:
+        places.append(power.at(near) / near[w])
+        turns.append(np.exp(1j * np.angle(places[-1])))
+        levels.append(near[x.current])
+
+    # |s| ≤ V̄·I
+    cuts = [(power * turn.conj()).real - np.sqrt(upper[w]) * current for turn in turns]
+    # |s|²/w ≤ L
+    curved = [(2 * power * at.conj()).real - abs(at) ** 2 * Affine.of(w) - squared for at in places]
+    curved += [2 * level * current - level**2 - squared for level in levels]  # I² ≤ L
+    top = np.where(is_rated, most, 0)
+    secant = squared - (least + top) * current + least * top  # L ≤ (I̲ + Ī)·I − I̲·Ī
+    return [*cuts, *(cut * (1 / scale) for cut in curved), (secant * (1 / scale))[is_rated]]
 
 
 def _rated_currents(model: Model, lower: Floats, upper: Floats) -> Affine:
     """|I|² ≤ S̄²/w, with the secant of 1/w. The plain limit S̄²/w̲ is right at w̲ alone."""
     ac, flows, cuts = model.grid.ac, model.flows, []
+    is_in_mva = np.isfinite(ac.rating) & ~limits.is_rated_by_current(model.grid)
     for bus, current in ((ac.from_bus, flows.current_from), (ac.to_bus, flows.current_to)):
-        rated = np.isfinite(ac.rating) & (model.grid.buses.v_min[bus] > 0)
+        rated = is_in_mva & (model.grid.buses.v_min[bus] > 0)
         w = model.variables.w[bus[rated]]
         # |I|²·w̲/S̄² ≤ (w̲ + w̄ − w) / w̄
         secant = (lower[w] + upper[w] - Affine.of(w)) * (1 / upper[w])

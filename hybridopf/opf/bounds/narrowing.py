@@ -55,7 +55,7 @@ def narrow_with_loops(model: Model, found: Narrowed, effort: Effort, may_use_sdp
     )
     if not may_use_sdp or effort.is_over(found.best.value, found.bound):
         return
-    program = with_cuts(model, model.program.lower, model.program.upper)
+    program = with_cuts(model, model.program.lower, model.program.upper, found.best.iterate.x)
     sdp = _Sdp(LowRank(model, proof, effort.is_late), program, found, effort)
     sdp.in_low_rank(_COLUMNS[0])
     # What a small grid gets unasked comes first, so that asking never proves less.
@@ -68,7 +68,7 @@ def narrow_with_loops(model: Model, found: Narrowed, effort: Effort, may_use_sdp
         sdp.in_low_rank(columns, _CLOSED_SHARE)
     sdp.in_blocks(sizes, _CLOSED_SHARE)
     if sdp.relaxed is not None:
-        root = Box(program.lower, program.upper, found.bound, sdp.relaxed)
+        root = Box(model.program.lower, model.program.upper, found.bound, sdp.relaxed)
         found.best, bound = close_gap(model, SdpBoxes(sdp.solver), root, found.best, effort)
         found.bounds.append(("branching", bound))
 

@@ -16,6 +16,7 @@ from hybridopf.arrays import Floats, Ints
 from hybridopf.grid import limits
 from hybridopf.opf.bounds.effort import Effort
 from hybridopf.opf.model.build import Model
+from hybridopf.opf.points.recovery import misstated_losses
 from hybridopf.opf.points.repair import Candidate, examine, warm_repair
 from hybridopf.opf.solution import OPTIMAL_GAP, relative_gap
 from hybridopf.solvers.program import Iterate
@@ -94,36 +95,47 @@ def _better_point(model: Model, box: Box, best: Candidate, always_repair: bool) 
 
 
 def _blame(model: Model, solver: BoxSolver, box: Box, best: Candidate) -> Floats:
-    """What each corridor's invented power, then each link's burning, is roughly worth."""
+    """What each corridor's slack, each converter's, then each link's burning is roughly worth."""
     cones, x = model.program.cones, box.iterate.x
     slack = np.where(cones.excess(x) > _NOISE, cones.slack(x), 0)
     burnt = limits.circulating_dc_flow(model.grid, x[model.variables.dc_flow])
     lost = np.where(burnt > _NOISE, burnt, 0) * model.grid.dc.loss_factor
-    return np.r_[
-        solver.slack_prices(best) * slack * box.promise, lost / 100
-    ]  # burning is mostly nearly free
+    price = abs(best.iterate.equalities[model.balance_rows[0][model.grid.converters.dc_bus]])
+    misstated = abs(misstated_losses(model, x))
+    worth = np.r_[solver.slack_prices(best) * slack, price * misstated * (misstated > _NOISE)]
+    return np.r_[worth * box.promise, lost / 100]  # burning is mostly nearly free
 
 
 def _improve(
     model: Model, solver: BoxSolver, box: Box, blame: Floats, best: Candidate, effort: Effort
 ) -> list[Box]:
     """Boxes that together hold every point of this one that could beat the best."""
-    cones, worst = model.program.cones, int(blame.argmax())
-    if worst >= len(cones):
-        return [solver.solve(half, best) for half in _one_way(model, box, worst - len(cones))]
-    guilty = np.argsort(-blame[: len(cones)])[:_CORRIDORS_A_ROUND]
+    count, worst = len(model.program.cones) + len(model.grid.converters), int(blame.argmax())
+    if worst >= count:
+        return [solver.solve(half, best) for half in _one_way(model, box, worst - count)]
+    guilty = np.argsort(-blame[:count])[:_CORRIDORS_A_ROUND]
     guilty = guilty[blame[guilty] > _MINOR_BLAME * blame[worst]]
-    shrunk = solver.solve(_shrink(model, solver, box, guilty, best, effort), best)
+    sides = [side for k in guilty.tolist() for side in _sides(model, k)]
+    shrunk = solver.solve(_shrink(solver, box, sides, best, effort), best)
     has_gained = shrunk.bound - box.bound > _GOOD_SHRINK * (best.value - box.bound)
     if not has_gained:
-        is_tried = np.isin(np.arange(len(cones)), guilty)
+        is_tried = np.isin(np.arange(count), guilty)
         shrunk = replace(shrunk, promise=box.promise * np.where(is_tried, solver.fatigue, 1))
-    now = _blame(model, solver, shrunk, best)
-    is_exhausted = np.broadcast_to(shrunk.promise, len(cones))[worst] < _EXHAUSTED
-    if has_gained or effort.is_late() or (now.argmax() != worst and not is_exhausted):
+    has_moved_on = _blame(model, solver, shrunk, best).argmax() != worst
+    is_exhausted = np.broadcast_to(shrunk.promise, count)[worst] < _EXHAUSTED
+    if has_gained or effort.is_late() or (has_moved_on and not is_exhausted):
         return [shrunk]
-    halves = _halves(shrunk, np.array([cones.p[worst], cones.q[worst]]))
-    return [solver.solve(half, best) for half in halves] or [shrunk]
+    two_sided = [variable for variable, sign in _sides(model, worst)[:-1] if sign < 0]
+    return [solver.solve(half, best) for half in _halves(shrunk, np.array(two_sided))] or [shrunk]
+
+
+def _sides(model: Model, k: int) -> list[tuple[int, int]]:
+    """For a corridor, or after them a converter: each variable and sign to bound. w comes last."""
+    cones, x = model.program.cones, model.variables
+    if k < len(cones):
+        return [(v[k], sign) for v in (cones.q, cones.p) for sign in (1, -1)] + [(cones.w[k], 1)]
+    current, w = x.stations.current[k - len(cones)], x.w[model.grid.converters.bus[k - len(cones)]]
+    return [(current, 1), (current, -1), (w, -1)]
 
 
 def _one_way(model: Model, box: Box, link: int) -> list[Box]:
@@ -153,18 +165,16 @@ def _changed(values: Floats, index: Ints, new: Floats) -> Floats:
 
 
 def _shrink(
-    model: Model, solver: BoxSolver, box: Box, corridors: Ints, best: Candidate, effort: Effort
+    solver: BoxSolver, box: Box, sides: list[tuple[int, int]], best: Candidate, effort: Effort
 ) -> Box:
-    cones, lower, upper = model.program.cones, box.lower.copy(), box.upper.copy()
+    lower, upper = box.lower.copy(), box.upper.copy()
     box = replace(box, lower=lower, upper=upper)
-    for k in corridors:
-        sides = [(v[k], sign) for v in (cones.q, cones.p) for sign in (1, -1)] + [(cones.w[k], 1)]
-        for variable, sign in sides:
-            if effort.is_late():
-                break
-            reach = solver.least(box, variable, sign, best) - _NARROWEST
-            if sign > 0:
-                lower[variable] = max(min(reach, upper[variable] - _NARROWEST), lower[variable])
-            else:
-                upper[variable] = min(max(-reach, lower[variable] + _NARROWEST), upper[variable])
+    for variable, sign in sides:
+        if effort.is_late():
+            break
+        reach = solver.least(box, variable, sign, best) - _NARROWEST
+        if sign > 0:
+            lower[variable] = max(min(reach, upper[variable] - _NARROWEST), lower[variable])
+        else:
+            upper[variable] = min(max(-reach, lower[variable] + _NARROWEST), upper[variable])
     return box

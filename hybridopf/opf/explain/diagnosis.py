@@ -10,6 +10,7 @@ from hybridopf.grid.conversion import restate
 from hybridopf.grid.islands import find_parts, has_load, stranded_parts
 from hybridopf.grid.limits import Limit, angle_range
 from hybridopf.grid.model import Grid
+from hybridopf.grid.table import Role
 from hybridopf.opf.method import Method
 from hybridopf.opf.model.build import Model
 from hybridopf.opf.points.audit import power_tolerance
@@ -24,6 +25,9 @@ _ELASTIC = {
     Limit.CURRENT_FROM: "current",
     Limit.CURRENT_TO: "current",
     Limit.DC_MAX: "dc_rating",
+    Limit.STATION_P_MIN: "station_active_power",
+    Limit.STATION_P_MAX: "station_active_power",
+    Limit.STATION_CURRENT: "station_current",
     Limit.V_MIN: "voltage",
     Limit.V_MAX: "voltage",
     Limit.DROP_MIN: "voltage_drop",
@@ -137,6 +141,8 @@ def _bus_of(live: Grid, change: Change) -> int:
         return change.element
     if change.limit is Limit.P_MAX:
         return int(live.generators.bus[change.element])
+    if change.limit.table == "converters":
+        return int(live.converters.bus[change.element])
     branches = live.dc if change.limit is Limit.DC_MAX else live.ac
     return int(branches.from_bus[change.element])
 
@@ -220,13 +226,18 @@ def _elastic(model: Model) -> tuple[Model, Ints, list[Change]]:
         unknowns.extend(Change(kind, limit, element, sign) for element in elements.tolist())
         return first + np.arange(len(elements))
 
-    equalities, buses = program.equalities, np.arange(len(model.grid.buses))
-    for kind, rows in zip(("active_power", "reactive_power"), model.balance_rows, strict=True):
+    equalities, role = program.equalities, model.grid.buses.role
+    for kind, rows, may_take in (
+        ("active_power", model.balance_rows[0], role != Role.STATION),
+        ("reactive_power", model.balance_rows[1], role == Role.OWN),
+    ):
         for sign in (1, -1):
-            given = sign * Affine.of(new_slacks(kind, None, buses, sign))
-            equalities -= given.sum_into(rows, len(equalities))
+            given = sign * Affine.of(new_slacks(kind, None, np.flatnonzero(may_take), sign))
+            equalities -= given.sum_into(rows[may_take], len(equalities))
 
-    inequalities, radii, freed = program.inequalities, program.radii, []
+    is_kept = np.ones(len(program.inequalities))
+    is_kept[model.station_cones.rows] = 0  # they repeat the limit on a station's current
+    inequalities, radii, freed = program.inequalities * is_kept - (1 - is_kept), program.radii, []
     bounds = {"lower": program.lower.copy(), "upper": program.upper.copy()}
     for limit, kind in _ELASTIC.items():
         families = [family for family in model.families if family.limit is limit]
@@ -243,7 +254,9 @@ def _elastic(model: Model) -> tuple[Model, Ints, list[Change]]:
                 sign, bound = (1 if family.form == "upper" else -1), bounds[family.form]
                 excess = sign * (Affine.of(family.index) - bound[family.index]) - give
                 freed.append(excess[np.isfinite(bound[family.index])])
-                loosened = bound[family.index] * _LOOSE_W**sign if kind == "voltage" else np.inf
+                loosened = (
+                    bound[family.index] * _LOOSE_W**sign if kind == "voltage" else sign * np.inf
+                )
                 bound[family.index] = loosened
     program = replace(
         program,

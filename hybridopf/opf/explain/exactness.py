@@ -9,11 +9,13 @@ from hybridopf.grid import limits
 from hybridopf.grid.conditions import Condition, check_conditions
 from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
+from hybridopf.grid.table import Role
 from hybridopf.grid.topology import Forest, grow_forest
 from hybridopf.opf.bounds.dual_matrix import Certificate, certify
 from hybridopf.opf.method import Method
 from hybridopf.opf.model.build import Model
 from hybridopf.opf.points.audit import power_tolerance
+from hybridopf.opf.points.recovery import misstated_losses
 from hybridopf.opf.points.repair import Candidate
 from hybridopf.opf.solution import Solution
 from hybridopf.opf.solve import Relaxation, conclude, prepare_model, relax, with_diagnosis
@@ -71,7 +73,10 @@ def check_exactness(
     if (own := relaxation.candidate) is None:
         return Exactness(*before, solution)
     active, reactive = own.iterate.equalities[np.array(model.balance_rows)]
-    negative = np.flatnonzero(np.minimum(active, reactive) < -_ZERO_PRICE)
+    reactive = np.where(model.grid.buses.role == Role.DC, 0, reactive)
+    negative = np.flatnonzero(
+        (np.minimum(active, reactive) < -_ZERO_PRICE) & model.grid.buses.is_own
+    )
     faults = () if solution.exact else _faults(model, own, solution, active + 1j * reactive)
     certificates = tuple(certify(model, own.iterate))
     return Exactness(
@@ -107,7 +112,9 @@ def _faults(
     for k in np.flatnonzero(mismatch > min(tolerance / 2, mismatch.max(initial=0) / 2)):
         ends = np.array([ac.from_bus[k], ac.to_bus[k]])
         own_causes = {
-            "closes an AC loop": not forest.in_tree[forest.corridors.of_circuit[k]],
+            f"closes {'an AC' if ac.is_own[k] else 'a DC'} loop": not forest.in_tree[
+                forest.corridors.of_circuit[k]
+            ],
             "lossless branch": ac.z[k].real == 0,
             "negative resistance": ac.z[k].real < 0,
             "capacitive branch": ac.z[k].imag < 0,
@@ -121,6 +128,11 @@ def _faults(
     for k in np.flatnonzero((burnt > tolerance) & (dc.from_bus <= dc.to_bus)):
         causes = ["runs both ways", *at_buses(np.array([dc.from_bus[k], dc.to_bus[k]]))]
         faults.append(Fault(grid.describe(dc, k), burnt[k], tuple(causes)))
+    misstated = abs(misstated_losses(model, own.iterate.x))
+    for k in np.flatnonzero(misstated > tolerance / 2):
+        causes = ["its converter's loss does not follow from its current"]
+        causes += at_buses(grid.converters.dc_bus[[k]])
+        faults.append(Fault(grid.describe(grid.converters, k), misstated[k], tuple(causes)))
     return tuple(sorted(faults, key=lambda fault: -fault.mismatch))
 
 

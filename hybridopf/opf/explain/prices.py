@@ -3,7 +3,7 @@
 import numpy as np
 
 from hybridopf.arrays import Floats
-from hybridopf.grid.limits import Limit
+from hybridopf.grid.limits import Limit, is_rated_by_current
 from hybridopf.opf.model.build import Model
 from hybridopf.opf.points.repair import Candidate
 from hybridopf.opf.solution import Prices
@@ -36,7 +36,11 @@ def _when_tightened(model: Model, iterate: Iterate) -> Floats:
     inner_from = abs(ac.ratio_from) * v_max[ac.from_bus]
     inner_to = abs(ac.ratio_to) * v_max[ac.to_bus]
     is_uncharged = (ac.shunt_from == 0) & (ac.shunt_to == 0)
-    has_equal_rows = is_uncharged & np.isclose(inner_from, inner_to, rtol=1e-9, atol=0)
+    has_equal_rows = (
+        is_uncharged
+        & is_rated_by_current(model.grid)
+        & np.isclose(inner_from, inner_to, rtol=1e-9, atol=0)
+    )
     ends = [f for f in model.families if f.limit is Limit.RATING and f.form == "inequality"]
     both = np.zeros(len(ac))
     for end in ends:

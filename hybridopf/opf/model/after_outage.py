@@ -15,8 +15,6 @@ from hybridopf.opf.model.build import Model
 from hybridopf.solvers.affine import Affine
 from hybridopf.solvers.program import Program
 
-_BRANCH_LIMITS = ("rating", "current", "drop", "angle")
-
 
 def program_after(
     model: Model, state: Grid, left: tuple[Bools, Bools, Bools], is_lit: Bools
@@ -47,7 +45,7 @@ def program_after(
 
     rows, discs = np.ones(len(program.inequalities)), np.ones(len(program.discs))
     for family in model.families:
-        if family.limit.startswith(_BRANCH_LIMITS):
+        if family.limit.table == "ac":
             (discs if family.form == "disc" else rows)[family.index[lost_ac[family.members]]] = 0
         elif family.limit.startswith("capability"):
             rows[family.index[lost_units[family.members]]] = 0

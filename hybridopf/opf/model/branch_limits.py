@@ -13,7 +13,7 @@ from hybridopf.solvers.affine import Affine
 
 def limit_flows(b: Builder, grid: Grid, flows: Products) -> Ints:
     """Returns the rows of the current limits that MVA limits imply."""
-    ac, implied = grid.ac, [np.empty(0, int)]
+    ac, by_current, implied = grid.ac, limits.is_rated_by_current(grid), [np.empty(0, int)]
     ends = (
         (
             ac.from_bus,
@@ -29,14 +29,16 @@ def limit_flows(b: Builder, grid: Grid, flows: Products) -> Ints:
         rated = b.limit(Limit.RATING, np.isfinite(most), current * most**-2 - 1, 2 / ac.rating)
         b.limit(own, np.isfinite(own_max), current * own_max**-2 - 1, 2 / own_max)  # |I|²/Ī² ≤ 1
         # Ī = S̄/V̄ falls as that maximum is eased, and Ī = S̄/V̲ rises as that minimum is.
-        at = bus[np.isfinite(most)]
-        if grid.settings.flow_limit == "current":
-            b.derive(Limit.V_MAX, at, rated, -2 / grid.buses.v_max[at])
-        else:
-            b.derive(Limit.V_MIN, at, rated, 2 / grid.buses.v_min[at])
-        if grid.settings.flow_limit == "mva":
-            b.disc(Limit.RATING, np.isfinite(ac.rating), power, ac.rating)
-            implied.append(rated)
+        at, on_current = bus[np.isfinite(most)], by_current[np.isfinite(most)]
+        for limit, voltage, sign, chosen in (
+            (Limit.V_MAX, grid.buses.v_max, -1, on_current),
+            (Limit.V_MIN, grid.buses.v_min, 1, ~on_current),
+        ):
+            if chosen.any():
+                b.derive(limit, at[chosen], rated[chosen], sign * 2 / voltage[at[chosen]])
+        if not by_current.all():
+            b.disc(Limit.RATING, np.isfinite(ac.rating) & ~by_current, power, ac.rating)
+            implied.append(rated[~on_current])
     return np.concatenate(implied)
 
 
@@ -45,9 +47,10 @@ def rated_current(grid: Grid, bus: Ints) -> Floats:
 
     Under MVA limits this follows from |S| ≤ S̄, but not in the relaxation, which it tightens.
     """
-    voltage = grid.buses.v_max if grid.settings.flow_limit == "current" else grid.buses.v_min
+    buses = grid.buses
+    voltage = np.where(limits.is_rated_by_current(grid), buses.v_max[bus], buses.v_min[bus])
     with np.errstate(divide="ignore"):
-        return grid.ac.rating / voltage[bus]
+        return grid.ac.rating / voltage
 
 
 def limit_drops(b: Builder, grid: Grid, w: Ints) -> None:

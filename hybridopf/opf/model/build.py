@@ -15,6 +15,14 @@ from hybridopf.opf.model.branch_limits import limit_angles, limit_drops, limit_f
 from hybridopf.opf.model.builder import Builder, Family
 from hybridopf.opf.model.copies import Copies
 from hybridopf.opf.model.products import Products, matrix_products
+from hybridopf.opf.model.stations import (
+    StationCones,
+    StationVariables,
+    converter_losses,
+    relax_converters,
+    station_variables,
+    taken_by_stations,
+)
 from hybridopf.solvers.affine import Affine
 from hybridopf.solvers.program import Program
 
@@ -27,6 +35,7 @@ class Variables:
     dc_flow: Ints
     converter_q: Ints  # for each bus
     absorbed: tuple[Ints, Ints]  # P and Q at each bus; fixed at 0 while lower bounds are kept
+    stations: StationVariables
     load_scale: Ints  # one variable, fixed at 1 unless it is maximised
 
 
@@ -51,10 +60,16 @@ class Model:
     balance_rows: tuple[Ints, Ints]  # active and reactive
     tie_rows: Ints  # the equalities that hold by themselves where the products come from voltages
     implied_rows: Ints  # and the inequalities that follow from others there
+    station_cones: StationCones
     maximises_load: bool
     coupling: Coupling | None
     shared: Ints  # the coupling's variables
     coupled_rows: slice  # and its inequalities
+
+    @property
+    def is_tree(self) -> bool:
+        """Whether the cones of the corridors are all that the relaxation relaxes."""
+        return not len(self.forest.chords) and not len(self.grid.converters)
 
 
 def build_model(
@@ -73,9 +88,9 @@ def build_model(
     buses, units, dc, settings = grid.buses, grid.generators, grid.dc, grid.settings
     forest, size, b = grow_forest(grid), len(buses), Builder()
 
-    absorbable = 0.0 if settings.lower_bounds else np.inf
+    absorbable = np.where(buses.is_own & (not settings.lower_bounds), np.inf, 0)
     x = Variables(
-        w=b.limited_variables(buses.v_min, buses.v_max, Limit.V_MIN, Limit.V_MAX, power=2),
+        w=b.limited_variables(*limits.voltage_range(grid), Limit.V_MIN, Limit.V_MAX, power=2),
         p=b.limited_variables(active_minimum(grid), units.p_max, Limit.P_MIN, Limit.P_MAX),
         q=b.limited_variables(units.q_min, units.q_max, Limit.Q_MIN, Limit.Q_MAX),
         dc_flow=b.limited_variables(dc.p_min, dc.p_max, Limit.DC_MIN, Limit.DC_MAX),
@@ -83,6 +98,7 @@ def build_model(
             *limits.converter_range(grid), Limit.CONVERTER_Q_MIN, Limit.CONVERTER_Q_MAX
         ),
         absorbed=(b.variables(size, 0, absorbable), b.variables(size, 0, absorbable)),
+        stations=station_variables(b, grid),
         load_scale=b.variables(1, *((0, np.inf) if maximise_load else (1, 1))),
     )
     products = matrix_products if in_matrix else branch_flow_products
@@ -93,6 +109,7 @@ def build_model(
     limit_drops(b, grid, x.w)
     limit_angles(b, grid, flows, every_limit)
     _limit_generators(b, grid, x)
+    station_cones = relax_converters(b, grid, x.stations, x.w)
     first_coupled, shared = b.inequality_count, np.empty(0, int)
     if coupling:
         shared = coupling.add(b, x)
@@ -119,6 +136,7 @@ def build_model(
         balance_rows=balance_rows,
         tie_rows=tie_rows,
         implied_rows=implied_rows,
+        station_cones=station_cones,
         maximises_load=maximise_load,
         coupling=coupling,
         shared=shared,
@@ -162,7 +180,7 @@ def active_minimum(grid: Grid) -> Floats:
     by_price = np.lexsort((units.cost.slope(units.p_min), units.bus))
     cheapest = by_price[np.unique(units.bus[by_price], return_index=True)[1]]
     minimum = units.p_min.copy()
-    minimum[cheapest] = -np.inf
+    minimum[cheapest[units.is_own[cheapest]]] = -np.inf
     return minimum
 
 
@@ -192,6 +210,7 @@ def _shortfall(grid: Grid, x: Variables, flows: Products) -> Affine:
         - ((1 - dc.loss_factor) * sent - dc.static_loss).sum_into(dc.to_bus, size)
         - generation.sum_into(grid.generators.bus, size)
         - 1j * Affine.of(x.converter_q)
+        + taken_by_stations(grid, x.stations, x.w)
         + (Affine.of(x.absorbed[0]) + 1j * Affine.of(x.absorbed[1]))
     )
 
@@ -211,6 +230,7 @@ def _minimise_costs(
         (flows.power_from + flows.power_to).real * weight[grid.ac.from_bus],
         grid.buses.shunt.real * weight * Affine.of(x.w),
         (dc.loss_factor * Affine.of(x.dc_flow) + dc.static_loss) * weight[dc.from_bus],
+        converter_losses(grid, x.stations) * weight[grid.converters.bus],
     ]
     b.minimise(settings.loss_weight * grid.base_mva * Affine.stack(losses))
 

@@ -89,6 +89,13 @@ class Builder:
         self._radii.append(Affine.fixed(np.ones(len(members))))
         self.families.append(Family(limit, members, "disc", rows, Affine.fixed(rate)))
 
+    def cone(self, form: Affine, radius: Affine) -> Ints:
+        """|form| ≤ radius, for a radius that is no constant. Returns the discs."""
+        rows = _next(self._discs, len(form))
+        self._discs.append(form)
+        self._radii.append(radius)
+        return rows
+
     def minimise(self, terms: Affine) -> None:
         self._linear_costs.append(terms)
 

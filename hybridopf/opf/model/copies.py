@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from hybridopf.arrays import Floats, Ints
-from hybridopf.grid.model import Grid
+from hybridopf.grid.model import BUS_COLUMNS, Grid
 
-_TABLES = ("buses", "generators", "ac", "dc")
+_TABLES = ("buses", *BUS_COLUMNS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,15 +45,11 @@ class Copies:
 
 
 def _moved(state: Grid, first_bus: int) -> Grid:
-    def moved(table: Any, *ends: str) -> Any:
-        return replace(table, **{end: getattr(table, end) + first_bus for end in ends})
-
-    return replace(
-        state,
-        generators=moved(state.generators, "bus"),
-        ac=moved(state.ac, "from_bus", "to_bus"),
-        dc=moved(state.dc, "from_bus", "to_bus"),
-    )
+    tables: dict[str, Any] = {}
+    for name, ends in BUS_COLUMNS.items():
+        table = getattr(state, name)
+        tables[name] = replace(table, **{end: getattr(table, end) + first_bus for end in ends})
+    return replace(state, **tables)
 
 
 def _appended(table: Any, more: Any) -> Any:

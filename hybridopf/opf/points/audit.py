@@ -4,7 +4,7 @@ It starts again from the voltages and the admittances, and shares no algebra wit
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -28,6 +28,9 @@ class OperatingPoint:
     converter_q: Floats  # for each bus
     absorbed: Complexes  # for each bus; only without lower bounds, and never in a valid point
     load_scale: float = 1.0
+    # For each station, what its converter takes at its terminal and from its DC bus
+    station_power: Complexes = field(default_factory=lambda: np.empty(0, complex))
+    station_dc: Floats = field(default_factory=lambda: np.empty(0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,21 +89,29 @@ def audit(grid: Grid, point: OperatingPoint, *, lower_bounds: bool = True) -> Au
     np.add.at(surplus, units.bus, point.generation)
     np.add.at(surplus, np.r_[dc.to_bus, dc.from_bus], np.r_[arrived, -sent])
     np.subtract.at(surplus, np.r_[ac.from_bus, ac.to_bus], np.r_[s_from, s_to])
+    stations, s, p_dc = grid.converters, point.station_power, point.station_dc
+    in_filters = abs(v[stations.filter_bus]) ** 2 * stations.filter_shunt.conj()
+    at_stations = np.r_[stations.bus, stations.dc_bus, stations.filter_bus]
+    np.subtract.at(surplus, at_stations, np.r_[s, p_dc, in_filters])
     imbalance = abs(surplus - point.absorbed)
+    current = abs(s) / abs(v[stations.bus])  # |s| = |V|·I
+    in_converters = stations.loss_a + stations.loss_b * current + stations.loss_c * current**2
 
     drop = abs(v[ac.to_bus]) / abs(v[ac.from_bus]) - 1  # ν = |V_to| / |V_from| − 1
     # δ = arg(V_from*·V_to), taken within 180° of the phase shift
     angle = np.angle(v[ac.from_bus].conj() * v[ac.to_bus] * ac.ratio) + ac.idle_angle
     tolerance = power_tolerance(grid)
     # The paper's current limit, rating / V̄, is the rating applied to |I|·V̄.
-    volts = buses.v_max if grid.settings.flow_limit == "current" else abs(v)
+    ends = np.array([ac.from_bus, ac.to_bus])
+    volts = np.where(limits.is_rated_by_current(grid), buses.v_max[ends], abs(v)[ends])
     currents = abs(np.array([i_from, i_to]))
-    loading = currents * volts[[ac.from_bus, ac.to_bus]]
+    loading = currents * volts
     margins = _margins(grid, point, currents, loading, drop, angle)
 
     checks = {
         "power balance": imbalance,
         BOTH_WAYS: limits.circulating_dc_flow(grid, sent),
+        "station loss": abs(s.real + p_dc - in_converters),
         "fixed power factor": abs(q - units.q_over_p * p)[np.isfinite(units.q_over_p)],
         "absorbed power": abs(point.absorbed) * lower_bounds,
     }
@@ -110,6 +121,7 @@ def audit(grid: Grid, point: OperatingPoint, *, lower_bounds: bool = True) -> Au
 
     cost = float(units.cost.at(p).sum() + units.q_cost.at(q).sum() + dc.cost.at(sent).sum())
     losses = float((s_from + s_to).real.sum() + in_shunts.real.sum() + (sent - arrived).sum())
+    losses += float(in_converters.sum())
     settings = grid.settings
     objective = settings.cost_weight * cost + settings.loss_weight * losses * grid.base_mva
     return Audit(
@@ -135,7 +147,7 @@ def _margins(
     drop: Floats,
     angle: Floats,
 ) -> dict[Limit, Margin]:
-    buses, units, ac, dc = grid.buses, grid.generators, grid.ac, grid.dc
+    units, ac, dc, stations = grid.generators, grid.ac, grid.dc, grid.converters
     vm, p, q = abs(point.voltage), point.generation.real, point.generation.imag
     margins, tolerance = {}, power_tolerance(grid)
 
@@ -154,9 +166,12 @@ def _margins(
     within("angle", angle, limits.angle_range(grid), _ANGLE_TOLERANCE)
     within("dc", point.dc_flow, (dc.p_min, dc.p_max))
     within("converter_q", point.converter_q, limits.converter_range(grid))
-    within("v", vm, (buses.v_min, buses.v_max), _VOLTAGE_TOLERANCE)
+    within("v", vm, limits.voltage_range(grid), _VOLTAGE_TOLERANCE)
     within("p", p, (units.p_min, units.p_max))
     within("q", q, (units.q_min, units.q_max))
+    within("station_p", point.station_power.real, (stations.p_min, stations.p_max))
+    within("station_q", point.station_power.imag, (stations.q_min, stations.q_max))
+    check(Limit.STATION_CURRENT, abs(point.station_power) / vm[stations.bus], stations.current_max)
     sloped, low, high = limits.capability_lines(units)
     q_low = np.where(sloped, low.slope * p + low.intercept, -np.inf)
     within("capability", q, (q_low, np.where(sloped, high.slope * p + high.intercept, np.inf)))

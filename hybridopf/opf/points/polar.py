@@ -9,11 +9,12 @@ from scipy import sparse
 from hybridopf.arrays import Complexes, Floats
 from hybridopf.grid.admittance import incidence
 from hybridopf.opf.model.build import Model
+from hybridopf.opf.model.stations import WithConverters
 from hybridopf.opf.model.voltages import Network, Polar
 from hybridopf.opf.points.audit import OperatingPoint, power_tolerance
 from hybridopf.opf.points.recovery import recover_voltages, unpack
 from hybridopf.solvers.program import Iterate, Program
-from hybridopf.solvers.substitution import LocalOptimum, Start, Substituted
+from hybridopf.solvers.substitution import Lifting, LocalOptimum, Start, Substituted
 
 _MOST_STEPS = 150  # most grids take 20 to 40
 # The first barrier: from a cold start, the same further from the limits, from a relaxation's
@@ -23,6 +24,7 @@ _AUDIT_MARGIN = 100  # limits are scaled to 1, and the audit's tolerance is abso
 
 # The cold start's least squares.
 _LOOSE, _FIRM = 1e-6, 1e8  # what holds an angle at 0: barely, but at a root
+_STIRRED = 0.05  # p.u.
 _MIDDLE_PULL = 1e3  # what holds |V| mid-range; a branch of |y|² above this wins against it
 
 
@@ -38,6 +40,9 @@ class PolarSolver:
 
     def __init__(self, model: Model, program: Program) -> None:
         self.model, self.polar = model, Polar(Network.of(model))
+        self.lifting: Lifting = self.polar
+        if len(terminals := model.grid.converters.bus):
+            self.lifting = WithConverters(self.polar, terminals, model.variables.stations)
         self.equalities = np.ones(len(program.equalities), bool)
         self.rows = np.ones(len(program.inequalities), bool)
         self.equalities[model.tie_rows] = self.rows[model.implied_rows] = False
@@ -72,26 +77,36 @@ class PolarSolver:
         return replace(found, iterate=iterate)
 
     def _own(self, program: Program) -> Program:
+        program = self.model.station_cones.removed_from(program)
         equalities, rows = program.equalities[self.equalities], program.inequalities[self.rows]
         return replace(program, equalities=equalities, inequalities=rows)
 
     def _problem(self, program: Program) -> Substituted:
         tolerance = power_tolerance(self.model.grid) / _AUDIT_MARGIN
-        return Substituted(self._own(program), self.polar, tolerance)
+        return Substituted(self._own(program), self.lifting, tolerance)
 
     def _start(self, near: Iterate | None, mu: float) -> Start:
         model, forest = self.model, self.model.forest
         if near is None:
             prices = np.zeros(len(self.equalities))
             prices[model.balance_rows[0]] = 1
-            unknowns = self.polar.unknowns(idle_voltages(model))
-            return Start(unknowns, _middle(model), prices[self.equalities], mu)
+            x = _middle(model)
+            # An idle converter sits on the kink of its losses, which it would leave only slowly.
+            x[model.variables.stations.p] += _STIRRED * np.minimum(
+                model.grid.converters.current_max, 1
+            )
+            return Start(self._unknowns(idle_voltages(model), x), x, prices[self.equalities], mu)
         voltage = recover_voltages(model.grid, forest, unpack(model, near.x))
         voltage *= np.exp(-1j * np.angle(voltage[forest.roots]))[forest.island]
-        near = replace(near, inequalities=near.inequalities[self.rows])
-        return Start(
-            self.polar.unknowns(voltage), near.x, near.equalities[self.equalities], mu, near
-        )
+        on_rows, on_discs = near.inequalities.copy(), near.discs.copy()
+        on_rows[model.station_cones.rows] = on_discs[model.station_cones.discs] = 0
+        near = replace(near, inequalities=on_rows[self.rows], discs=on_discs)
+        unknowns = self._unknowns(voltage, near.x)
+        return Start(unknowns, near.x, near.equalities[self.equalities], mu, near)
+
+    def _unknowns(self, voltage: Complexes, x: Floats) -> Floats:
+        stations = self.model.variables.stations
+        return np.r_[self.polar.unknowns(voltage), x[stations.p], x[stations.q]]
 
 
 def variables_at(model: Model, point: OperatingPoint) -> Floats:
@@ -104,6 +119,7 @@ def variables_at(model: Model, point: OperatingPoint) -> Floats:
     x[polar.variables] = polar.at(polar.unknowns(voltage)).values
     x[own.p], x[own.q] = point.generation.real, point.generation.imag
     x[own.dc_flow], x[own.converter_q], x[own.load_scale] = point.dc_flow, point.converter_q, 1
+    x[own.stations.p], x[own.stations.q] = point.station_power.real, point.station_power.imag
     return x
 
 

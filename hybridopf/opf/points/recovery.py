@@ -10,6 +10,7 @@ from hybridopf.grid.model import Grid
 from hybridopf.grid.topology import Forest
 from hybridopf.opf.model.branch_flow import far_end
 from hybridopf.opf.model.build import Model
+from hybridopf.opf.model.stations import converter_losses
 from hybridopf.opf.points.audit import OperatingPoint
 
 
@@ -25,6 +26,8 @@ class Relaxed:
     converter_q: Floats
     absorbed: Complexes
     load_scale: float
+    station_power: Complexes
+    station_loss: Floats
 
 
 def unpack(model: Model, x: Floats) -> Relaxed:
@@ -38,6 +41,8 @@ def unpack(model: Model, x: Floats) -> Relaxed:
         converter_q=x[variables.converter_q],
         absorbed=x[variables.absorbed[0]] + 1j * x[variables.absorbed[1]],
         load_scale=float(x[variables.load_scale[0]]),
+        station_power=x[variables.stations.p] + 1j * x[variables.stations.q],
+        station_loss=converter_losses(model.grid, variables.stations).at(x),
     )
 
 
@@ -81,6 +86,8 @@ def recover(grid: Grid, forest: Forest, relaxed: Relaxed) -> OperatingPoint:
         converter_q=converter_q,
         absorbed=absorbed,
         load_scale=relaxed.load_scale,
+        station_power=relaxed.station_power,
+        station_dc=relaxed.station_loss - relaxed.station_power.real,
     )
 
 
@@ -103,3 +110,10 @@ def _net_lossless_links(grid: Grid, flow: Floats) -> Floats:
     lossy = np.add(*limits.dc_flows_along_and_against(grid, dc.p_min + (dc.loss_factor > 0))) > 0.5
     share = np.clip(against / np.maximum(along, 1e-300), 0, 1)
     return flow - np.where(lossy, 0, share * (flow - dc.p_min))
+
+
+def misstated_losses(model: Model, x: Floats) -> Floats:
+    """For each converter, its loss in the relaxation less the one that its current would give."""
+    own, relaxed = model.grid.converters, unpack(model, x)
+    current = abs(relaxed.station_power) / np.sqrt(relaxed.w[own.bus])
+    return relaxed.station_loss - (own.loss_a + own.loss_b * current + own.loss_c * current**2)

@@ -11,10 +11,11 @@ import numpy as np
 from hybridopf.grid import limits
 from hybridopf.opf.model.build import Model
 from hybridopf.opf.model.products import of_leads
+from hybridopf.opf.model.stations import SMOOTHING
 from hybridopf.opf.points import polar
 from hybridopf.opf.points.audit import BOTH_WAYS, Audit, OperatingPoint, audit, power_tolerance
 from hybridopf.opf.points.recovery import recover, recover_voltages, unpack
-from hybridopf.solvers.ipopt import Angles, solve_ipopt
+from hybridopf.solvers.ipopt import Angles, Moduli, solve_ipopt
 from hybridopf.solvers.program import Iterate, Program, with_fixed_variables
 from hybridopf.solvers.warm_step import close_cones
 from hybridopf.stopwatch import timed
@@ -77,7 +78,7 @@ def first_local_optimum(model: Model, should_stop: Callable[[], bool]) -> Candid
 
 def warm_repair(model: Model, start: Iterate) -> Candidate | None:
     """The local optimum near a relaxation's point."""
-    if len(model.forest.chords):
+    if not model.is_tree:
         return _descend(model, start, "newton", partial(_polar, mu=polar.RELAXED_MU))
     return _descend(model, start, "newton", _newton)
 
@@ -90,7 +91,7 @@ def repair(
     def is_late() -> bool:
         return time.monotonic() > deadline
 
-    if len(model.forest.chords):
+    if not model.is_tree:
         starts = [(None, polar.CAUTIOUS_MU), (start, polar.RELAXED_MU)]
     else:
         starts = [(None, polar.COLD_MU)] if first is None else []
@@ -185,7 +186,9 @@ def _ipopt(model: Model, program: Program, start: Iterate, deadline: float) -> t
     x, cones = start.x.copy(), program.cones
     x[cones.l] -= cones.slack(x)
     angles = _angles(model, start) if len(model.forest.chords) else None
-    return solve_ipopt(program, x, angles, deadline)
+    own, w = model.variables.stations, model.variables.w[model.grid.converters.bus]
+    moduli = Moduli(w, own.p, own.q, own.squared, own.current, SMOOTHING)
+    return solve_ipopt(model.station_cones.removed_from(program), x, angles, moduli, deadline)
 
 
 def _angles(model: Model, start: Iterate) -> Angles:

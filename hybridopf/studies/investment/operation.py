@@ -72,7 +72,7 @@ def for_means(method: Method, model: Model, table: Table) -> Method:
     """Only a convex relaxation's bound passes from means to rows, so groups get no tightening."""
     if not table.is_grouped:
         return method
-    rounds = method.free_rounds if len(model.forest.chords) else 0
+    rounds = 0 if model.is_tree else method.free_rounds
     return replace(method, gap=None, time_limit=None, free_rounds=rounds)
 
 

@@ -12,8 +12,8 @@ from hybridopf.errors import InputError
 from hybridopf.grid.conversion import Corridor, circuits_of, corridor_names, original_ac_grid
 from hybridopf.grid.demand import Scenario
 from hybridopf.grid.model import Grid
-from hybridopf.grid.topology import Corridors, grow_forest, spanning_tree
-from hybridopf.grid.trees import Chords, all_trees, count_trees, forest_without
+from hybridopf.grid.topology import Corridors, is_ac_corridor, spanning_tree
+from hybridopf.grid.trees import FIXED, Chords, all_trees, count_trees, forest_without
 from hybridopf.opf.method import Method
 from hybridopf.opf.solve import prepare_model
 from hybridopf.opf.tree_choice import meshed_flows
@@ -47,7 +47,7 @@ def plan(grid: Grid, request: PlanRequest, method: Method, workers: Workers) -> 
     )
     _check(judge, request)
     rank = corridor_ranks(grid, judge.corridors, request, whole_tree=request.max_lines is None)
-    state = Plan(judge, *count_trees(grow_forest(judge.live)))
+    state = Plan(judge, *count_trees(judge.live))
     try:
         if request.max_lines is not None:
             state.search = "staged"
@@ -91,7 +91,8 @@ def corridor_ranks(
             f"the corridors in --keep form a loop, which {a}-{b} closes. Leave one out."
         )
     transformer = (corridors.total(live.ac.is_transformer) > 0) & (not request.convert_transformers)
-    return np.select([kept, transformer], [_KEPT, _TRANSFORMER], LINE)
+    is_fixed = ~is_ac_corridor(live, corridors)
+    return np.select([is_fixed, kept, transformer], [FIXED, _KEPT, _TRANSFORMER], LINE)
 
 
 def _judge_ac(state: Plan, deadline: float) -> Judge:
@@ -122,7 +123,7 @@ def _choose_tree(
 ) -> bool:
     live, corridors = state.judge.live, state.judge.corridors
     in_tree = spanning_tree(len(live.buses), corridors, np.lexsort((-meshed_flows(live), -rank)))
-    first = frozenset(np.flatnonzero(~in_tree).tolist())
+    first = frozenset(np.flatnonzero(~in_tree & (rank != FIXED)).tolist())
     work = _EXHAUSTIVE_WORK * max(min(seconds, 1e6) / DEFAULT_SECONDS, 0.1)
     trees = all_trees(live, first, rank, int(work / (len(live.buses) * len(state.judge.scenarios))))
     if trees is None:

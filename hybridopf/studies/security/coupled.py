@@ -22,8 +22,6 @@ from hybridopf.solvers.program import Iterate
 # With no cost at all, the copies stay slack and burn power in links. This is for the point only.
 COPY_WEIGHT = 1e-4
 _BINDING = 30  # times that weight; a smaller multiplier comes from the weight itself
-_TABLE_OF = {"v": "buses", "converter": "buses", "dc": "dc"}
-_TABLE_OF |= dict.fromkeys(("p", "q", "capability"), "generators")
 _RATINGS = (Limit.RATING, Limit.CURRENT_FROM, Limit.CURRENT_TO, Limit.DC_MAX)
 
 
@@ -77,6 +75,8 @@ class Secured:
             dc_flow=whole.dc_flow[dc],
             converter_q=whole.converter_q[buses],
             absorbed=whole.absorbed[buses],
+            station_power=whole.station_power[self.copies.rows("converters", copy)],
+            station_dc=whole.station_dc[self.copies.rows("converters", copy)],
         )
 
     def prices(self, whole: Prices) -> Prices:
@@ -87,7 +87,7 @@ class Secured:
         nodal -= self.copies.weights[1:].sum() * typical_price(self.base)
         shadow = {}
         for limit, values in whole.shadow.items():
-            table = _TABLE_OF.get(limit.split("_")[0], "ac")
+            table = limit.table
             factor = self.rules.emergency_percent / 100 if limit in _RATINGS else 1
             shadow[limit] = self._summed(
                 table, values * np.where(self.copies.copy_of(table), factor, 1)

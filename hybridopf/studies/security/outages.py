@@ -101,7 +101,7 @@ def check_outage(
 ) -> tuple[OutageRow, tuple[str, ...]]:
     state, base = without(screen.grid, outage), dispatch.grid.base_mva
     row = OutageRow(name, outage.kind, outage.row, outage.where, outage.is_radial, "secure")
-    row = replace(row, island_on_links=len(state.dc) > 0 and leaves_an_island_on_links(state))
+    row = replace(row, island_on_links=leaves_an_island_on_links(state))
     part, is_lit = find_parts(state), lit_buses(state)
     if len(np.unique(part)) <= screen.part_count:
         if screen(outage).point is not None:
@@ -110,7 +110,8 @@ def check_outage(
     else:
         # A new island that stays lit needs an angle reference, which the screen does not have.
         is_one_piece = len(np.unique(part[is_lit])) == screen.part_count == 1
-        is_served = is_one_piece and screen(outage, is_lit).point is not None
+        can_screen = is_one_piece and bool(is_lit[state.converters.bus].all())
+        is_served = can_screen and screen(outage, is_lit).point is not None
     output = dispatch.point.generation.real[survivors(screen.grid, outage)[2]]
     found = least_shedding(state, output, method, is_served)
     status = "sheds" if found.is_proven else "unknown"

@@ -14,6 +14,7 @@ from hybridopf.grid.outages import (
     survivors,
     with_emergency_ratings,
     within_reach,
+    without,
 )
 from hybridopf.opf.model.after_outage import program_after
 from hybridopf.opf.model.build import build_model
@@ -47,6 +48,7 @@ class Screen:
     """Set up once for a dispatch, and used for many outages."""
 
     def __init__(self, dispatch: Dispatch, rules: Rules) -> None:
+        self.dispatch, self.rules = dispatch, rules
         emergency = with_emergency_ratings(dispatch.grid, rules)
         self.grid = within_reach(emergency, dispatch.point.generation.real, rules)
         self.part_count = len(set(find_parts(self.grid).tolist()))
@@ -58,6 +60,8 @@ class Screen:
 
     def __call__(self, outage: Outage, is_lit: Bools | None = None) -> Screened:
         """With `is_lit`, the point is one of those buses alone, and the others are switched off."""
+        if outage.station_rows:  # a converter is part of the solver's set-up, so that is made anew
+            return self._without_station(outage)(replace(outage, station_rows=()), is_lit)
         grid = self.grid
         is_lit = np.ones(len(grid.buses), bool) if is_lit is None else is_lit
         ac, dc, units = survivors(grid, outage)
@@ -95,6 +99,14 @@ class Screen:
                 return Screened(seen[0][0])
             x = ended.iterate.x
         return Screened(None, float(np.nan_to_num(ended.violation, nan=np.inf)))
+
+    def _without_station(self, outage: Outage) -> "Screen":
+        grid, point = self.dispatch.grid, self.dispatch.point
+        left = ~np.isin(grid.converters.row, outage.station_rows)
+        point = replace(
+            point, station_power=point.station_power[left], station_dc=point.station_dc[left]
+        )
+        return Screen(Dispatch(without(grid, outage), point), self.rules)
 
     def _one_way(self, program: Program, x: Floats) -> tuple[Program, Iterate]:
         """The program with a price on each link's lesser direction, and x netted, as a start."""

@@ -99,7 +99,7 @@ def secure_against(
         return Security(proof, plain, (), (), search.unsurvivable, (), search.conflicting, radial)
     solution, binding = _concluded(found, covered, plain, rules, method, started)
     states = (state_after(plain.grid, outage, rules) for outage in covered)
-    if len(plain.grid.dc) and any(map(leaves_an_island_on_links, states)):
+    if any(map(leaves_an_island_on_links, states)):
         solution = solution.with_notes(GRID_FORMING)
     if is_cut_short and solution.status is Status.OPTIMAL:
         solution = replace(solution, status=Status.FEASIBLE)  # of a smaller problem than was asked

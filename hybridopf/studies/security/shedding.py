@@ -21,7 +21,8 @@ SPILL_WEIGHT = 0.1
 _LOSS_WEIGHT = 1e-4  # of shedding: it only picks among points that shed alike
 _DECIDING_GAP = 0.9  # any bound well above 0 decides the status
 _MOST_BINDING = 3
-_PRICED = 1e-3  # MW less shed for a typical step in a limit; below it, the limit is not the cause
+# The limit is a cause if a typical step in it saves this many MW.
+_PRICED, _POWER_STEP, _VOLTAGE_STEP = 1e-3, 0.01, 0.001
 
 
 @dataclass(frozen=True)
@@ -164,7 +165,8 @@ def _binding(solution: Solution, live: Grid) -> tuple[str, ...]:
         return ()
     grid, found = solution.grid, list[tuple[float, str]]()
     for limit in Limit:
-        table, step = _TYPICAL_STEPS[limit.split("_")[0]]
+        table = limit.table
+        step = _VOLTAGE_STEP if limit.quantity in ("v", "drop", "angle") else _POWER_STEP
         worth = solution.prices.shadow[limit] * step * solution.binding(limit)
         if table == "generators":
             worth = worth[: len(live.generators)]
@@ -175,14 +177,3 @@ def _binding(solution: Solution, live: Grid) -> tuple[str, ...]:
             found.append((worth[k], f"{limit} of {grid.describe(getattr(grid, table), k)}"))
     named = [text for worth, text in sorted(found, reverse=True) if worth > _PRICED]
     return tuple(dict.fromkeys(named))[:_MOST_BINDING]
-
-
-# For each kind of limit: its table, and a step that counts as much as 0.01 p.u. of power does.
-_TYPICAL_STEPS = {
-    **dict.fromkeys(("p", "q", "capability"), ("generators", 0.01)),
-    **dict.fromkeys(("rating", "current"), ("ac", 0.01)),
-    **dict.fromkeys(("drop", "angle"), ("ac", 0.001)),
-    "v": ("buses", 0.001),
-    "converter": ("buses", 0.01),
-    "dc": ("dc", 0.01),
-}

@@ -113,12 +113,27 @@ def assert_price_is_the_gain(grid, limit, table, index, columns, row=None):
 
 
 @pytest.mark.parametrize("flow_limit", ["current", "mva"])
-@pytest.mark.parametrize("limit", Limit)
+@pytest.mark.parametrize("limit", [limit for limit in Limit if limit.table != "converters"])
 def test_every_kind_of_limit_is_priced_as_a_new_solve_would(limit, flow_limit):
     table, index, columns, edit = BINDING[limit]
     grid = edited(rated_line(flow_limit), table, index, **edit)
     row = 1 if limit.startswith("converter") else index
     assert_price_is_the_gain(grid, limit, table, index, columns.split(), row)
+
+
+@pytest.mark.parametrize(
+    ("limit", "station", "column", "value"),
+    [
+        (Limit.STATION_P_MIN, 1, "p_min", -4),
+        (Limit.STATION_P_MAX, 0, "p_max", 2),
+        (Limit.STATION_Q_MIN, 1, "q_min", 1.5),
+        (Limit.STATION_Q_MAX, 1, "q_max", -1.5),
+        (Limit.STATION_CURRENT, 1, "current_max", 3),
+    ],
+)
+def test_so_is_every_limit_of_a_station(limit, station, column, value):
+    grid = edited(hybridopf.read("offshore"), "converters", station, **{column: value})
+    assert_price_is_the_gain(grid, limit, "converters", station, [column])
 
 
 def test_a_minimum_voltage_is_priced_with_the_current_limit_that_it_implies():

@@ -8,7 +8,6 @@ import networkx as nx
 import pytest
 
 import hybridopf
-from hybridopf.grid.topology import grow_forest
 from hybridopf.grid.trees import count_trees
 from tests.grids import pglib
 
@@ -21,13 +20,13 @@ def test_the_count_of_trees_is_networkxs(name):
     expected = nx.number_of_spanning_trees(
         nx.Graph(zip(grid.ac.from_bus, grid.ac.to_bus, strict=True))
     )
-    count, digits = count_trees(grow_forest(grid))
+    count, digits = count_trees(grid)
     assert 10**digits == pytest.approx(expected)
     assert count == (pytest.approx(expected, rel=1e-12) if expected < 1e15 else None)
 
 
 def test_a_huge_count_does_not_overflow():
-    count, digits = count_trees(grow_forest(hybridopf.read(pglib("case2383wp_k")).energised()))
+    count, digits = count_trees(hybridopf.read(pglib("case2383wp_k")).energised())
     assert count is None
     assert 308 < digits < 1000
 
