@@ -27,6 +27,7 @@ bench: $(READY)
 	$(BIN)/python benchmarks/loops.py
 	$(BIN)/python benchmarks/sweeping.py
 	$(BIN)/python benchmarks/security.py
+	$(BIN)/python benchmarks/stations.py
 	$(BIN)/python benchmarks/reading.py
 
 bench-pglib: $(READY)

@@ -139,7 +139,7 @@ def comparison_page(comparison: Comparison, record: Record, everything: bool = F
 
 def _write_dispatch(page: Page, comparison: Comparison) -> None:
     live = comparison.ac.energised()
-    buses = np.unique(live.generators.bus)
+    buses = np.unique(live.generators.bus[live.generators.is_own])
     table, layout = columns(bus=live.buses.number[buses]), [Column("bus", "n")]
     for name, title in zip(METHOD_TITLES, ("DC", "OPF", "OTS", "Hybrid"), strict=True):
         if comparison.results[name].cost is not None:

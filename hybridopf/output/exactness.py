@@ -85,7 +85,8 @@ def _islands(found: Exactness) -> list[dict[str, Any]]:
             row["psi_is_tree"] = psi.is_tree and not len(psi.missing_edges)
             row["psi_rank"] = row["buses"] - 1 if psi.holds else None
             row["psi_missing_edges"] = [grid.describe(grid.ac, edge) for edge in psi.missing_edges]
-    return islands
+    is_ac = grid.buses.is_own[found.forest.roots]
+    return [row for row, is_wanted in zip(islands, is_ac, strict=True) if is_wanted]
 
 
 def _branches(found: Exactness) -> Columns:
@@ -93,6 +94,7 @@ def _branches(found: Exactness) -> Columns:
     grid, ac, rank = found.grid, found.grid.ac, found.solution and found.solution.rank
     kappa, mismatch = (rank.branch_kappa, rank.branch_mismatch) if rank else np.empty((2, 0))
     order = np.argsort(-mismatch, kind="stable")
+    order = order[ac.is_own[order]]
     return columns(
         row=ac.row[order],
         from_=grid.buses.number[ac.from_bus[order]],

@@ -4,7 +4,6 @@ import math
 from dataclasses import asdict
 from typing import Any
 
-from hybridopf.grid.topology import grow_forest
 from hybridopf.grid.trees import count_trees
 from hybridopf.output.investment import (
     decision_fields,
@@ -46,7 +45,7 @@ def _ac_grid(plan: InvestmentPlan) -> Upgrade:
 
 def investment_plan_record(plan: InvestmentPlan) -> Record:
     grid, best = plan.appraiser.grid, best_investment(plan)
-    trees, digits = count_trees(grow_forest(plan.appraiser.live))
+    trees, digits = count_trees(plan.appraiser.live)
     ac = _option(plan, _ac_grid(plan))
     fields = {
         "case": grid.name,

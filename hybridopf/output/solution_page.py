@@ -5,8 +5,9 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from hybridopf.arrays import Bools
-from hybridopf.grid.limits import Limit, converter_range
+from hybridopf.grid.limits import Limit
 from hybridopf.opf.solution import Solution
+from hybridopf.output.dc_grid_tables import DC_VIEWS
 from hybridopf.output.page import Column, Page
 from hybridopf.output.record import Columns, Record, from_rows, rows
 from hybridopf.output.summary import SHORT_LIST, write_header, write_summary
@@ -26,11 +27,11 @@ def solution_page(
     most = None if everything else SHORT_LIST
     if solution.point is None:
         write_summary(page, solution, record, most)
-    elif everything or len(solution.grid.buses) <= LARGE_GRID:
+    elif everything or solution.grid.buses.is_own.sum() <= LARGE_GRID:
         if not solution.status.is_valid:
             page.gap()
             page.say("NOT A VALID OPERATING POINT: the tables break real minima.", "bold red")
-        for name in _tables_to_print(solution, prices or everything):
+        for name in _tables_to_print(record.tables, prices or everything):
             VIEWS[name](page, solution, record.tables)
         page.gap()
         page.say("* at a limit", "dim")
@@ -70,25 +71,23 @@ def write_binding(
         page.table(from_rows(list(table), found), layout, most)
 
 
-def _tables_to_print(solution: Solution, prices: bool) -> list[str]:
-    grid, at_bus = solution.grid, solution.grid.generators.bus
+def _tables_to_print(tables: _Tables, prices: bool) -> list[str]:
+    at_bus = tables["generators"]["bus"]
     wanted = {
         "buses": True,
-        "generators": len(np.unique(at_bus)) < len(at_bus),
-        "dc_branches": len(grid.dc) > 0,
-        "converters": np.any(converter_range(grid)),
-        "ac_branches": len(grid.ac) > 0,
-        "kappa": len(grid.ac) > 0,
+        "generators": len(set(at_bus)) < len(at_bus),
+        **{name: any(tables[name].values()) for name in ("dc_branches", "converters", *DC_VIEWS)},
+        **dict.fromkeys(("ac_branches", "kappa"), any(tables["ac_branches"].values())),
         "prices": prices,
         "limits": prices,
     }
     return [name for name, is_wanted in wanted.items() if is_wanted]
 
 
-def _binds(solution: Solution, *kinds: str) -> Bools:
-    """The elements at any of the limits whose names start so."""
-    limits = [limit for limit in Limit if limit.startswith(kinds)]
-    return np.logical_or.reduce([solution.binding(limit) for limit in limits])
+def _marks(solution: Solution, *kinds: str) -> list[bool]:
+    """For the rows that are printed, whether they are at a limit whose name starts so."""
+    table = next(limit.table for limit in Limit if limit.startswith(kinds))
+    return list(solution.binds(*kinds)[getattr(solution.grid, table).is_own])
 
 
 def _buses(page: Page, solution: Solution, tables: _Tables) -> None:
@@ -96,14 +95,15 @@ def _buses(page: Page, solution: Solution, tables: _Tables) -> None:
 
     def all_units(kind: str, free: Bools) -> list[bool]:
         count = np.bincount(units.bus, free, size)
-        return list((count > 0) & (np.bincount(units.bus, _binds(solution, kind), size) == count))
+        are_all = (count > 0) & (np.bincount(units.bus, solution.binds(kind), size) == count)
+        return list(are_all[solution.grid.buses.is_own])
 
     page.heading("Buses")
     layout = [
         Column("bus", "n"),
         Column("pg_mw", "P(G)", "MW", ".2f", all_units("p_", units.p_min < units.p_max)),
         Column("qg_mvar", "Q(G)", "MVAr", ".2f", all_units("q_", units.q_min < units.q_max)),
-        Column("vm_pu", "|V|", "p.u.", ".3f", list(_binds(solution, "v_"))),
+        Column("vm_pu", "|V|", "p.u.", ".3f", _marks(solution, "v_")),
         Column("va_deg", "arg(V)", "deg.", ".3f"),
     ]
     page.table(tables["buses"], [*layout, _NAME])
@@ -112,16 +112,16 @@ def _buses(page: Page, solution: Solution, tables: _Tables) -> None:
 def _generators(page: Page, solution: Solution, tables: _Tables) -> None:
     page.heading("Generators")
     layout = [
-        Column("pg_mw", "P", "MW", ".2f", list(_binds(solution, "p_"))),
-        Column("qg_mvar", "Q", "MVAr", ".2f", list(_binds(solution, "q_", "capability"))),
+        Column("pg_mw", "P", "MW", ".2f", _marks(solution, "p_")),
+        Column("qg_mvar", "Q", "MVAr", ".2f", _marks(solution, "q_", "capability")),
     ]
     page.table(tables["generators"], [Column("row", "row"), Column("bus", "n"), *layout, _NAME])
 
 
 def _dc_branches(page: Page, solution: Solution, tables: _Tables) -> None:
     page.heading("DC branches")
-    table, size = tables["dc_branches"], solution.grid.dc.size
-    flow = Column("p_mw", "P", "MW", ".2f", list(_binds(solution, "dc_") & (size != 0)))
+    table, size = tables["dc_branches"], solution.grid.dc.size[solution.grid.dc.is_own]
+    flow = Column("p_mw", "P", "MW", ".2f", list(_marks(solution, "dc_") & (size != 0)))
     layout = [Column("row", "l"), *BRANCH_COLUMNS[1:], flow]
     if not np.isnan(size).all():
         table = table | {"size_mw": ["open" if mw == 0 else mw for mw in table["size_mw"]]}
@@ -132,13 +132,13 @@ def _dc_branches(page: Page, solution: Solution, tables: _Tables) -> None:
 def _converters(page: Page, solution: Solution, tables: _Tables) -> None:
     page.heading("Converters")
     listed = np.isin(solution.grid.buses.number, tables["converters"]["bus"])
-    power = Column("q_mvar", "Q", "MVAr", ".2f", list(_binds(solution, "converter")[listed]))
+    power = Column("q_mvar", "Q", "MVAr", ".2f", list(solution.binds("converter")[listed]))
     page.table(tables["converters"], [Column("bus", "n"), power])
 
 
 def _ac_branches(page: Page, solution: Solution, tables: _Tables) -> None:
     assert solution.audit is not None
-    audit = solution.audit
+    audit, is_own = solution.audit, solution.grid.ac.is_own
     # A rating that binds is marked at the end that carries more, or at both if they are level.
     is_fuller = audit.loading >= np.max(audit.loading, axis=0) - 1e-4
     rating_from, rating_to = solution.binding(Limit.RATING) & is_fuller
@@ -146,12 +146,12 @@ def _ac_branches(page: Page, solution: Solution, tables: _Tables) -> None:
     at_to = rating_to | solution.binding(Limit.CURRENT_TO)
     page.heading("AC branches")
     layout = [
-        Column("s_from_mva", "|S| from", "MVA", ".2f", list(at_from)),
+        Column("s_from_mva", "|S| from", "MVA", ".2f", list(at_from[is_own])),
         Column("pf_from", "PF from", "", ".3f"),
-        Column("s_to_mva", "|S| to", "MVA", ".2f", list(at_to)),
+        Column("s_to_mva", "|S| to", "MVA", ".2f", list(at_to[is_own])),
         Column("pf_to", "PF to", "", ".3f"),
-        Column("drop_percent", "ν", "%", ".2f", list(_binds(solution, "drop"))),
-        Column("angle_deg", "δ", "deg.", ".3f", list(_binds(solution, "angle"))),
+        Column("drop_percent", "ν", "%", ".2f", _marks(solution, "drop")),
+        Column("angle_deg", "δ", "deg.", ".3f", _marks(solution, "angle")),
     ]
     page.table(tables["ac_branches"], [*BRANCH_COLUMNS, *layout])
 
@@ -180,6 +180,7 @@ VIEWS: dict[str, Callable[[Page, Solution, _Tables], None]] = {
     "generators": _generators,
     "dc_branches": _dc_branches,
     "converters": _converters,
+    **DC_VIEWS,
     "ac_branches": _ac_branches,
     "kappa": _kappa,
     "prices": _prices,

@@ -10,11 +10,12 @@ from hybridopf.grid.islands import stranded_parts
 from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
 from hybridopf.grid.sizes import stored_sizes
-from hybridopf.grid.table import Table
+from hybridopf.grid.table import Role, Table
 from hybridopf.opf.assumptions import is_assumed
 from hybridopf.opf.points.audit import power_tolerance
 from hybridopf.opf.solution import Change, Solution
-from hybridopf.output.record import Columns, Record, columns, from_rows
+from hybridopf.output.dc_grid_tables import DC_COLUMNS, dc_grid_tables
+from hybridopf.output.record import Columns, Record, columns, from_rows, only
 
 _POINT_COLUMNS = {
     "buses": "bus name pg_mw qg_mvar vm_pu va_deg price_p price_q",
@@ -25,6 +26,7 @@ _POINT_COLUMNS = {
     "converters": "bus q_mvar",
     "limits": "limit where bus row value unit shadow_price",
     "below_minimum": "bus p_mw q_mvar",
+    **DC_COLUMNS,
 }
 SOLVE_TABLES = (*_POINT_COLUMNS, "diagnosis", "obstacles", "remedies")
 _DIAGNOSIS_COLUMNS = ("kind", "where", "amount", "unit", "limit", "bus", "row", "message")
@@ -77,24 +79,28 @@ def labels(corridors: list[Corridor] | tuple[Corridor, ...]) -> list[str]:
 def limit_terms(grid: Grid, limit: Limit) -> tuple[Table, str, float]:
     """The table that a limit belongs to, its unit, and that unit's count in one p.u. or radian."""
     base = grid.base_mva
-    terms: dict[str, tuple[Table, str, float]] = {
-        "v": (grid.buses, "p.u.", 1),
-        "converter": (grid.buses, "MVAr", base),
-        "p": (grid.generators, "MW", base),
-        "q": (grid.generators, "MVAr", base),
-        "capability": (grid.generators, "MVAr", base),
-        "rating": (grid.ac, "MVA", base),
-        "current": (grid.ac, "MVA", base),  # at 1 p.u. of voltage
-        "drop": (grid.ac, "%", 100),
-        "angle": (grid.ac, "deg", 180 / np.pi),
-        "dc": (grid.dc, "MW", base),
+    units: dict[str, tuple[str, float]] = {
+        "v": ("p.u.", 1),
+        **dict.fromkeys(("p", "dc"), ("MW", base)),
+        **dict.fromkeys(("q", "converter", "capability"), ("MVAr", base)),
+        **dict.fromkeys(("rating", "current"), ("MVA", base)),  # a current at 1 p.u. of voltage
+        "drop": ("%", 100),
+        "angle": ("deg", 180 / np.pi),
     }
-    return terms[limit.split("_")[0]]
+    return getattr(grid, limit.table), *units[limit.removeprefix("station_").split("_")[0]]
+
+
+def unit_at(table: Table, index: int, unit: str) -> str:
+    return "MW" if unit == "MVA" and table.role[index] == Role.DC else unit
 
 
 def place_fields(grid: Grid, table: Table, index: int) -> dict[str, Any]:
+    """A part of a DC grid has no `bus` or `row`, which would be taken for the AC grid's."""
     place = {"bus": grid.buses.number[index]} if table is grid.buses else {"row": table.row[index]}
-    return {"where": grid.describe(table, index), **place}
+    return {
+        "where": grid.describe(table, index),
+        **(place if table.role[index] == Role.OWN else {}),
+    }
 
 
 def generation_by_bus(solution: Solution) -> Complexes:
@@ -107,13 +113,14 @@ def generation_by_bus(solution: Solution) -> Complexes:
 
 def generator_table(grid: Grid, generation: Complexes) -> Columns:
     units, output = grid.generators, generation * grid.base_mva
-    return columns(
+    table = columns(
         row=units.row,
         bus=grid.buses.number[units.bus],
         name=units.name,
         pg_mw=output.real,
         qg_mvar=output.imag,
     )
+    return only(table, units.is_own)
 
 
 def point_tables(solution: Solution) -> dict[str, Columns]:
@@ -131,7 +138,7 @@ def point_tables(solution: Solution) -> dict[str, Columns]:
         loading = (np.array([audit.margins[limit].value for limit in flow_limits]) / most).max(0)
     low, high = (audit.margins[k].limit for k in (Limit.CONVERTER_Q_MIN, Limit.CONVERTER_Q_MAX))
     terminals = np.flatnonzero((low != 0) | (high != 0))
-    return {
+    tables = {
         "buses": columns(
             bus=number,
             name=buses.name,
@@ -174,6 +181,9 @@ def point_tables(solution: Solution) -> dict[str, Columns]:
         "limits": binding_table(solution),
         "below_minimum": _below_minimum(solution),
     }
+    for name, table in (("buses", buses), ("ac_branches", ac), ("dc_branches", dc)):
+        tables[name] = only(tables[name], table.is_own)
+    return tables | dc_grid_tables(solution)
 
 
 def binding_table(solution: Solution) -> Columns:
@@ -184,7 +194,8 @@ def binding_table(solution: Solution) -> Columns:
         table, unit, scale = limit_terms(grid, limit)
         value, shadow = solution.audit.margins[limit].limit, solution.prices.shadow[limit]
         for k in np.flatnonzero(solution.binding(limit)).tolist():
-            terms = {"value": value[k] * scale, "unit": unit, "shadow_price": shadow[k] / scale}
+            terms = {"value": value[k] * scale, "unit": unit_at(table, k, unit)}
+            terms["shadow_price"] = shadow[k] / scale
             found.append((shadow[k], {"limit": limit, **place_fields(grid, table, k), **terms}))
     found.sort(key=lambda pair: -pair[0])
     return from_rows(_POINT_COLUMNS["limits"].split(), (row for _, row in found))
@@ -233,7 +244,12 @@ def _change(grid: Grid, change: Change, is_cut_off: Bools) -> dict[str, Any]:
             wording = "is cut off, and would need " + ("{}" if change.amount > 0 else "to shed {}")
     else:
         table, unit, scale = limit_terms(grid, change.limit)
-        what = "rating" if change.kind == "dc_rating" else change.kind.replace("_", " ")
+        unit = unit_at(table, change.element, unit)
+        what = (
+            "rating"
+            if change.kind == "dc_rating"
+            else change.kind.removeprefix("station_").replace("_", " ")
+        )
         wording = f"needs its {what} limit widened by {{}}"
         if change.kind == "voltage":
             way = "minimum lowered" if change.limit.is_lower else "maximum raised"
@@ -242,7 +258,7 @@ def _change(grid: Grid, change: Change, is_cut_off: Bools) -> dict[str, Any]:
             end = grid.ac.from_bus if change.limit is Limit.CURRENT_FROM else grid.ac.to_bus
             at = grid.describe(grid.buses, end[change.element])
             wording = f"needs its current limit at {at} widened by {{}}"
-        elif what in ("rating", "active power"):
+        elif what == "rating" or change.limit is Limit.P_MAX:
             wording = f"needs its {'rating' if what == 'rating' else 'maximum'} raised by {{}}"
         if change.limit is Limit.P_MAX and is_cut_off[grid.generators.bus[change.element]]:
             wording = f"is cut off with its load, and {wording}"

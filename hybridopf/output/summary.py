@@ -7,6 +7,7 @@ import numpy as np
 from hybridopf.grid.islands import name_buses, stranded_parts
 from hybridopf.grid.limits import WIDE_ANGLE, assumed_angle
 from hybridopf.grid.model import Grid
+from hybridopf.grid.table import Role
 from hybridopf.opf.assumptions import can_widen
 from hybridopf.opf.explain.unbounded import unbounded_remark
 from hybridopf.opf.solution import Solution, Status
@@ -51,12 +52,16 @@ def write_header(
     """
     s = settings_fields(grid)
     sizes = [
-        counted(len(grid.buses), "bus", "buses"),
+        counted(int(grid.buses.is_own.sum()), "bus", "buses"),
         counted(len(grid.generators), "generator"),
-        f"{len(grid.ac):,} AC + {len(grid.dc):,} DC branches",
+        f"{grid.ac.is_own.sum():,} AC + {grid.dc.is_own.sum():,} DC branches",
     ]
     page.say(grid.name, "bold")
     facts = [("Grid", ", ".join(sizes))]
+    if dc_buses := int((grid.buses.role == Role.DC).sum()):
+        lines = {k for t in (grid.ac, grid.dc) for k in t.origin[t.role == Role.DC].tolist()}
+        sizes = [counted(dc_buses, "bus", "buses"), counted(len(lines), "line")]
+        facts += [("DC grid", ", ".join([*sizes, counted(len(grid.converters), "station")]))]
     facts += [("Load", f"{grid.buses.load.real.sum() * grid.base_mva:z,.2f} MW")]
     if s["convert"]:
         one_way = f" (one way: {shortened(s['one_way'], 4)})" if s["one_way"] else ""
@@ -71,7 +76,10 @@ def write_header(
     limits = ["ratings as currents" if s["flow_limit"] == "current" else "ratings in MVA"]
     limits += [f"drop ±{s['max_drop_percent']:g}%"] if s["max_drop_percent"] else []
     limits += [f"angle ±{s['max_angle_deg']:g}°" if s["max_angle_deg"] else "the case's angles"]
-    if not s["max_angle_deg"] and np.isinf(grid.ac.angle_max - grid.ac.angle_min).any():
+    if (
+        not s["max_angle_deg"]
+        and np.isinf(grid.ac.angle_max - grid.ac.angle_min)[grid.ac.is_own].any()
+    ):
         limits[-1] += f" or ±{np.degrees(assumed_angle(grid)):g}°"
         if may_widen and can_widen(grid):
             limits[-1] += f" (±{np.degrees(WIDE_ANGLE):g}° if needed)"

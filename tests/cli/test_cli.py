@@ -141,7 +141,7 @@ def test_every_help_has_an_example(run, command):
 def test_version_cases_and_completion(run):
     assert run("--version").stdout == f"hybridopf {hybridopf.__version__}\n"
     assert [line.split()[0] for line in run("cases").stdout.splitlines()] == [
-        *("pjm5", "pjm5_hybrid", "pjm5_study2")
+        *("pjm5", "pjm5_hybrid", "pjm5_study2", "offshore")
     ]
     assert "_HYBRIDOPF_COMPLETE" in run("completion", "zsh").stdout
     asking = {

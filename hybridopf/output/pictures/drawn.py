@@ -39,7 +39,7 @@ def bus_prices(grid: Grid, record: Record) -> Floats:
 def bus_generation(grid: Grid, record: Record) -> Floats:
     """In MW."""
     power, units = np.zeros(len(grid.buses)), grid.generators
-    power[grid.buses.role == Role.OWN] = floats(record.tables["buses"]["pg_mw"])
+    power[grid.buses.is_own] = floats(record.tables["buses"]["pg_mw"])
     if (is_dc := units.role == Role.DC).any():
         output = of_rows(record.tables["dc_generators"], "pg_mw", units.origin[is_dc])
         np.add.at(power, units.bus[is_dc], output)

@@ -59,9 +59,7 @@ def outage_map(sides: Sequence[Side], rows: Sequence[OutageRow]) -> Figure:
 def _draw(axes: Axes, side: Side, places: Complexes, rows: list[OutageRow]) -> None:
     grid, weight = drawn_part(side.base.grid), float(np.clip(20 / np.sqrt(len(places)), 0.3, 1.4))
     for table, colour, dashes in ((grid.ac, PALE, "-"), (grid.dc, BLUE, "--")):
-        ends = np.unique(
-            np.sort(np.c_[table.from_bus, table.to_bus][table.role == Role.OWN]), axis=0
-        )
+        ends = np.unique(np.sort(np.c_[table.from_bus, table.to_bus][table.is_own]), axis=0)
         _add_lines(axes, places[ends], color=colour, lw=weight, ls=dashes, zorder=2)
     _draw_dc_grid(axes, grid, places, weight)
     failing = [pair for pair in zip(side.outages, rows, strict=True) if pair[1].status != "secure"]

@@ -37,7 +37,7 @@ def profiles(solution: Solution, record: Record) -> Iterator[tuple[str, Figure]]
     warning = "" if solution.status.is_valid else "Not a valid operating point. "
 
     figure, (axes,) = panels("Voltage profile", warning)
-    _voltages(axes, buses["vm_pu"], grid.buses.take(grid.buses.role == Role.OWN), "|V|")
+    _voltages(axes, buses["vm_pu"], grid.buses.take(grid.buses.is_own), "|V|")
     name_ticks(axes, buses["bus"], "bus")
     yield "Voltage profile", figure
 

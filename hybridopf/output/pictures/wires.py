@@ -92,14 +92,14 @@ def _part(kind: Kind, ends: Ints, flow: Any = 0.0, **given: Any) -> _Part:
 
 
 def _circuits(grid: Grid, record: Record | None) -> _Part:
-    ac = grid.ac.take(grid.ac.role == Role.OWN)
+    ac = grid.ac.take(grid.ac.is_own)
     loading = floats(record.tables["ac_branches"]["loading_percent"]) if record else np.nan
     ends = np.array([ac.from_bus, ac.to_bus])
     return _part(Kind.AC, ends, is_transformer=ac.is_transformer, loading=loading)
 
 
 def _links(grid: Grid, record: Record | None) -> _Part:
-    dc = grid.dc.take(grid.dc.role == Role.OWN)
+    dc = grid.dc.take(grid.dc.is_own)
     flow = floats(record.tables["dc_branches"]["p_mw"]) if record else np.zeros(len(dc))
     links, link = np.unique(np.sort([dc.from_bus, dc.to_bus], axis=0), axis=1, return_inverse=True)
     net = np.bincount(link.ravel(), np.where(dc.from_bus < dc.to_bus, flow, -flow))
