@@ -70,6 +70,8 @@ def bus_place(grid: Grid, number: int) -> int:
         raise InputError(
             f"the case has no bus {number} in service. "
             f"Its buses run from {buses.number[buses.number >= 0].min()} to {buses.number.max()}."
+            + " Only AC buses can be named here."
+            * (grid.dc_grid is not None)
         )
     return int(places[0])
 

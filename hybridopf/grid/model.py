@@ -242,7 +242,10 @@ class Grid:
     def _describe_added(self, table: Table, index: int | np.integer) -> str:
         origin, number = table.origin[index], self.buses.origin
         if table.role[index] == Role.STATION:
-            return f"an inner {'bus' if isinstance(table, Buses) else 'branch'} of station {origin}"
+            part = "terminal" if index in self.converters.bus else "filter bus"
+            return (
+                f"{f'the {part}' if isinstance(table, Buses) else 'a branch'} of station {origin}"
+            )
         if isinstance(table, Generators):
             return f"DC generator {origin} (DC bus {number[table.bus[index]]})"
         if isinstance(table, AcBranches | DcBranches):

@@ -139,8 +139,12 @@ def comparison_page(comparison: Comparison, record: Record, everything: bool = F
 
 def _write_dispatch(page: Page, comparison: Comparison) -> None:
     live = comparison.ac.energised()
-    buses = np.unique(live.generators.bus[live.generators.is_own])
-    table, layout = columns(bus=live.buses.number[buses]), [Column("bus", "n")]
+    buses = np.unique(live.generators.bus)
+    own = live.buses.take(buses)
+    names = [
+        n if n >= 0 else f"DC {dc}" for n, dc in zip(own.number.tolist(), own.origin, strict=True)
+    ]
+    table, layout = columns(bus=names), [Column("bus", "n")]
     for name, title in zip(METHOD_TITLES, ("DC", "OPF", "OTS", "Hybrid"), strict=True):
         if comparison.results[name].cost is not None:
             power = generation_by_bus(comparison.results[name].solution)[buses] * live.base_mva

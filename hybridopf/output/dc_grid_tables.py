@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from hybridopf.arrays import Complexes
+from hybridopf.arrays import Floats
+from hybridopf.grid.dc_grids.rows import NO_CAPACITY_MW
+from hybridopf.grid.limits import Limit
 from hybridopf.grid.table import Role
 from hybridopf.opf.solution import Solution
 from hybridopf.output.page import Column, Page
@@ -14,7 +16,8 @@ from hybridopf.output.record import Columns, columns, from_rows, rows
 DC_COLUMNS = {
     "dc_buses": "bus name v_pu price_p",
     "dc_lines": "row from to name p_from_mw p_to_mw loading_percent",
-    "stations": "row name ac_bus dc_bus p_ac_mw q_ac_mvar p_dc_mw loss_mw",
+    "stations": "row name ac_bus dc_bus p_ac_mw q_ac_mvar p_dc_mw loss_mw "
+    "terminal_v_pu loading_percent",
     "dc_generators": "row bus name pg_mw",
 }
 _Tables = Mapping[str, Columns]
@@ -23,10 +26,11 @@ _NAME = Column("name", "name", digits="<")
 
 def dc_grid_tables(solution: Solution) -> dict[str, Columns]:
     grid, point, prices = solution.grid, solution.point, solution.prices
-    assert point is not None and prices is not None
+    assert point is not None and prices is not None and solution.audit is not None
+    current = solution.audit.margins[Limit.STATION_CURRENT]
     buses, units, base = grid.buses, grid.generators, grid.base_mva
     is_dc, is_dc_unit, stations = buses.role == Role.DC, units.role == Role.DC, grid.converters
-    into_ac, into_dc = _into_ac_buses(solution) * base, -point.station_dc * base
+    into_ac, into_dc = solution.station_injections() * base, -point.station_dc * base
     return {
         "dc_buses": columns(
             bus=buses.origin[is_dc],
@@ -44,6 +48,8 @@ def dc_grid_tables(solution: Solution) -> dict[str, Columns]:
             q_ac_mvar=into_ac.imag,
             p_dc_mw=into_dc,
             loss_mw=-into_ac.real - into_dc,
+            terminal_v_pu=abs(point.voltage[stations.bus]),
+            loading_percent=_loading(current.value, current.limit),
         ),
         "dc_generators": columns(
             row=units.origin[is_dc_unit],
@@ -54,17 +60,8 @@ def dc_grid_tables(solution: Solution) -> dict[str, Columns]:
     }
 
 
-def _into_ac_buses(solution: Solution) -> Complexes:
-    """What each station gives: less than its converter does, by all that is taken on the way."""
-    grid, point, audit = solution.grid, solution.point, solution.audit
-    assert point is not None and audit is not None
-    stations = grid.converters
-    is_inner = (grid.ac.role == Role.STATION) & np.isin(grid.ac.origin, stations.row)
-    in_filter = abs(point.voltage[stations.filter_bus]) ** 2 * stations.filter_shunt.conj()
-    taken = point.station_power + in_filter
-    in_branches = (audit.power_from + audit.power_to)[is_inner]
-    np.add.at(taken, np.searchsorted(stations.row, grid.ac.origin[is_inner]), in_branches)
-    return -taken
+def _loading(value: Floats, limit: Floats) -> Floats:
+    return 100 * value / np.where((limit > 0) & np.isfinite(limit), limit, np.nan)
 
 
 def _lines(solution: Solution) -> list[dict[str, Any]]:
@@ -80,7 +77,7 @@ def _lines(solution: Solution) -> list[dict[str, Any]]:
         (resistive, audit.power_from[is_line].real, audit.power_to[is_line].real, resistive.rating),
         (lossless, sent, -sent, lossless.p_max),
     ):
-        most = np.where((rating > 0) & np.isfinite(rating), rating, np.nan)
+        most = np.where(rating * grid.base_mva > 2 * NO_CAPACITY_MW, rating, 0)
         table = columns(
             row=lines.origin,
             from_=grid.buses.origin[lines.from_bus],
@@ -88,7 +85,7 @@ def _lines(solution: Solution) -> list[dict[str, Any]]:
             name=lines.name,
             p_from_mw=p_from * grid.base_mva,
             p_to_mw=p_to * grid.base_mva,
-            loading_percent=100 * np.maximum(abs(p_from), abs(p_to)) / most,
+            loading_percent=_loading(np.maximum(abs(p_from), abs(p_to)), most),
         )
         found += rows(table)
     return sorted(found, key=lambda line: line["row"])

@@ -20,6 +20,7 @@ def security_fields(security: "Security", rules: "Rules") -> dict[str, Any]:
     return {
         "outages": len(security.covered),
         "radial": len(security.radial),
+        "radial_outages": list(map(_named, security.radial)),
         "ended": "time_limit" if security.is_cut_short else "complete",
         "premium": security.premium,
         "plain_cost": security.plain.cost,
@@ -47,7 +48,8 @@ def write_uncovered(page: Page, security: Mapping[str, Any], most: int | None) -
         page.say(f"NOT COVERED, {cause}: {_listed(rows, most)}.", "bold red")
     if security["radial"]:
         radial = counted(security["radial"], "radial outage")
-        page.say(f"Not covered, since they cut buses off: {radial}.")
+        names = _listed(security["radial_outages"], most)
+        page.say(f"Not covered, since they cut buses off: {radial}, of {names}.")
 
 
 def secure_verdict(fields: Mapping[str, Any], most: int | None) -> str | None:

@@ -121,7 +121,9 @@ def _generators(page: Page, solution: Solution, tables: _Tables) -> None:
 def _dc_branches(page: Page, solution: Solution, tables: _Tables) -> None:
     page.heading("DC branches")
     table, size = tables["dc_branches"], solution.grid.dc.size[solution.grid.dc.is_own]
-    flow = Column("p_mw", "P", "MW", ".2f", list(_marks(solution, "dc_") & (size != 0)))
+    flow = Column(
+        "p_mw", "P", "MW", ".2f", list((size != 0) & np.array(_marks(solution, "dc_"), bool))
+    )
     layout = [Column("row", "l"), *BRANCH_COLUMNS[1:], flow]
     if not np.isnan(size).all():
         table = table | {"size_mw": ["open" if mw == 0 else mw for mw in table["size_mw"]]}

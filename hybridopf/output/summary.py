@@ -53,7 +53,7 @@ def write_header(
     s = settings_fields(grid)
     sizes = [
         counted(int(grid.buses.is_own.sum()), "bus", "buses"),
-        counted(len(grid.generators), "generator"),
+        counted(int(grid.generators.is_own.sum()), "generator"),
         f"{grid.ac.is_own.sum():,} AC + {grid.dc.is_own.sum():,} DC branches",
     ]
     page.say(grid.name, "bold")
@@ -61,7 +61,10 @@ def write_header(
     if dc_buses := int((grid.buses.role == Role.DC).sum()):
         lines = {k for t in (grid.ac, grid.dc) for k in t.origin[t.role == Role.DC].tolist()}
         sizes = [counted(dc_buses, "bus", "buses"), counted(len(lines), "line")]
-        facts += [("DC grid", ", ".join([*sizes, counted(len(grid.converters), "station")]))]
+        sizes += [counted(len(grid.converters), "station")]
+        if units := int((~grid.generators.is_own).sum()):
+            sizes += [counted(units, "generator")]
+        facts += [("DC grid", ", ".join(sizes))]
     facts += [("Load", f"{grid.buses.load.real.sum() * grid.base_mva:z,.2f} MW")]
     if s["convert"]:
         one_way = f" (one way: {shortened(s['one_way'], 4)})" if s["one_way"] else ""

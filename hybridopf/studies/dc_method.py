@@ -32,7 +32,7 @@ def dc_opf_then_power_flow(grid: Grid) -> tuple[Solution, str | None]:
     live = grid.energised()
     forest, failed = grow_forest(live), Solution(live, Status.FAILED)
     if live.dc_grid is not None:
-        return failed, "this method does not model DC grids and stations"
+        return Solution(live, Status.SKIPPED), "this method does not model DC grids and stations"
     if (dispatch := dc_opf(live, forest)) is None:
         return failed, "the DC OPF has no solution"
     if (point := _power_flow(live, forest, *dispatch)) is None:

@@ -1,12 +1,14 @@
 """Every command on a case with a DC grid."""
 
+import json
 import re
 
 import pytest
 from pytest import approx
 
 import hybridopf
-from tests.grids import edited
+from hybridopf.output.solution_record import SOLVE_TABLES
+from tests.grids import ROOT, edited
 
 AC_CORRIDORS = {"1-2", "1-3", "2-3", "4-5", "4-6", "5-6"}
 
@@ -64,3 +66,25 @@ def test_outages_of_stations_and_dc_lines_agree_with_plain_solves():
     wind_farm = table[table.kind == "station"].iloc[-1]
     assert (wind_farm.radial, wind_farm.status) == (True, "sheds")
     assert (wind_farm.shed_mw, wind_farm.spill_mw) == approx((0, 600), abs=0.01)
+
+
+@pytest.mark.parametrize("case", ["offshore", "pjm5"])
+@pytest.mark.parametrize("table", SOLVE_TABLES)
+def test_every_table_prints_even_if_it_is_empty(run, case, table):
+    assert run("solve", case, "--table", table).stdout
+
+
+def test_a_written_solution_has_the_stations_set_points(run_json):
+    solved = run_json("solve", "offshore", "--write-case", "solved.m")
+    stored = hybridopf.read("solved.m").dc_grid.stations.extra
+    assert list(stored["P_g"]) == approx([each["p_ac_mw"] for each in solved["stations"]])
+    assert list(stored["Vdcset"]) == approx([each["v_pu"] for each in solved["dc_buses"]])
+
+
+def test_a_line_rated_0_is_noted_and_has_no_loading(tmp_path):
+    case = json.loads((ROOT / "cases" / "offshore.json").read_text())
+    case["dc_lines"][1]["rating_mw"] = 0
+    (path := tmp_path / "shut.json").write_text(json.dumps(case))
+    result = hybridopf.solve(path)
+    assert "carries nothing" in " ".join(result.notes)
+    assert result.dc_lines[1]["loading_percent"] is None

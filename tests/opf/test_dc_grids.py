@@ -155,7 +155,7 @@ def test_the_diagnosis_names_the_station_and_its_change_is_enough():
     assert result.status == "infeasible"
     changes = [each for each in result.diagnosis if each["kind"] == "station_active_power"]
     assert changes and all(each["where"].startswith("station") for each in changes)
-    assert not any("inner" in each["where"] for each in result.diagnosis)
+    assert not any("of station" in each["where"] for each in result.diagnosis)
     for each in changes:
         k = each["row"] - 1
         grid = edited(grid, "converters", k, p_min=grid.converters.p_min[k] - each["amount"] / 100)

@@ -80,6 +80,7 @@ def checked_dc_grid(case: Sheets, dc_grid: DcGrid) -> DcGrid:
     _check_lines(lines)
     _check_stations(stations)
     units.require("cost_quadratic", units.sheet["cost_quadratic"] >= 0, "0 or more, to be convex")
+    _note_lines(lines, case)
     _note_stations(stations, case)
     checked = {}
     for table, (attribute, _) in DC_TABLES.items():
@@ -175,6 +176,14 @@ def _check_stations(stations: _Rows) -> None:
     needs_kv = (sheet["loss_b_kv"] > 0) | (sheet["loss_c_ohm"] > 0)
     wanted = f"a voltage above 0, which {name('loss_b_kv')} and {name('loss_c_ohm')} need"
     stations.require("base_kv", (sheet["base_kv"] >= 1 / LARGEST) | ~needs_kv, wanted)
+
+
+def _note_lines(lines: _Rows, case: Sheets) -> None:
+    if (is_shut := (lines.sheet["rating_mw"] == 0) & lines.live).any():
+        case.notes.append(
+            f"A DC line whose {lines.name('rating_mw')} is 0 carries nothing, as in "
+            f"PowerModelsACDC, but still ties its two voltages: {lines.first(is_shut)}."
+        )
 
 
 def _note_stations(stations: _Rows, case: Sheets) -> None:

@@ -18,7 +18,7 @@ from hybridopf.grid.model import AcBranches, Buses, Converters, DcBranches, Gene
 from hybridopf.grid.table import Role, Table
 
 _VOLTAGE_ROOM = 1.2  # inside a station, beyond its terminal's range; it only keeps |V| finite
-_NO_CAPACITY_MW = 0.002  # stands for a rating of 0, within the audit's tolerance
+NO_CAPACITY_MW = 0.002  # stands for a rating of 0, within the audit's tolerance
 
 
 def with_dc_grid(grid: Grid, stated: DcGrid) -> Grid:
@@ -93,7 +93,7 @@ def current_limits(stations: Stations, base_mva: float) -> Floats:
 
 def _with_lines(grid: Grid, stated: DcGrid, from_bus: Ints, to_bus: Ints) -> Grid:
     lines, has_resistance = stated.lines, stated.lines.r_pu != 0
-    rating = np.maximum(lines.rating_mw, _NO_CAPACITY_MW) / grid.base_mva
+    rating = np.maximum(lines.rating_mw, NO_CAPACITY_MW) / grid.base_mva
     ac = _added(
         grid.ac,
         AcBranches,

@@ -54,7 +54,7 @@ class Audit:
     loading: Floats  # (2, branches): what the rating limits, at each end
     drop: Floats  # ν
     angle: Floats  # δ
-    imbalance: Floats  # for each bus
+    imbalance: Floats  # for each bus; at a DC bus, with the error in its converters' losses
     margins: Mapping[Limit, Margin]
     faults: tuple[str, ...]  # one phrase for each kind of violation
     cost: float  # $/h
@@ -96,6 +96,7 @@ def audit(grid: Grid, point: OperatingPoint, *, lower_bounds: bool = True) -> Au
     imbalance = abs(surplus - point.absorbed)
     current = abs(s) / abs(v[stations.bus])  # |s| = |V|·I
     in_converters = stations.loss_a + stations.loss_b * current + stations.loss_c * current**2
+    misstated = abs(s.real + p_dc - in_converters)
 
     drop = abs(v[ac.to_bus]) / abs(v[ac.from_bus]) - 1  # ν = |V_to| / |V_from| − 1
     # δ = arg(V_from*·V_to), taken within 180° of the phase shift
@@ -111,7 +112,7 @@ def audit(grid: Grid, point: OperatingPoint, *, lower_bounds: bool = True) -> Au
     checks = {
         "power balance": imbalance,
         BOTH_WAYS: limits.circulating_dc_flow(grid, sent),
-        "station loss": abs(s.real + p_dc - in_converters),
+        "station loss": misstated,
         "fixed power factor": abs(q - units.q_over_p * p)[np.isfinite(units.q_over_p)],
         "absorbed power": abs(point.absorbed) * lower_bounds,
     }
@@ -124,6 +125,7 @@ def audit(grid: Grid, point: OperatingPoint, *, lower_bounds: bool = True) -> Au
     losses += float(in_converters.sum())
     settings = grid.settings
     objective = settings.cost_weight * cost + settings.loss_weight * losses * grid.base_mva
+    np.maximum.at(imbalance, stations.dc_bus, misstated)
     return Audit(
         s_from,
         s_to,
