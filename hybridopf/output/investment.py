@@ -142,6 +142,11 @@ def _why_it_pays(found: Investment) -> str:
 def _why_it_does_not(found: Investment) -> str:
     upgrade, gain, opening = found.upgrade, links_benefit(found), _saved_by_opening(found)
     assert gain is not None and found.ac.cost is not None
+    if upgrade.built and opening and (found.net_benefit or 0) > 0:
+        return (
+            f"The links do not pay: the upgrade gains {money(found.net_benefit)} after their cost, "
+            f"but opening lines alone saves {money(opening)}."
+        )
     if not upgrade.built:
         reason = "no link is worth building"
     elif gain < -_noise(found):
