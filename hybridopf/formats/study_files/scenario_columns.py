@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from hybridopf.errors import InputError
 from hybridopf.formats.sheets.columns import suggestion
+from hybridopf.formats.study_files.tables import normal
 from hybridopf.formats.study_files.workbook import Row
 from hybridopf.grid.demand import bus_place, generator_place
 from hybridopf.grid.model import Grid
@@ -34,8 +35,8 @@ class Column(NamedTuple):
         return self.kind in KNOWN and self.kind != "scenario"
 
 
-def normal(cell: str) -> str:
-    return re.sub(r"[\s_]+", "_", re.sub(r"\s*:\s*", ":", cell.strip().lower()))
+def names_remarks(name: str) -> bool:
+    return any(map(_REMARK_WORD.fullmatch, re.findall(r"[^\W\d_]+", name)))
 
 
 def read_header(header: list[str], rows: Iterable[Row], grid: Grid) -> tuple[Column, ...]:
@@ -66,15 +67,14 @@ def _passed_over(title: str, cells: Iterable[str]) -> Column:
     """An unknown column may go unread only if it cannot have been meant to change the grid."""
     name = normal(title)
     words = re.findall(r"[^\W\d_]+", name)
-    names_remarks = any(map(_REMARK_WORD.fullmatch, words))
     if all(_REMARK_WORD.fullmatch(word) or _STAMP_WORD.fullmatch(word) for word in words) and (
         words or name == "#"
     ):
-        return Column(REMARK if names_remarks else STAMP)
+        return Column(REMARK if names_remarks(name) else STAMP)
     are_amounts = [_is_amount(cell) for cell in cells if cell]
     has_amounts = 2 * sum(are_amounts) >= max(len(are_amounts), 1)
     hint = suggestion(name.partition(":")[0], KNOWN)
-    if (hint and (has_amounts or not names_remarks)) or re.search(r":\d+$", name):
+    if (hint and (has_amounts or not names_remarks(name))) or re.search(r":\d+$", name):
         raise InputError(f"column {title!r} is unknown.{hint} {LISTING}")
     if has_amounts:
         raise InputError(
