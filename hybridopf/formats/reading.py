@@ -31,7 +31,12 @@ _BUNDLED = {
     "pjm5_study2": "The hybrid form under the heavier loads of case study 2",
     "offshore": "Two AC areas and a wind farm, joined by a meshed four-terminal DC grid",
 }
-_FORMATS = "Give a MATPOWER case (.m, .mat), or JSON of hybridopf, PowerModels or pandapower."
+_FORMATS = (
+    "Give a MATPOWER case (.m, .mat), a PSS/E one (.raw, .rawx), or JSON of hybridopf, PowerModels "
+    "or pandapower."
+)
+# IC and SBASE, below any lines that name the fields
+_PSSE_RAW = re.compile(r"(?:@![^\n]*\n\s*)*+[01](?:[ \t]*,[ \t]*|[ \t]+)\.?[\d,]")
 # The line that names Octave is optional, and a script may begin with it too.
 _OCTAVE_TEXT = re.compile(rb"(?:\xef\xbb\xbf)?(?:[#%][^\n]*\n|\s)*?# name: \w+\r?\n# type: ")
 _NO_CASES = {
@@ -99,7 +104,9 @@ def _neighbours(path: str) -> list[str]:
         files = os.listdir(folder or ".")[:5000]
     except (OSError, ValueError):
         files = []
-    cases = [name for name in files if name.lower().endswith((".m", ".mat", ".json"))]
+    cases = [
+        name for name in files if name.lower().endswith((".m", ".mat", ".json", ".raw", ".rawx"))
+    ]
     return [*_BUNDLED, *(os.path.join(folder, name) for name in cases)]
 
 
@@ -150,6 +157,11 @@ def _sheets_from_text(text: str, name: str) -> Sheets:
         from hybridopf.formats.json_text import parse_json
 
         return _sheets_from_json(parse_json(text), name)
+    if _PSSE_RAW.match(start):
+        from hybridopf.formats.psse.raw_text import parse_raw
+        from hybridopf.formats.psse.reader import sheets_from_psse
+
+        return sheets_from_psse(parse_raw(text), name)
     if "=" not in text and '":' in text:
         raise InputError("a JSON case must begin with {. Remove what stands before it.")
     if "=" not in text:
@@ -168,6 +180,11 @@ def _sheets_from_json(document: dict[str, Any], name: str) -> Sheets:
 
     if is_network(document):
         return _sheets_from_network(document, name, is_document=True)
+    if isinstance(network := document.get("network"), dict) and "caseid" in network:
+        from hybridopf.formats.psse.rawx import parse_rawx
+        from hybridopf.formats.psse.reader import sheets_from_psse
+
+        return sheets_from_psse(parse_rawx(network), name)
     if isinstance(document.get("bus"), dict) or "nw" in document:
         from hybridopf.formats.powermodels.reader import sheets_from_powermodels
 

@@ -44,6 +44,7 @@ def convert(grid: Grid, corridors: Iterable[Corridor], one_way: Iterable[Corrido
             len(twice),
             row=grid.dc.row.max(initial=0) + 1 + np.arange(len(twice)),
             name=ac.name[twice],
+            circuit=ac.circuit[twice],
             from_bus=np.where(forward, ac.from_bus[twice], ac.to_bus[twice]),
             to_bus=np.where(forward, ac.to_bus[twice], ac.from_bus[twice]),
             ac_row=ac.row[twice],

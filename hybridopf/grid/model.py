@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hybridopf.arrays import Bools, Complexes, Floats, Ints
+from hybridopf.arrays import Bools, Complexes, Floats, Ints, Texts
 from hybridopf.grid.costs import Costs
 from hybridopf.grid.dc_grids.tables import DcGrid
 from hybridopf.grid.settings import Settings, check_settings
@@ -47,6 +47,7 @@ class Buses(Table):
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Generators(Table):
     bus: Ints = column(0)
+    id: Texts = column("")  # tells the units at one bus apart, where the file has such a name
     p_min: Floats = column(0.0)
     p_max: Floats = column(np.inf)
     q_min: Floats = column(-np.inf)
@@ -73,6 +74,7 @@ class AcBranches(Table):
 
     from_bus: Ints = column(0)
     to_bus: Ints = column(0)
+    circuit: Texts = column("")  # tells parallel branches apart, where the file has such a name
     z: Complexes = column(0j)  # z̄ = 1/ȳ
     shunt_from: Complexes = column(0j)  # ŷ
     shunt_to: Complexes = column(0j)  # y̌
@@ -113,6 +115,7 @@ class DcBranches(Table):
     cost: Costs = column(Costs.zero)
     # The row of the AC branch that this one replaces, which stays in its table, out of service.
     ac_row: Ints = column(0)  # 0: built as DC
+    circuit: Texts = column("")  # that branch's
     size: Floats = column(np.nan)  # of a converted circuit; NaN: its uprated rating
     p: Floats = column(0.0)  # the stored operating point
     q_from: Floats = column(0.0)
@@ -224,6 +227,7 @@ class Grid:
         if isinstance(table, Generators):
             bus = table.bus[index]
             owner = f", {self.buses.name[bus]}" if self._is_auxiliary(bus) else ""
+            owner += f", id {table.id[index]}" if table.id[index] else ""
             return f"generator {row} (bus {self.buses.number[bus]}{owner})"
         if isinstance(table, AcBranches | DcBranches):
             kind = "DC branch"
@@ -235,7 +239,9 @@ class Grid:
                 for bus in ends
                 if self._is_auxiliary(bus)
             )
-            return f"{kind} {self.label(*ends)} (row {row}{owners})"
+            circuit = table.circuit[index]
+            label = self.label(*ends) + (f" circuit {circuit}" if circuit else "")
+            return f"{kind} {label} (row {row}{owners})"
         owner = f" ({self.buses.name[index]})" if self._is_auxiliary(index) else ""
         return f"bus {self.buses.number[index]}{owner}"
 

@@ -93,6 +93,7 @@ def list_outages(grid: Grid, selection: Selection) -> list[Outage]:
         first, rows = branches[0], tuple(dc.row[branches].tolist())
         ac_row, label = int(dc.ac_row[first]), live.label(dc.from_bus[first], dc.to_bus[first])
         is_radial = ac_row in radial_circuits if ac_row else rows[0] in radial_links
+        label += f" circuit {dc.circuit[first]}" if dc.circuit[first] else ""
         kind, row, where = "link", ac_row or rows[0], f"link {label} (row {ac_row or rows[0]})"
         if dc.role[first] == Role.DC:
             kind, row, where = "dc_line", int(dc.origin[first]), live.describe(dc, first)

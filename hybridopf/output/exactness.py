@@ -101,6 +101,7 @@ def _branches(found: Exactness) -> Columns:
         to=grid.buses.number[ac.to_bus[order]],
         kappa=kappa[order],
         mismatch_mva=mismatch[order] * grid.base_mva,
+        circuit=ac.circuit[order],
     )
 
 

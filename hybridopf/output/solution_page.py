@@ -16,6 +16,7 @@ LARGE_GRID = 60  # buses; above it the tables are printed on request
 
 _Tables = Mapping[str, Columns]
 BRANCH_COLUMNS = [Column("row", "k"), Column("from", "from"), Column("to", "to")]
+BRANCH_COLUMNS += [Column("circuit", "ckt", digits="<")]
 _NAME = Column("name", "name", digits="<")
 
 
@@ -115,7 +116,8 @@ def _generators(page: Page, solution: Solution, tables: _Tables) -> None:
         Column("pg_mw", "P", "MW", ".2f", _marks(solution, "p_")),
         Column("qg_mvar", "Q", "MVAr", ".2f", _marks(solution, "q_", "capability")),
     ]
-    page.table(tables["generators"], [Column("row", "row"), Column("bus", "n"), *layout, _NAME])
+    place = [Column("row", "row"), Column("bus", "n"), Column("id", "id", digits="<")]
+    page.table(tables["generators"], [*place, *layout, _NAME])
 
 
 def _dc_branches(page: Page, solution: Solution, tables: _Tables) -> None:

@@ -19,10 +19,10 @@ from hybridopf.output.record import Columns, Record, columns, from_rows, only
 
 _POINT_COLUMNS = {
     "buses": "bus name pg_mw qg_mvar vm_pu va_deg price_p price_q",
-    "generators": "row bus name pg_mw qg_mvar",
+    "generators": "row bus name pg_mw qg_mvar id",
     "ac_branches": "row from to name s_from_mva pf_from s_to_mva pf_to drop_percent angle_deg "
-    "kappa mismatch_mva p_from_mw q_from_mvar p_to_mw q_to_mvar loading_percent",
-    "dc_branches": "row from to name p_mw size_mw",
+    "kappa mismatch_mva p_from_mw q_from_mvar p_to_mw q_to_mvar loading_percent circuit",
+    "dc_branches": "row from to name p_mw size_mw circuit",
     "converters": "bus q_mvar",
     "limits": "limit where bus row value unit shadow_price",
     "below_minimum": "bus p_mw q_mvar",
@@ -119,6 +119,7 @@ def generator_table(grid: Grid, generation: Complexes) -> Columns:
         name=units.name,
         pg_mw=output.real,
         qg_mvar=output.imag,
+        id=units.id,
     )
     return only(table, units.is_own)
 
@@ -168,6 +169,7 @@ def point_tables(solution: Solution) -> dict[str, Columns]:
             p_to_mw=s_to.real,
             q_to_mvar=s_to.imag,
             loading_percent=np.where(np.isfinite(most).any(axis=0), 100 * loading, np.nan),
+            circuit=ac.circuit,
         ),
         "dc_branches": columns(
             row=dc.row,
@@ -176,6 +178,7 @@ def point_tables(solution: Solution) -> dict[str, Columns]:
             name=dc.name,
             p_mw=point.dc_flow * base,
             size_mw=dc.size * base,
+            circuit=dc.circuit,
         ),
         "converters": columns(bus=number[terminals], q_mvar=point.converter_q[terminals] * base),
         "limits": binding_table(solution),

@@ -108,6 +108,7 @@ def fold(case: Sheets) -> dict[str, Any]:
 def unfold(case: Sheets, mpc: mp.Struct) -> None:
     """Complete a case that was read from the standard tables."""
     fields = {name: value for name, value in mpc.items() if name.startswith(PREFIX)}
+    fields = {name: value for name, value in fields.items() if name not in mp.TEXT_FIELDS}
     if not fields:
         return
     check_version(_single(fields, f"{PREFIX}version"))

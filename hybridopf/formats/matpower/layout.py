@@ -49,6 +49,8 @@ TEXT_FIELDS = {
     "genfuel": ("generators", "fuel"),
     "branch_name": ("ac_branches", "name"),
     "dcline_name": ("dc_branches", "name"),
+    "hybridopf_gen_id": ("generators", "id"),
+    "hybridopf_branch_circuit": ("ac_branches", "circuit"),
 }
 COST_FIELDS = {"generators": "gencost", "dc_branches": "dclinecost"}
 

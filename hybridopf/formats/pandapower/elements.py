@@ -56,8 +56,8 @@ def flags(frame: Any, column: str, default: bool) -> Bools:
     return numbers(frame, column, default) != 0
 
 
-def names(frame: Any) -> Texts:
-    given = frame["name"].astype(object).fillna("") if "name" in frame else [""] * len(frame)
+def names(frame: Any, column: str = "name") -> Texts:
+    given = frame[column].astype(object).fillna("") if column in frame else [""] * len(frame)
     return np.array([str(name) for name in given], object)
 
 
@@ -108,6 +108,7 @@ def _units(net: Any, table: str, frame: Any) -> Sheet:
         "VA": numbers(frame, "va_degree", NAN),
         "V_MIN": numbers(frame, "min_vm_pu", NAN),
         "V_MAX": numbers(frame, "max_vm_pu", NAN),
+        "id": names(frame, f"{PREFIX}id"),
         **extras(frame, "generators", UNIT_EXTRAS),
     }
     for power, unit, cost_key in (("p", "mw", "cost"), ("q", "mvar", "q_cost")):

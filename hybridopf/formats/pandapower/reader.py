@@ -20,6 +20,7 @@ from hybridopf.formats.pandapower.checks import (
 from hybridopf.formats.pandapower.dc_grid import ac_slack_buses, dc_grid
 from hybridopf.formats.pandapower.elements import (
     BRANCH_EXTRAS,
+    PREFIX,
     extras,
     generators,
     links,
@@ -136,6 +137,7 @@ def _branches(net: Any, ppc: Any, ranges: Any, number: Floats, notes: list[str])
     for table, (start, stop) in ranges.items():
         frame = net["impedance_switch" if table == "switch" else table]
         sheet["name"][start:stop] = np.resize(names(frame), stop - start)  # three for a trafo3w
+        sheet["circuit"][start:stop] = np.resize(names(frame, f"{PREFIX}circuit"), stop - start)
         sheet["transformer"][start:stop] = table.startswith("trafo")
         for key, values in extras(frame, "ac_branches", BRANCH_EXTRAS).items():
             sheet[key][start:stop] = np.resize(values, stop - start)

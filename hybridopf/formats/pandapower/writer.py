@@ -70,7 +70,10 @@ def _rows(sheet: Sheet, chosen: Any) -> Sheet:
 
 
 def _common(sheet: Sheet) -> dict[str, Any]:
-    return {"name": sheet["name"], "in_service": sheet["in_service"]}
+    ids = {
+        elements.PREFIX + key: sheet[key] for key in ("id", "circuit") if any(sheet.get(key, ()))
+    }
+    return {"name": sheet["name"], "in_service": sheet["in_service"], **ids}
 
 
 def _extras(sheet: Sheet, table: str, keys: Iterable[str]) -> dict[str, Floats]:

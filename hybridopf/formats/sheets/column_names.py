@@ -151,3 +151,20 @@ def _pandapower_term(table: str, key: str, row: Sheet) -> Term:
 
 
 PANDAPOWER = Naming("sn_mva", _pandapower_term)
+
+_PSSE = {
+    "bus": "I",
+    "v_min_pu": "NVLO",
+    "v_max_pu": "NVHI",
+    "p_min_mw": "PB",
+    "p_max_mw": "PT",
+    "q_min_mvar": "QB",
+    "q_max_mvar": "QT",
+    "r_pu": "R",
+    "x_pu": "X",
+    **dict.fromkeys(("rating_mva", "current_max_from_pu", "current_max_to_pu"), "its first rating"),
+    **dict.fromkeys(("q_min_from_mvar", "q_min_to_mvar"), "MINQ"),
+    **dict.fromkeys(("q_max_from_mvar", "q_max_to_mvar"), "MAXQ"),
+    "loss_percent": "its loss in percent",
+}
+PSSE = Naming("SBASE", lambda _, key, row: Term(_PSSE.get(key, key)))

@@ -64,6 +64,7 @@ COLUMNS: dict[str, dict[str, Column]] = {
     },
     "generators": {
         "bus": Column(0, "bus"),
+        "id": Column("", "id"),
         **_COMMON,
         "p_min_mw": _lower("p_min", 0.0),
         "p_max_mw": _upper("p_max"),
@@ -93,6 +94,7 @@ COLUMNS: dict[str, dict[str, Column]] = {
     },
     "ac_branches": {
         **_ENDS,
+        "circuit": Column("", "circuit"),
         **_COMMON,
         "r_pu": Column(0.0, "z"),
         "x_pu": Column(0.0, "z"),
@@ -241,7 +243,8 @@ def places(numbers: Floats, wanted: Floats) -> Ints:
 def needed_version(case: Sheets) -> int:
     """The oldest format version that holds the case, so that most releases can read it."""
     has_sizes = not np.isnan(case.tables["dc_branches"]["size_mw"]).all()
-    return 2 if has_sizes or case.dc_grid is not None else 1
+    has_ids = any(case.tables["generators"]["id"]) or any(case.tables["ac_branches"]["circuit"])
+    return 2 if has_sizes or has_ids or case.dc_grid is not None else 1
 
 
 def check_version(version: Any) -> None:

@@ -52,6 +52,7 @@ def grid_from_sheets(case: Sheets) -> Grid:
         for table, (attribute, kind) in _TABLES.items()
     }
     links = tables["dc"]
+    links.circuit[:] = np.r_[[""], tables["ac"].circuit][links.ac_row]
     for end, place in (("from", links.from_bus), ("to", links.to_bus)):
         if f"v_set_{end}_pu" in links.extra:
             links.extra[f"vm_{end}_as_read"] = buses["vm_pu"][place]

@@ -1,0 +1,145 @@
+"""A PSS/E case as `Sheets`."""
+
+import numpy as np
+
+from hybridopf.arrays import Bools
+from hybridopf.errors import InputError
+from hybridopf.formats.psse.buses import Context, add_loads, add_shunts, bus_sheet, merged
+from hybridopf.formats.psse.line_commutated import multi_terminal_sheet, two_terminal_sheet
+from hybridopf.formats.psse.records import PsseCase, Records, few
+from hybridopf.formats.psse.transformers import transformer_sheets
+from hybridopf.formats.psse.units import machine_sheet, statcom_sheet
+from hybridopf.formats.psse.voltage_source import voltage_source_sheet
+from hybridopf.formats.sheets.column_names import PSSE
+from hybridopf.formats.sheets.columns import BUS_KEYS, Sheet, Sheets, completed, places
+from hybridopf.grid.costs import Costs
+
+_SWITCH_REACTANCE = 1e-4  # PSS/E's default
+
+
+def sheets_from_psse(case: PsseCase, name: str) -> Sheets:
+    _refuse_what_is_not_modelled(case)
+    base_mva, notes = float(case.head.numbers("sbase", 100)[0]), list[str]()
+    context = Context(case, base_mva, bus_sheet(case["bus"], notes), notes)
+    add_loads(context)
+    add_shunts(context)
+    lines = _stacked(
+        "ac_branches",
+        _line_sheet(context, case["acline"], None),
+        _line_sheet(context, case["sysswd"], _SWITCH_REACTANCE),
+    )
+    is_tie = (lines["r_pu"] == 0) & (abs(lines["x_pu"]) <= case.zero_impedance)
+    transformers, stars = transformer_sheets(context)
+    units = machine_sheet(context), statcom_sheet(context), multi_terminal_sheet(context)
+    links = two_terminal_sheet(context), voltage_source_sheet(context)
+    tables = {
+        "buses": _stacked("buses", context.buses, stars),
+        "generators": _stacked("generators", *units),
+        "ac_branches": _stacked("ac_branches", lines, transformers),
+        "dc_branches": _stacked("dc_branches", *links),
+    }
+    sheets = Sheets(name, base_mva, tables, notes=notes, naming=PSSE)
+    _merge_ties(sheets, np.flatnonzero(is_tie))
+    notes += _notes_on_the_rest(case, stars)
+    return sheets
+
+
+def _refuse_what_is_not_modelled(case: PsseCase) -> None:
+    if case.head.numbers("ic", 0)[0] != 0:
+        raise InputError("IC is 1, so this file only changes another case. Save the whole case.")
+    if not len(case["bus"]):
+        raise InputError("the bus data are empty. A case needs at least one bus.")
+    devices, motors = case["gne"], case["indmach"]
+    devices.refuse(
+        devices.numbers("stat", 1) != 0,
+        "a GNE device's equations are not in the file. Replace it by loads, or remove it.",
+    )
+    motors.refuse(
+        motors.numbers("stat", 1) != 0,
+        "an induction machine is not modelled. Replace it by a load, or set its STAT to 0.",
+    )
+
+
+def _line_sheet(context: Context, records: Records, reactance: float | None) -> Sheet:
+    charging = records.numbers("bpu", 0) / 2
+    return {
+        "from": context.buses["bus"][context.place(records, "ibus")],
+        "to": context.buses["bus"][context.place(records, "jbus")],
+        "circuit": records.texts("ckt", "1"),
+        "name": records.texts("name"),
+        "in_service": records.codes("stat", 1, (0, 1, 2) if reactance else (0, 1)) != 0,
+        "r_pu": records.numbers("rpu", 0),
+        "x_pu": records.numbers("xpu", reactance),
+        "g_from_pu": records.numbers("gi", 0),
+        "b_from_pu": records.numbers("bi", 0) + charging,
+        "g_to_pu": records.numbers("gj", 0),
+        "b_to_pu": records.numbers("bj", 0) + charging,
+        **context.limits(records.numbers("rate1", 0), "nxfrat"),
+    }
+
+
+def _stacked(table: str, *sheets: Sheet) -> Sheet:
+    whole, *others = (completed(table, sheet) for sheet in sheets)
+    for other in others:
+        whole = {
+            key: values.append(other[key])
+            if isinstance(values, Costs)
+            else np.r_[values, other[key]]
+            for key, values in whole.items()
+        }
+    return whole
+
+
+def _merge_ties(sheets: Sheets, ties: np.ndarray) -> None:
+    """Make one bus of those that a line with no impedance joins. Its row stays, switched off."""
+    buses, units, ac = (sheets.tables[name] for name in ("buses", "generators", "ac_branches"))
+    old = buses["bus"]
+    start, end = (places(old, ac[key][ties]) for key in ("from", "to"))
+    is_closed: Bools = (
+        ac["in_service"][ties] & buses["in_service"][start] & buses["in_service"][end]
+    )
+    if not is_closed.any():
+        return
+    ties, start, end = ties[is_closed], start[is_closed], end[is_closed]
+    ac["in_service"][ties] = False
+    for side, bus in (("from", start), ("to", end)):
+        np.add.at(buses["shunt_mw"], bus, ac[f"g_{side}_pu"][ties] * sheets.base_mva)
+        np.add.at(buses["shunt_mvar"], bus, ac[f"b_{side}_pu"][ties] * sheets.base_mva)
+    sheets.tables["buses"], new = merged(buses, start, end)
+    # An id is unique only at its own bus.
+    for k in np.flatnonzero(new[places(old, units["bus"])] != units["bus"]):
+        units["id"][k] += f"@{units['bus'][k]:.0f}" if units["id"][k] else ""
+    for table, keys in BUS_KEYS.items():
+        for key in keys if table != "buses" else ():
+            sheets.tables[table][key] = new[places(old, sheets.tables[table][key])]
+    sheets.aliases = dict(np.c_[old, new][old != new].astype(int).tolist())
+    pairs = [f"{bus} in {lead}" for bus, lead in sheets.aliases.items()]
+    sheets.notes.append(
+        f"Closed switches and lines with no impedance ({len(ties):,}) merge buses, which go by the "
+        f"lowest number: {few(pairs)}. Their own ratings are not applied."
+    )
+
+
+def _notes_on_the_rest(case: PsseCase, stars: Sheet) -> list[str]:
+    transformers = case["transformer"]
+    controls = {
+        "taps and phase shifts stay as set": any(
+            (transformers.numbers(f"cod{k}", 0) > 0).any() for k in "123"
+        ),
+        "switched shunts stay as set": len(case["swshunt"]) > 0,
+        "area interchanges are not held": case["area"].numbers("pdes", 0).any(),
+    }
+    notes = []
+    if passed_over := [text for text, exists in controls.items() if exists]:
+        notes.append(f"PSS/E's controls do not run: {'; '.join(passed_over)}.")
+    if len(stars["bus"]):
+        notes.append(
+            f"Buses from {stars['bus'][0]:.0f} up are the star points of three-winding "
+            "transformers, and are assumed to range from 0.5 to 1.5 p.u."
+        )
+    if len(case["sub"]):
+        notes.append(
+            "The node-breaker data of substations are passed over, so an open switch there "
+            "splits no bus. The buses and statuses are read as the other sections state them."
+        )
+    return notes
