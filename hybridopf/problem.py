@@ -132,7 +132,7 @@ def notes_on(grid: Grid) -> list[str]:
     """What the user should hear once about the case and how it was posed."""
     notes = list(grid.notes)
     if not grid.has_costs:
-        notes.append("The case has no costs, so losses are minimised.")
+        notes.append("The case has no costs, so losses are minimised. --costs FILE gives some.")
     if count := len(unrated_converted_rows(grid)):
         notes.append(
             f"{count} converted circuit(s) have no rating. Their active power is unlimited, and "

@@ -37,6 +37,7 @@ class Source:
 Path = str | os.PathLike[str]
 # A path, a bundled case's name, a grid, a pandapower network or a PYPOWER dictionary.
 Case = Path | Grid | Mapping[str, Any] | Source
+Table: TypeAlias = "Path | pandas.DataFrame | Source"
 
 
 class GridOptions(TypedDict, total=False):
@@ -55,6 +56,7 @@ class GridOptions(TypedDict, total=False):
     loss_weight: float
     load: Mapping[int, float]
     load_scale: float
+    costs: "Table"
 
 
 class Options(GridOptions, total=False):
@@ -90,6 +92,11 @@ def read_request(case: Case, options: Mapping[str, Any], allowed: type = Options
     method = Method(**{f.name: chosen.pop(f.name) for f in fields(Method) if f.name in chosen})
     with timed("reading"):
         grid = read(case)
+        if (costs := chosen.pop("costs", None)) is not None:
+            from hybridopf.formats.study_files.costs import with_costs
+
+            costs = table_source(costs, "costs")
+            grid = with_costs(grid, costs.data, costs.name)
     method.check_fits(grid)
     return Request(grid, chosen, method)
 
@@ -116,18 +123,14 @@ def _plain(name: str, value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-Scenarios: TypeAlias = "Path | pandas.DataFrame | Source"
-
-
-def scenario_source(scenarios: Scenarios) -> Source:
+def table_source(table: Table, option: str) -> Source:
     """The table as the content of a file, so that one reader checks every form."""
-    if isinstance(scenarios, Source):
-        return scenarios
-    if isinstance(scenarios, str | os.PathLike):
-        return Source(os.fspath(scenarios), partial(read_bytes, scenarios))
-    if not hasattr(scenarios, "to_csv"):
+    if isinstance(table, Source):
+        return table
+    if isinstance(table, str | os.PathLike):
+        return Source(os.fspath(table), partial(read_bytes, table))
+    if not hasattr(table, "to_csv"):
         raise InputError(
-            "scenarios is not a table. Give the path of a CSV or .xlsx file, or a DataFrame."
+            f"{option} is not a table. Give the path of a CSV or .xlsx file, or a DataFrame."
         )
-    text = scenarios.to_csv(index=scenarios.index.name is not None)
-    return Source("scenarios", text.encode)
+    return Source(option, table.to_csv(index=table.index.name is not None).encode)

@@ -3,7 +3,7 @@ from functools import partial
 from typing import Any, NamedTuple, Unpack
 
 from hybridopf.api.host import workers_for
-from hybridopf.api.inputs import Case, Options, Scenarios, read_request, scenario_source
+from hybridopf.api.inputs import Case, Options, Table, read_request, table_source
 from hybridopf.api.result import Result, result_of
 from hybridopf.errors import InputError
 from hybridopf.formats.study_files.scenarios import parse_scenarios
@@ -17,7 +17,7 @@ from hybridopf.studies.investment.money import Terms
 
 def invest(
     case: Case,
-    scenarios: "Scenarios | None" = None,
+    scenarios: "Table | None" = None,
     *,
     cost_per_kw: float = Terms.cost_per_kw,
     cost_per_corridor: float = Terms.cost_per_corridor,
@@ -64,10 +64,10 @@ class Rows(NamedTuple):
     notes: tuple[str, ...]
 
 
-def read_rows(scenarios: "Scenarios | None", grid: Grid) -> Rows:
+def read_rows(scenarios: "Table | None", grid: Grid) -> Rows:
     """A whole table of scenarios. With none, the case's own load is the only row."""
     if scenarios is None:
         return Rows([Scenario()], [], ())
-    source = scenario_source(scenarios)
+    source = table_source(scenarios, "scenarios")
     table = parse_scenarios(source.data, source.name, grid)
     return Rows(list(table), table.loaded_buses, table.notes)

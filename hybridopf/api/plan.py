@@ -2,7 +2,7 @@ from functools import partial
 from typing import Unpack
 
 from hybridopf.api.host import workers_for
-from hybridopf.api.inputs import Case, Options, Scenarios, read_request
+from hybridopf.api.inputs import Case, Options, Table, read_request
 from hybridopf.api.invest import read_rows, read_terms
 from hybridopf.api.result import Result, result_of
 from hybridopf.errors import InputError
@@ -18,7 +18,7 @@ def plan(
     *,
     keep: Corridors = (),
     convert_transformers: bool = False,
-    scenarios: "Scenarios | None" = None,
+    scenarios: "Table | None" = None,
     max_lines: int | None = None,
     invest: bool = False,
     allow_opening: bool = False,

@@ -44,6 +44,8 @@ class RowStudy(Generic[Row]):
 def run_identity(case: Case, request: Request, posed: Grid, **inputs: bytes) -> dict[str, Any]:
     """What must be the same for rows of two runs to belong together. Stored journals hold it."""
     contents = {"case": _content(case), **inputs}
+    if "cost_table" in posed.extra:
+        contents["costs"] = posed.extra["cost_table"]
     chosen = request.pose_options | dict(posed.stated)
     for name in ("relaxation", "solver", "gap", "time_limit"):
         chosen[name] = getattr(request.method, name)

@@ -4,7 +4,7 @@ from itertools import islice
 from typing import Any, Unpack
 
 from hybridopf.api.host import workers_for
-from hybridopf.api.inputs import Case, Options, Scenarios, read_request, scenario_source
+from hybridopf.api.inputs import Case, Options, Table, read_request, table_source
 from hybridopf.api.result import Result, result_of
 from hybridopf.api.rows import RowStudy, run_identity
 from hybridopf.formats.study_files.scenarios import parse_scenarios
@@ -21,7 +21,7 @@ from hybridopf.studies.workers.workers import Workers
 
 def sweep(
     case: Case,
-    scenarios: Scenarios,
+    scenarios: Table,
     *,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -35,10 +35,10 @@ def sweep(
     return result_of(grid, rows, sweep_record(grid, rows), partial(_page, grid, rows), notes)
 
 
-def pose_sweep(case: Case, scenarios: Scenarios, **options: Unpack[Options]) -> RowStudy[SweepRow]:
+def pose_sweep(case: Case, scenarios: Table, **options: Unpack[Options]) -> RowStudy[SweepRow]:
     """The sweep before any solve, for a caller that takes the rows as they finish."""
     request = read_request(case, options)
-    source = scenario_source(scenarios)
+    source = table_source(scenarios, "scenarios")
     table = parse_scenarios(source.data, source.name, request.grid)
     grid = pose(request.grid, loaded_later=table.loaded_buses, **request.pose_options).grid
 

@@ -131,6 +131,12 @@ def case_options(convert: str = "none", q_percent: str = "0; 50 with auto") -> D
             default_text="the case's",
         ),
         option("--load-scale", type=NUMBER, help="Factor on all P and Q loads.", default_text="1"),
+        option(
+            "--costs",
+            type=click.Path(),
+            help="A table of generators' costs: row, or bus and id; constant, linear, quadratic.",
+            default_text="the case's",
+        ),
     )
 
 
@@ -246,7 +252,7 @@ def _read_input(path: str) -> bytes:
 
 def check_destinations(given: dict[str, Any]) -> None:
     """Refuse, before any long solve, a file that cannot or should not be written."""
-    inputs = [given.get("case"), given.get("scenarios")]
+    inputs = [given.get("case"), given.get("scenarios"), given.get("costs")]
     lists = [*given["convert"], *given["one_way"], *given.get("keep", ())]
     lists += given.get("outages", ())
     inputs += [text.strip()[1:] for text in lists if text.strip().startswith("@")]
