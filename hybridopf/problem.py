@@ -115,6 +115,9 @@ def conversion_list(grid: Grid, corridors: Corridors | None) -> ConversionList:
             ) from None
     listed = read_conversions(corridors.strip())
     named = [(merged_bus(grid, a), merged_bus(grid, b)) for a, b in listed.corridors]
+    for (a, b), ends in zip(listed.corridors, named, strict=True):
+        if a != b and ends[0] == ends[1]:
+            raise InputError(f"a closed switch makes {a} and {b} one bus. Name another corridor.")
     sizes_mw: dict[Corridor, float] = {}
     for (a, b), mw in listed.sizes_mw.items():
         add_size(sizes_mw, (merged_bus(grid, a), merged_bus(grid, b)), mw)

@@ -83,7 +83,10 @@ def add_loads(context: Context) -> None:
     _add(buses, "shunt", bus, by_admittance)
     for power, how in (
         (by_current, "Constant-current loads are read as constant power, at the stored voltage"),
-        (by_admittance, "Constant-admittance loads are read as shunts, which no option scales"),
+        (
+            by_admittance,
+            "Constant-admittance loads are read as shunts, which count as losses and never scale",
+        ),
         (generated, "Distributed generation is taken off its load"),
     ):
         if len(at := np.unique(buses["bus"][bus[power != 0]]).astype(int)):

@@ -81,7 +81,7 @@ def record_lines(section: str, version: int) -> list[str]:
         "ntermdcbus": ["idc ib _ _ _ idc2"],
         "ntermdclink": ["idc jdc _ _ rdc" if version > 30 else "idc jdc _ rdc"],
         "facts": ["name ibus jbus mode _ _ vset shmx"],
-        "swshunt": [f"ibus {shunt_state} _ _ _ {in_35} _ _ binit"],
+        "swshunt": [f"ibus {shunt_state} _ _ _ {in_35} _ rmidnt binit"],
         "gne": ["name"],
         "indmach": ["ibus imid stat"],
     }.get(section, ["_"])

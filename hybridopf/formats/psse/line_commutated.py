@@ -68,6 +68,11 @@ def multi_terminal_sheet(context: Context) -> Sheet:
     is_used = np.isin(owner, names[is_on])
     given = -_taken(context, converters, list(_OF_MANY), bus, dc_kv, current, is_used)[is_used]
     _note_schedule(context, names[is_on])
+    if is_on.any():
+        context.notes.append(
+            "The converters of a multi-terminal DC line are read as fixed generators. So its "
+            "losses are not among those reported, and an outage of one leaves the others running."
+        )
     return {
         "bus": context.buses["bus"][bus[is_used]],
         "name": "converter of DC line " + owner[is_used],
@@ -140,6 +145,11 @@ def _taken(
     cosine = (dc_kv / bridges + 3 / np.pi * x * abs(current) + 2 * r * current) / (
         3 * np.sqrt(2) / np.pi * valve_kv
     )
+    if (is_short := is_on & (cosine > 1)).any():
+        context.notes.append(
+            f"At its stored voltage and tap, a converter cannot reach its DC voltage, so its "
+            f"least angle is taken: {records.place(int(is_short.argmax()))}."
+        )
     start = np.maximum(np.arccos(np.clip(cosine, -1, 1)), np.radians(least))
     # cos(α + μ) = cos α − √2·X·|I|/E, where μ is the overlap
     end = np.arccos(np.clip(np.cos(start) - np.sqrt(2) * x * abs(current) / valve_kv, -1, 1))

@@ -6,6 +6,8 @@ from functools import partial
 from itertools import zip_longest
 from typing import Any
 
+import numpy as np
+
 from hybridopf.errors import InputError
 from hybridopf.formats.psse.layout import SECTIONS, record_lines, section_order
 from hybridopf.formats.psse.records import PsseCase, Records, check_version
@@ -20,6 +22,8 @@ _NEXT_SECTION = re.compile(r"BEGIN\s+(.*)", re.I)
 _THRESHOLD = re.compile(r"THRSHZ\s*=\s*(\d*\.?\d+(?:[eE][-+]?\d\d?)?)", re.I)
 _ENDS = frozenset(("0", "0,", "Q", "Q,", "q", "q,"))  # how a line that ends a section begins
 _MOST_FIELDS = 40  # no field that is used lies further along its line
+_TEXT_FIELDS = {"acline": "name", "swshunt": "rmidnt"}
+_NUMBER = re.compile(r"[-+]?[\d.]+(?:[eE][-+]?\d+)?")
 _MULTI_TERMINAL_PARTS = {"ntermdcconv": "nconv", "ntermdcbus": "ndcbs", "ntermdclink": "ndcln"}
 
 
@@ -92,7 +96,7 @@ class _Lines:
 
     def take_as_it_is(self, section: str) -> int:
         """A further line of a record. An empty one stands for all the defaults."""
-        while self.at < len(self.data) and self.raw[self.at].lstrip().startswith("@!"):
+        while self.at < len(self.data) and self.raw[self.at].lstrip().startswith(("@!", "/")):
             self.at += 1
         if self.at < len(self.data) - 1 and not self.data[self.at]:
             self.at += 1
@@ -183,7 +187,9 @@ def _section(lines: _Lines, name: str, version: int) -> dict[str, Records]:
         return _multi_terminal(lines, version)
     layout = record_lines(name, version)
     if len(layout) == 1:
-        return {name: lines.records(name, layout, [lines.take_section(name)])}
+        records = lines.records(name, layout, [lines.take_section(name)])
+        _check_text_field(records, _TEXT_FIELDS.get(name, ""), version)
+        return {name: records}
     places: list[list[int]] = [[] for _ in layout]
     while not lines.is_at_section_end():
         places[0].append(first := lines.take(name))
@@ -191,6 +197,16 @@ def _section(lines: _Lines, name: str, version: int) -> dict[str, Records]:
         for k in range(1, len(layout)):
             places[k].append(lines.take_as_it_is(name) if k < count else -1)
     return {name: lines.records(name, layout, places)}
+
+
+def _check_text_field(records: Records, name: str, version: int) -> None:
+    """A number where a quoted name belongs shows that the fields are those of another version."""
+    is_number = [bool(_NUMBER.fullmatch(cell)) for cell in records.fields.get(name, ())]
+    records.refuse(
+        np.array(is_number, bool),
+        f"a number stands where version {version} has {name.upper()} in quotes. Check the version "
+        "in the first line.",
+    )
 
 
 def _has_two_windings(first_line: str) -> bool:

@@ -11,7 +11,7 @@ from hybridopf.formats.psse.transformers import transformer_sheets
 from hybridopf.formats.psse.units import machine_sheet, statcom_sheet
 from hybridopf.formats.psse.voltage_source import voltage_source_sheet
 from hybridopf.formats.sheets.column_names import PSSE
-from hybridopf.formats.sheets.columns import BUS_KEYS, Sheet, Sheets, completed, places
+from hybridopf.formats.sheets.columns import BUS_KEYS, Sheet, Sheets, completed, differs, places
 from hybridopf.grid.costs import Costs
 
 _SWITCH_REACTANCE = 1e-4  # PSS/E's default
@@ -40,7 +40,7 @@ def sheets_from_psse(case: PsseCase, name: str) -> Sheets:
     }
     sheets = Sheets(name, base_mva, tables, notes=notes, naming=PSSE)
     _merge_ties(sheets, np.flatnonzero(is_tie))
-    notes += _notes_on_the_rest(case, stars)
+    notes += [*_notes_on_repeats(case), *_notes_on_the_rest(case, stars)]
     return sheets
 
 
@@ -105,6 +105,9 @@ def _merge_ties(sheets: Sheets, ties: np.ndarray) -> None:
     for side, bus in (("from", start), ("to", end)):
         np.add.at(buses["shunt_mw"], bus, ac[f"g_{side}_pu"][ties] * sheets.base_mva)
         np.add.at(buses["shunt_mvar"], bus, ac[f"b_{side}_pu"][ties] * sheets.base_mva)
+    if (differ := differs(buses["base_kv"][start], buses["base_kv"][end])).any():
+        joined = [f"{a:.0f}-{b:.0f}" for a, b in old[np.c_[start, end][differ]]]
+        sheets.notes.append(f"Buses of different base voltages are merged: {few(joined)}.")
     sheets.tables["buses"], new = merged(buses, start, end)
     # An id is unique only at its own bus.
     for k in np.flatnonzero(new[places(old, units["bus"])] != units["bus"]):
@@ -118,6 +121,22 @@ def _merge_ties(sheets: Sheets, ties: np.ndarray) -> None:
         f"Closed switches and lines with no impedance ({len(ties):,}) merge buses, which go by the "
         f"lowest number: {few(pairs)}. Their own ratings are not applied."
     )
+
+
+def _notes_on_repeats(case: PsseCase) -> list[str]:
+    notes = []
+    for section, name in (("load", "loadid"), ("generator", "machid"), ("acline", "ckt")):
+        records, seen = case[section], set()
+        ends = np.sort(abs(np.c_[records.numbers("ibus"), records.numbers("jbus", 0)])).T.tolist()
+        for k, key in enumerate(zip(*ends, records.texts(name, "1"), strict=True)):
+            if key in seen:
+                notes.append(
+                    f"Records with the same buses and id all count, whereas PSS/E keeps one. The "
+                    f"first to repeat another is {records.place(k)}."
+                )
+                break
+            seen.add(key)
+    return notes
 
 
 def _notes_on_the_rest(case: PsseCase, stars: Sheet) -> list[str]:

@@ -33,15 +33,15 @@ def machine_sheet(context: Context) -> Sheet:
         )
 
     mode, factor = units.numbers("wmod", 0), units.numbers("wpf", 1)
-    follows = np.isin(mode, (_BY_POWER_FACTOR, _AT_POWER_FACTOR))
+    follows = is_on & np.isin(mode, (_BY_POWER_FACTOR, _AT_POWER_FACTOR))
     units.refuse(follows & ~((abs(factor) > 0) & (abs(factor) <= 1)), "WPF is no power factor.")
     reach = p * np.sqrt(1 - factor**2) / factor  # Q = P·tan φ, with the factor's sign
     q_min = np.where(follows, np.where(mode == _AT_POWER_FACTOR, reach, -abs(reach)), q_min)
     q_max = np.where(follows, np.where(mode == _AT_POWER_FACTOR, reach, abs(reach)), q_max)
-    if (follows & is_on).any():
+    if follows.any():
         context.notes.append(
             "Machines whose reactive range follows WPF keep the range of their stored output: "
-            f"{named(follows & is_on)}."
+            f"{named(follows)}."
         )
 
     # VS is the voltage of its own bus only if it regulates that one, and is not at a limit.

@@ -42,7 +42,7 @@ def with_costs(grid: Grid, data: bytes, origin: str) -> Grid:
 
     notes = [printable(f"{origin} {note}") for note in cells.notes]
     is_free = (place < len(place)) & ~units.cost.varies & (units.p_min < units.p_max)
-    if len(free := np.flatnonzero(is_free & units.in_service)):
+    if len(free := np.flatnonzero(is_free & units.in_service & grid.buses.in_service[units.bus])):
         more = f" and {len(free) - 1:,} more" if len(free) > 1 else ""
         notes.append(
             printable(f"{origin} has no cost for {grid.describe(units, free[0])}{more}, ")
@@ -117,7 +117,11 @@ class _Finder:
                 raise InputError("it names no generator. Give its row, or its bus and id.")
             return self.by_row[row]
         name, there = given.get("id", "").strip("'\" ").upper(), self.at_bus.get(bus, [])
-        found = [k for own, k in there if name in ("", own) and self.by_row.get(row, k) == k]
+        found = [
+            k
+            for own, k in there
+            if (own == name or (not name and "@" not in own)) and self.by_row.get(row, k) == k
+        ]
         if len(found) == 1:
             return found[0]
         if not there:

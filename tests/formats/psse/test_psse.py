@@ -5,6 +5,7 @@ import random
 import re
 
 import numpy as np
+import pandas
 import powerio
 import pytest
 from pypower.api import ppoption, runpf
@@ -137,12 +138,19 @@ def test_what_is_assumed_or_approximated_is_said():
     grid = raw_grid(
         32,
         bus=["1,'N',230,3", "2,'S',230,1,1,1,1,0.95"],
-        load=["2,'1',1,1,1,0,0,100,20"],
+        load=["2,'1',1,1,1,0,0,100,20", "2,'1'"],
         generator=["1", "2"],
     )
     assert grid.buses.load[1] == approx(0.95 + 0.19j) and list(grid.generators.in_service) == [1, 0]
     told = " ".join(hybridopf.solve(grid).notes)
-    for words in ("0.9 to 1.1", "Constant-current", "type 1", "PB = -9999", "losses are minimised"):
+    for words in (
+        "0.9 to 1.1",
+        "Constant-current",
+        "type 1",
+        "keeps one",
+        "PB = -9999",
+        "losses are minimised",
+    ):
         assert words in told
 
 
@@ -166,6 +174,10 @@ def test_a_line_with_no_impedance_and_a_closed_switch_merge_their_buses():
     assert (bus.load[0], bus.shunt[0], bus.v_min[0], bus.v_max[0]) == approx(
         (0.8 + 0.3j, 0.04j, 0.9, 1.05)
     )
+    priced = hybridopf.convert(grid, costs=pandas.DataFrame({"bus": [9], "linear": [5]}))
+    assert list(priced.generators.cost.linear) == [0, 500]
+    with pytest.raises(InputError, match="one bus"):
+        hybridopf.convert(grid, "7-9")
     assert list(grid.generators.id) == ["G1", "G1@9"] and "9 in 2, 7 in 2" in " ".join(grid.notes)
     assert hybridopf.solve(grid, convert="1-9", q_percent=50).dc_branches[0]["circuit"] == "A"
 
@@ -193,7 +205,9 @@ def test_a_vsc_line_runs_either_way_and_is_exact_at_its_schedule():
         (raw_text(acline=["1,2,'A',0.01"]), "XPU is missing"),
         (raw_text(load=["2,'1',1,1,1,8O"]), "PL is '8O'"),
         (raw_text(load=["2,'1',1,1,1,nan"]), "PL is 'nan'"),
-        (raw_text(35), "check the version"),
+        (raw_text(35), "heck the version"),
+        (raw_text(34), "a number stands where version 34 has NAME"),
+        (raw_text(31, swshunt=["2,1,0,1,1,1,0,100,'',5"]), "has RMIDNT in quotes"),
         (raw_text(bus=BUSES * 2), "stands twice"),
         (raw_text(generator=["1,'1',0,0,-5,5"]), "QB is 5, above QT"),
         (raw_text(indmach=["2,'M',1"]), "induction machine"),
