@@ -2,6 +2,7 @@
 
 import math
 import time
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,7 +12,13 @@ from hybridopf.errors import InputError
 from hybridopf.grid.model import Grid
 from hybridopf.grid.topology import ac_chords
 from hybridopf.opf import assumptions
-from hybridopf.opf.bounds.narrowing import Narrowed, narrow_on_tree, narrow_with_loops, refute
+from hybridopf.opf.bounds.narrowing import (
+    Narrowed,
+    Narrowing,
+    narrow_with_loops,
+    refute,
+    tree_narrowing,
+)
 from hybridopf.opf.explain.prices import bound_slack, prices_at
 from hybridopf.opf.explain.unbounded import unlimited_traders
 from hybridopf.opf.method import DEFAULT_METHOD, Method
@@ -28,7 +35,7 @@ from hybridopf.opf.points.repair import (
 from hybridopf.opf.relaxation import Relaxation, relax
 from hybridopf.opf.solution import Diagnosis, Solution, Status, relative_gap
 from hybridopf.solvers.conic import solve_conic
-from hybridopf.solvers.program import Iterate, Outcome
+from hybridopf.solvers.program import Answer, Iterate, Outcome
 from hybridopf.solvers.second_core import beside
 from hybridopf.stopwatch import timed
 
@@ -137,10 +144,8 @@ def _conclude(
     relaxation: Relaxation, method: Method, started: float, tried: Tried | None = None
 ) -> Solution:
     model, answer, own = relaxation.model, relaxation.answer, relaxation.candidate
-    loops, by = (
-        len(ac_chords(model.grid, model.forest)),
-        "cones" if relaxation.form == "soc" else "sdp",
-    )
+    loops = len(ac_chords(model.grid, model.forest))
+    by = "cones" if relaxation.form == "soc" else "sdp"
     blank = Solution(model.grid, Status.FAILED, relaxation.form, loops, notes=relaxation.notes)
     if answer.outcome is Outcome.INFEASIBLE:
         return replace(blank, status=Status.INFEASIBLE, bound_by=by)
@@ -157,28 +162,33 @@ def _conclude(
         start = solve_conic(model.program).iterate or start
     elif relaxation.form == "sdp" and not loops:
         own = _with_more_digits(model, own)
-    best = own if own.audit.valid else None
-    # The relaxation understates a station's loss, which may pass within the audit's tolerance.
-    if best is None or len(model.grid.converters):
-        best = _local_optimum(model, start, deadline, tried) or best
-    if best is None and not model.is_tree and method.may_refute(model.grid):
-        if (refutation := refute(model, effort)).outcome is Outcome.INFEASIBLE:
-            return replace(blank, status=Status.INFEASIBLE, bound_by="blocks")
-        bounds.append(("blocks", refutation.bound))
-    if best is None:
-        with timed("repair"):
-            best = last_resort(model, start, deadline)
-    if best is None:
-        return solution.with_bounds(bounds)
+    with _narrowing(model, replace(answer, iterate=start), method) as narrow:
+        best = own if own.audit.valid else None
+        # The relaxation understates a station's loss, which may pass within the audit's tolerance.
+        if best is None or len(model.grid.converters):
+            best = _local_optimum(model, start, deadline, tried) or best
+        if best is None and not model.is_tree and method.may_refute(model.grid):
+            if (refutation := refute(model, effort)).outcome is Outcome.INFEASIBLE:
+                return replace(blank, status=Status.INFEASIBLE, bound_by="blocks")
+            bounds.append(("blocks", refutation.bound))
+        if best is None:
+            with timed("repair"):
+                best = last_resort(model, start, deadline)
+        if best is None:
+            return solution.with_bounds(bounds)
 
-    found = Narrowed(best, bounds)
-    if relative_gap(best.value, found.bound) > effort.gap:
-        with timed("closing the gap"):
-            if not model.is_tree:
-                narrow_with_loops(model, found, effort, method.may_use_sdp(model.grid))
-            else:
-                narrow_on_tree(model, found, start, effort)
+        found = Narrowed(best, bounds)
+        if relative_gap(best.value, found.bound) > effort.gap:
+            with timed("closing the gap"):
+                narrow(found, effort)
     return _with_point(solution, model, found)
+
+
+def _narrowing(model: Model, relaxed: Answer, method: Method) -> AbstractContextManager[Narrowing]:
+    if model.is_tree:
+        return tree_narrowing(model, relaxed, is_wanted=method.is_asked or method.free_rounds > 0)
+    may_use_sdp = method.may_use_sdp(model.grid)
+    return nullcontext(partial(narrow_with_loops, model, may_use_sdp=may_use_sdp))
 
 
 def _with_more_digits(model: Model, own: Candidate) -> Candidate:

@@ -4,17 +4,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hybridopf.arrays import Floats
-from hybridopf.opf.bounds.cuts import with_cuts
+from hybridopf.arrays import Bools, Floats
+from hybridopf.opf.bounds.cuts import angle_cuts, with_cuts
+from hybridopf.opf.bounds.effort import SMALL_GRID
 from hybridopf.opf.bounds.low_rank import LowRank, Wanted
+from hybridopf.opf.bounds.subtrees import subtree_cuts
 from hybridopf.opf.bounds.tightening import Box
 from hybridopf.opf.model.build import Model
 from hybridopf.opf.points.repair import Candidate
 from hybridopf.solvers.affine import Affine
 from hybridopf.solvers.conic import solve_conic
-from hybridopf.solvers.program import Cones, Outcome, Program
+from hybridopf.solvers.program import Cones, Iterate, Outcome, Program
 
 _LEAST_SLACK_PRICE = 1e-4  # of a typical price, so that free slack gets its turn too
+_SLACK = 1e-5  # p.u. of invented power
+_FINE, _ENOUGH = 1e-8, 1e-6  # the tolerance of a bound on a small grid, and on a large one
 _ROUGH = 1e-5  # a side of a box needs few digits
 _CEILING_SCALE = 0.04  # as for a corridor that carries 1 p.u.
 
@@ -30,15 +34,33 @@ _LOSS_SHARE = 1e-4  # so that slack which costs gets its turn too
 @dataclass(frozen=True, eq=False)
 class ConeBoxes:
     model: Model
+    suspects: Bools  # the corridors that get cuts from their subtrees and angle limits
     fatigue: float = 1.0  # on a tree the blame is exact
 
-    def solve(self, box: Box, best: Candidate) -> Box:
-        answer = solve_conic(with_cuts(self.model, box.lower, box.upper), tolerance=1e-8)
+    @staticmethod
+    def of(model: Model, relaxed: Iterate) -> "ConeBoxes":
+        """Suspect the corridors that are slack, and those where slack would move next."""
+        z = model.grid.ac.z[model.forest.corridors.lead]
+        is_slack = model.program.cones.excess(relaxed.x) > _SLACK
+        return ConeBoxes(model, is_slack | (z.real <= 0) | (z.imag <= 0))
+
+    def program(self, box: Box) -> Program:
+        program = with_cuts(self.model, box.lower, box.upper)
+        more = [
+            subtree_cuts(self.model, program, self.suspects),
+            angle_cuts(self.model, box.lower, box.upper, self.suspects),
+        ]
+        return replace(program, inequalities=Affine.stack([program.inequalities, *more]))
+
+    def solve(self, box: Box, best: Candidate | None = None) -> Box:
+        is_large = len(self.model.grid.buses) > SMALL_GRID
+        tolerance = _ENOUGH if is_large else _FINE
+        answer = solve_conic(self.program(box), tolerance=tolerance, may_fall_short=is_large)
         bound = np.inf if answer.outcome is Outcome.INFEASIBLE else max(answer.bound, box.bound)
         return replace(box, bound=bound, iterate=answer.iterate or box.iterate)
 
     def least(self, box: Box, variable: int, sign: int, best: Candidate) -> float:
-        program = _no_worse_than(with_cuts(self.model, box.lower, box.upper), best.value)
+        program = _no_worse_than(self.program(box), best.value)
         direction = np.zeros(program.size)
         direction[variable] = sign
         return solve_conic(program.minimising(direction), tolerance=_ROUGH).bound

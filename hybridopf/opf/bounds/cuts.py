@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hybridopf.arrays import Complexes, Floats
+from hybridopf.arrays import Bools, Complexes, Floats
 from hybridopf.grid import limits
 from hybridopf.opf.model.build import Model
 from hybridopf.solvers.affine import Affine
@@ -87,3 +87,23 @@ def _envelopes(program: Program, lower: Floats, upper: Floats) -> list[Affine]:
         (at_w * Affine.of(l) + at_l * Affine.of(w) - at_w * at_l - squares) * (1 / (1 + most))
         for at_w, at_l in ((lower[w], least), (upper[w], most))
     ]
+
+
+def angle_cuts(model: Model, lower: Floats, upper: Floats, wanted: Bools) -> Affine:
+    """For the wanted corridors: an angle within φ ± d keeps V_t·V_f* away from 0.
+
+    Re(V_t·V_f*·e^(−jφ)) ≥ |V_f|·|V_t|·cos d, with McCormick's two planes below that product, and
+    each |V| above its secant in w. These are the lifted nonlinear cuts of Coffrin et al.
+    """
+    ac, (low, high) = model.grid.ac, limits.angle_range(model.grid)
+    chosen = np.append(wanted, False)[model.forest.corridors.of_circuit] & (high - low < np.pi)
+    middle, reach = (high[chosen] + low[chosen]) / 2, (high[chosen] - low[chosen]) / 2
+    along = (model.flows.across[chosen] * np.exp(-1j * middle)).real
+    w = model.variables.w[np.array([ac.from_bus[chosen], ac.to_bus[chosen]])]
+    least, most = np.sqrt(np.maximum(lower[w], 0)), np.sqrt(upper[w])
+    v_from, v_to = (
+        (Affine.of(w[end]) + least[end] * most[end]) * (1 / (least[end] + most[end]))
+        for end in (0, 1)
+    )
+    planes = [at[1] * v_from + at[0] * v_to - at[0] * at[1] for at in (least, most)]
+    return Affine.stack([plane * np.cos(reach) - along for plane in planes])

@@ -1,8 +1,10 @@
 """From the plain relaxation's bound to a tighter one, by ever dearer means."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -16,6 +18,7 @@ from hybridopf.opf.bounds.tightening import Box, close_gap
 from hybridopf.opf.model.build import Model
 from hybridopf.opf.points.repair import Candidate
 from hybridopf.solvers.program import Answer, Iterate, Outcome, Program
+from hybridopf.solvers.second_core import beside
 from hybridopf.stopwatch import timed
 
 # The columns of U, and the buses of a block, in the order tried. Unasked, only the first are.
@@ -26,6 +29,7 @@ _BLOCK_GROWTH = 2.5  # of the time, from one size to the next
 # The SDP counts as solved within half the gap that counts as optimal. Where tightening follows, a
 # small share of the gap that is left will do too.
 _CLOSED, _CLOSED_SHARE = 5e-5, 0.02
+_WORTH_CUTS = 1e-5  # of the load
 _TINY_GRID = 120  # buses; up to here even the largest blocks take only seconds
 
 
@@ -41,10 +45,34 @@ class Narrowed:
         return max(bound for _, bound in self.bounds)
 
 
-def narrow_on_tree(model: Model, found: Narrowed, relaxed: Iterate, effort: Effort) -> None:
-    root = Box(model.program.lower, model.program.upper, found.bound, relaxed)
-    found.best, bound = close_gap(model, ConeBoxes(model), root, found.best, effort)
-    found.bounds.append(("branching", bound))
+Narrowing = Callable[[Narrowed, Effort], None]
+
+
+@contextmanager
+def tree_narrowing(model: Model, relaxed: Answer, is_wanted: bool) -> Iterator[Narrowing]:
+    """The cones with cuts, then tightening. The cuts need no point, so they can start at once."""
+    assert relaxed.iterate is not None
+    solver, cones = ConeBoxes.of(model, relaxed.iterate), model.program.cones
+    root = Box(model.program.lower, model.program.upper, relaxed.bound, relaxed.iterate)
+    # Power that is invented on a negative resistance nearly always leaves a gap.
+    resistance = model.grid.ac.z[model.forest.corridors.lead].real
+    invented = np.maximum(-resistance, 0) @ cones.slack(relaxed.iterate.x)
+    is_likely = invented > _WORTH_CUTS * abs(model.grid.buses.load.real).sum()
+    is_worth_a_core = is_wanted and is_likely and len(model.grid.buses) > SMALL_GRID
+
+    with beside(partial(solver.solve, root), is_worth_a_core) as with_first_cuts:
+
+        def narrow(found: Narrowed, effort: Effort) -> None:
+            if not is_wanted or effort.is_late():
+                return
+            with effort.stage("cuts", found.best.value, found.bound):
+                box = with_first_cuts.result()
+            found.bounds.append(("cones", box.bound))
+            if box.bound <= found.best.value:
+                found.best, bound = close_gap(model, solver, box, found.best, effort)
+                found.bounds.append(("branching", bound))
+
+        yield narrow
 
 
 def narrow_with_loops(model: Model, found: Narrowed, effort: Effort, may_use_sdp: bool) -> None:
