@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 from hybridopf.errors import InputError
 from hybridopf.grid.model import Grid
 from hybridopf.opf.bounds.effort import SMALL_GRID, Effort
+from hybridopf.opf.large_cones import solve_without_far_limits
 from hybridopf.opf.model.build import Model, build_model
 from hybridopf.opf.solution import OPTIMAL_GAP
 from hybridopf.solvers import conic
@@ -15,7 +17,8 @@ RELAXATIONS = ("soc", "sdp")
 SDP_MOST_BUSES = 1000
 _DEFAULT_SECONDS = 60.0  # for work on the gap, when only the gap is given
 _LOOP_TOLERANCE = 1e-5  # with loops the cones' bound is loose, and further digits cost a third more
-_FEW_BUSES = 100  # below this they cost nothing
+_LARGE_TOLERANCE = 1e-7  # on a large tree, QOCO often stalls just beyond this
+_FEW_BUSES = 100  # below this, further digits cost nothing
 
 
 @dataclass(frozen=True)
@@ -87,12 +90,20 @@ class Method:
             from hybridopf.opf.bounds.sdp import solve_sdp
 
             return solve_sdp(model, self.solver)
-        is_loose = len(model.forest.chords) and len(model.grid.buses) >= _FEW_BUSES
-        solver, tolerance = (
-            self.solver and self.solver.lower(),
-            _LOOP_TOLERANCE if is_loose else None,
+        buses, tolerance = len(model.grid.buses), None
+        if len(model.forest.chords) and buses >= _FEW_BUSES:
+            tolerance = _LOOP_TOLERANCE
+        elif buses > SMALL_GRID:
+            tolerance = _LARGE_TOLERANCE
+        solve = partial(
+            conic.solve_conic,
+            solver=self.solver and self.solver.lower(),
+            tolerance=tolerance,
+            may_fall_short=buses > SMALL_GRID,  # a second solver costs seconds there
         )
-        return conic.solve_conic(model.program, solver, tolerance=tolerance)
+        if buses > SMALL_GRID:
+            return solve_without_far_limits(model, solve)
+        return solve(model.program)
 
 
 DEFAULT_METHOD = Method()

@@ -3,13 +3,15 @@
 from dataclasses import dataclass, replace
 
 from hybridopf.opf import assumptions
+from hybridopf.opf.bounds.effort import SMALL_GRID
 from hybridopf.opf.explain.rank import Rank, measure_rank
 from hybridopf.opf.method import DEFAULT_METHOD, Method
 from hybridopf.opf.model.build import Model, rebuilt
 from hybridopf.opf.points.recovery import unpack
 from hybridopf.opf.points.repair import Candidate, examine
 from hybridopf.solvers.conic import solve_conic
-from hybridopf.solvers.program import Answer, Outcome
+from hybridopf.solvers.program import Answer, Iterate, Outcome
+from hybridopf.solvers.warm_relaxation import solve_from
 from hybridopf.stopwatch import timed
 
 _FELL_BACK = (
@@ -41,6 +43,17 @@ def relax(
     if (binds or outcome is Outcome.INFEASIBLE) and assumptions.can_widen(model.grid):
         return _relax(assumptions.widened(model), method)
     return relaxation
+
+
+def relax_from(model: Model, method: Method, near: Iterate | None, mu: float) -> Relaxation:
+    """As `relax`, from the cones' solution of a model that is nearly the same, if there is one."""
+    return relax(model, method, solve_from(model.program, near, mu) if near else None)
+
+
+def is_worth_a_warm_start(model: Model, method: Method) -> bool:
+    """On a small grid, the conic solver is quicker than NumPy. A solver that is named is used."""
+    is_default = (method.relaxation, method.solver) == ("soc", None)
+    return is_default and len(model.grid.buses) > SMALL_GRID and not len(model.grid.converters)
 
 
 def _relax(model: Model, method: Method) -> Relaxation:

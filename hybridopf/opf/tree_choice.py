@@ -1,5 +1,7 @@
 """`--convert auto`: which corridors stay AC."""
 
+from functools import partial
+
 import numpy as np
 
 from hybridopf.arrays import Bools, Floats
@@ -7,13 +9,16 @@ from hybridopf.grid.conversion import convert, corridor_names
 from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
 from hybridopf.grid.topology import Corridors, find_corridors, is_ac_corridor, spanning_tree
+from hybridopf.opf.bounds.effort import SMALL_GRID
 from hybridopf.opf.model.build import build_model
+from hybridopf.opf.model.transport import Transport
 from hybridopf.opf.solve import DEFAULT_METHOD, Relaxation, prepare_model, relax
 from hybridopf.solvers.conic import solve_conic
 from hybridopf.solvers.program import Outcome
 from hybridopf.stopwatch import timed
 
 _RETRIES = 2
+_TURNS, _ROUGH = 2, 1e-4  # of the transport model; further turns and digits gain nothing
 
 
 def convert_auto(grid: Grid) -> tuple[Grid, Relaxation]:
@@ -25,10 +30,10 @@ def convert_auto(grid: Grid) -> tuple[Grid, Relaxation]:
     live = grid.energised()
     corridors = find_corridors(live)
     is_line = corridors.total(live.ac.is_transformer) == 0
-    flow, attempts = meshed_flows(live), list[tuple[Grid, Relaxation]]()
+    claim, attempts = claims_to_stay_ac(live), list[tuple[Grid, Relaxation]]()
     tried: list[Bools] = []
     for attempt in range(1 + _RETRIES):
-        in_tree = spanning_tree(len(live.buses), corridors, np.lexsort((-flow, is_line)))
+        in_tree = spanning_tree(len(live.buses), corridors, np.lexsort((-claim, is_line)))
         if any((in_tree == earlier).all() for earlier in tried):
             break
         tried.append(in_tree)
@@ -40,20 +45,23 @@ def convert_auto(grid: Grid) -> tuple[Grid, Relaxation]:
             return attempts[-1]
         if attempt < _RETRIES:
             overloaded = _overloaded(live, corridors, relaxation.model.grid)
-            flow = np.where(overloaded, np.where(in_tree, -1, np.inf), flow)
+            claim = np.where(overloaded, np.where(in_tree, -np.inf, np.inf), claim)
     return attempts[0]
 
 
-def meshed_flows(live: Grid) -> Floats:
-    """Each corridor's active power in the relaxation of the meshed grid.
+def claims_to_stay_ac(live: Grid) -> Floats:
+    """For each corridor, a figure by which the tree prefers it.
 
-    A rough solve ranks the flows as well as an exact one. A DC power flow is far quicker, but
-    its trees cost up to 0.7% more on PGLib.
+    On a small grid that is its active power in the relaxation of the meshed grid, roughly solved.
+    A large one uses the transport model, which knows nothing of stations or reactive power.
     """
     corridors = find_corridors(live)
     has_loops = not spanning_tree(len(live.buses), corridors, np.arange(len(corridors))).all()
     if has_loops and (live.ac.z != 0).all():
         with timed("choosing the tree"):
+            is_large = len(live.buses) > SMALL_GRID and not len(live.converters)
+            if is_large and (worth := _worth_in_transport(live, corridors)) is not None:
+                return worth
             model = build_model(live.with_settings(lower_bounds=True))
             found = solve_conic(model.program, tolerance=1e-2).iterate
         if found is not None:
@@ -62,12 +70,27 @@ def meshed_flows(live: Grid) -> Floats:
     return corridors.total(1 / np.maximum(abs(live.ac.z), 1e-12))
 
 
+def _worth_in_transport(live: Grid, corridors: Corridors) -> Floats | None:
+    """Take turns: the best tree for the flows, and the best flows for the tree."""
+    transport, is_line = Transport.of(live, corridors), corridors.total(live.ac.is_transformer) == 0
+    solve = partial(solve_conic, tolerance=_ROUGH, may_fall_short=True)
+    if (found := solve(transport.program).iterate) is None:
+        return None
+    for _ in range(_TURNS):
+        order = np.lexsort((-transport.worth_as_ac(found), is_line))
+        is_link = ~spanning_tree(len(live.buses), corridors, order)
+        found = solve(transport.with_links(is_link, found)).iterate or found
+    return transport.worth_as_ac(found)
+
+
 def _overloaded(live: Grid, corridors: Corridors, hybrid: Grid) -> Bools:
     from hybridopf.opf.explain.diagnosis import smallest_changes
 
     rows = [
         (hybrid.dc.ac_row if change.limit is Limit.DC_MAX else hybrid.ac.row)[change.element]
-        for change in smallest_changes(hybrid, DEFAULT_METHOD)[0]
+        for change in smallest_changes(
+            hybrid, DEFAULT_METHOD, 1 if len(live.buses) > SMALL_GRID else 2
+        )[0]
         if change.kind in ("rating", "current", "dc_rating", "angle", "voltage_drop")
     ]
     return corridors.total(np.isin(live.ac.row, rows)) > 0

@@ -65,11 +65,16 @@ def is_panic(error: BaseException) -> bool:
 
 
 def solve_conic(
-    program: Program, solver: str | None = None, *, tolerance: float | None = None
+    program: Program,
+    solver: str | None = None,
+    *,
+    tolerance: float | None = None,
+    may_fall_short: bool = False,
 ) -> Answer:
     """Solve with the named solver, or with the fastest one that gives a good answer.
 
     QOCO is about twice as fast as Clarabel, but only Clarabel can certify infeasibility.
+    `may_fall_short` takes the first answer that is near the optimum. Its bound holds all the same.
     """
     if tolerance is None:
         tolerance = _FINE if len(program.cones) < _FEW_CONES else _COARSE
@@ -98,6 +103,8 @@ def solve_conic(
             best, is_feasible = Answer(outcome, iterate, bound * program.unit), violation <= allowed
         gap = (reduced.value(x) - bound) / reduced.magnitude(x)
         if is_feasible and gap <= max(10 * tolerance, _CLOSE_ENOUGH):
+            break
+        if may_fall_short and abs(gap) <= _ROUGH:
             break
     return best
 
@@ -196,9 +203,11 @@ def _qoco(form: StandardForm, tolerance: float) -> _Raw:
             abstol=tolerance,
             reltol=tolerance,
             max_iters=120,
-            kkt_static_reg_A=1e-12,  # the default of 1e-8 stalls near a relative gap of 1e-6
-            kkt_static_reg_P=1e-9,
-            ir_tol=1e-4,
+            # With the defaults of 1e-8, it stalls near a relative gap of 1e-6.
+            kkt_static_reg_A=1e-12,
+            kkt_static_reg_G=1e-13,
+            kkt_static_reg_P=1e-11,
+            max_ir_iters=0,  # refinement costs a fifth, and saves no step
         )
         found = solver.solve()
     usable = found.status in ("QOCO_SOLVED", "QOCO_SOLVED_INACCURATE")

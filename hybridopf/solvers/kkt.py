@@ -1,6 +1,8 @@
 """A symmetric linear system whose pattern is fixed and whose values change at every step."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -11,6 +13,8 @@ from hybridopf.arrays import Floats, Ints, summed_at
 from hybridopf.solvers.affine import Affine
 
 Weights = TypeVar("Weights")
+
+_last_system: ContextVar[list["SymmetricSystem"]] = ContextVar("last_system")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +31,9 @@ class SymmetricSystem:
 
     def __init__(self, i: Ints, j: Ints, size: int) -> None:
         everything = np.arange(size)
-        i, j = np.r_[i, everything].astype(np.int64), np.r_[j, everything].astype(np.int64)
-        keys, place = np.unique(np.maximum(i, j) * size + np.minimum(i, j), return_inverse=True)
+        wanted = np.r_[_keys(i, j, size), _keys(everything, everything, size)]
+        keys, place = np.unique(wanted, return_inverse=True)
+        self.size, self._keys = size, keys
         self.place = place[: len(place) - size]  # of each entry in the upper triangle's data
         starts = np.searchsorted(keys, np.arange(size + 1) * size)
         self._upper = sparse.csc_matrix((np.ones(len(keys)), keys % size, starts), (size, size))
@@ -39,6 +44,12 @@ class SymmetricSystem:
     @property
     def entry_count(self) -> int:
         return int(self._upper.nnz)
+
+    def places_of(self, i: Ints, j: Ints) -> Ints | None:
+        """Where other entries stand in the data, if they all lie within this pattern."""
+        wanted = _keys(i, j, self.size)
+        place = np.searchsorted(self._keys, wanted)  # the last key is the last diagonal entry
+        return place if (self._keys[place] == wanted).all() else None
 
     def summed(self, values: Floats) -> Floats:
         """The upper triangle's data, from the values of all the entries, or of the first ones."""
@@ -73,6 +84,31 @@ class SymmetricSystem:
         return int((self._factors.factors()[1] > 0).sum())
 
 
+def _keys(i: Ints, j: Ints, size: int) -> Ints:
+    return np.maximum(i, j).astype(np.int64) * size + np.minimum(i, j)
+
+
+@contextmanager
+def sharing_patterns() -> Iterator[None]:
+    """Within this, a `KktSystem` takes over the last one's pattern and ordering if it fits them.
+
+    Those cost as much as ten steps. The two must not be in use at the same time.
+    """
+    token = _last_system.set([])
+    try:
+        yield
+    finally:
+        _last_system.reset(token)
+
+
+def _system_for(i: Ints, j: Ints, size: int) -> tuple[SymmetricSystem, Ints]:
+    shared = _last_system.get([])
+    if shared and shared[0].size == size and (place := shared[0].places_of(i, j)) is not None:
+        return shared[0], place
+    shared[:] = [SymmetricSystem(i, j, size)]
+    return shared[0], shared[0].place
+
+
 class KktSystem(Generic[Weights]):
     """The matrix K of a sum of terms."""
 
@@ -80,13 +116,14 @@ class KktSystem(Generic[Weights]):
         self._terms = terms
         left = Affine.stack([term.left for term in terms]).matrix(size).tocsr()
         right = Affine.stack([term.right for term in terms]).matrix(size).tocsr()
-        row, a, b = pairs_within_rows(left.indptr, right.indptr)
+        _, a, b = pairs_within_rows(left.indptr, right.indptr)
         i, j = left.indices[a], right.indices[b]
-        self._system = SymmetricSystem(i, j, size)
+        self._system, place = _system_for(i, j, size)
         # K_ij and K_ji each get half of a product's coefficient.
         values = left.data[a] * right.data[b] * np.where(i == j, 1, 0.5)
         shape = (self._system.entry_count, left.shape[0])
-        self._assemble = sparse.csr_array((values, (self._system.place, row)), shape)
+        starts = np.r_[0, np.cumsum(np.diff(left.indptr) * np.diff(right.indptr))]
+        self._assemble = sparse.csc_array((values, place, starts), shape)
         self.solve = self._system.solve
 
     def factorise(self, weights: Weights, shift: Floats) -> bool:

@@ -6,17 +6,18 @@ needs about ten steps where a cold solve needs forty. A penalty ρ grows while i
 At the end, the multipliers are those of the real problem.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from hybridopf.arrays import Floats
+from hybridopf.arrays import Bools, Floats
 from hybridopf.solvers import interior_point
 from hybridopf.solvers.affine import Affine
 from hybridopf.solvers.interior_point import Newton, Pace, Progress, Residuals, State
 from hybridopf.solvers.kkt import KktSystem, Term
-from hybridopf.solvers.program import Iterate, Program, dot
+from hybridopf.solvers.program import Iterate, Program, dot, with_fixed_variables
 
 # The end. Prices are near 1, and shares of the tolerance are of the one that the caller gives.
 _GAP = 1e-6  # s·z relative to the objective: a hundredth of the gap that counts as optimal
@@ -40,7 +41,8 @@ _SHIFT_X, _SHIFT_Y = 1e-7, -1e-8  # make it quasi-definite, and are too small to
 _LEAST_BEND = 3e-3  # the cones' curvature where their multiplier is negative, so steps are convex
 _BEND_GROWTH = 4  # where the objective is flat, long steps keep leaving the cone
 
-# The steps.
+# The steps. Flows move a little, so limits further off than this are left out at first.
+_NEAR_ROW, _NEAR_DISC = 0.6, 0.6
 _LEAST_MU = 1e-6  # at the start: room to move, without undoing the conic solver's work
 _FIRST_MU = 0.1  # of what the penalties come to, for each row
 _SLACK_TRUST = 5  # a true slack within this factor of the predicted one replaces it
@@ -52,9 +54,37 @@ def close_cones(program: Program, start: Iterate, tolerance: float) -> tuple[Ite
 
     The program has no fixed variables.
     """
-    problem = _PenalisedCones(program, start, tolerance)
+    problem = PenalisedCones(program, start, tolerance)
     state, converged = interior_point.minimise(problem, problem.warm_state(start), _MOST_STEPS)
     return problem.iterate(state), converged
+
+
+def solve_near_limits(
+    program: Program,
+    start: Iterate,
+    solve: Callable[[Program, Iterate], tuple[Iterate, bool]],
+    rows: Bools | None = None,
+    discs: Bools | None = None,
+) -> tuple[Iterate, bool]:
+    """Solve without the limits that are far from binding, then with all if one broke.
+
+    `rows` and `discs` are those to keep at first. A first solve that converged is the next start.
+    """
+    rows = program.inequalities.at(start.x) > -_NEAR_ROW if rows is None else rows
+    discs = abs(program.discs.at(start.x)) > _NEAR_DISC if discs is None else discs
+    while True:
+        reduced, free = program.with_rows(rows, discs).without_fixed_variables()
+        warm = replace(start, inequalities=start.inequalities[rows], discs=start.discs[discs])
+        found, converged = solve(reduced, replace(warm, x=start.x[free], bounds=start.bounds[free]))
+        on_rows, on_discs = np.zeros(len(rows)), np.zeros(len(discs))
+        on_rows[rows], on_discs[discs] = found.inequalities, found.discs
+        found = replace(found, inequalities=on_rows, discs=on_discs)
+        found = with_fixed_variables(program, free, found)
+        excess, loading = program.inequalities.at(found.x), abs(program.discs.at(found.x))
+        if not ((excess[~rows] > 0).any() or (loading[~discs] > 1).any()):
+            return found, converged
+        rows, discs = np.ones_like(rows), np.ones_like(discs)
+        start = found if converged else start
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +110,7 @@ class _Weights:
     bend: Floats  # 2λ/w
 
 
-class _PenalisedCones:
+class PenalisedCones:
     """h stacks the linear rows and bounds, (u² + v² − 1)/2 for each disc, and |S|²/w − l."""
 
     def __init__(self, program: Program, start: Iterate, tolerance: float) -> None:
@@ -155,7 +185,7 @@ class _PenalisedCones:
         if not self.is_first:
             self.at = self._point(state.x)
             self.is_nearly_done = state.gap < self.enough
-            state = self._raise_penalties(self._with_true_slacks(state))
+            state = self.raise_penalties(self._with_true_slacks(state))
         else:
             self.is_first, self.is_nearly_done = False, state.gap < self.enough
         equalities = self.equalities @ state.x + self.program.equalities.constant
@@ -232,7 +262,7 @@ class _PenalisedCones:
         is_near[self.linear] = False
         return replace(state, s=np.where(is_near, true, state.s))
 
-    def _raise_penalties(self, state: State) -> State:
+    def raise_penalties(self, state: State) -> State:
         """Raise ρ and z together where a cone stays slack, and stiffen those that steps leave."""
         cone, scale = self.cone, self.cones.scale
         slack = state.s[cone] * scale / self.tolerance

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
+from hybridopf.arrays import Complexes
 from hybridopf.errors import InputError
 from hybridopf.grid.demand import Scenario, loads_under, maxima_under
 from hybridopf.grid.islands import switch_off_dead_parts
@@ -13,12 +14,18 @@ from hybridopf.grid.model import Grid
 from hybridopf.opf.explain.unbounded import unbounded_remark
 from hybridopf.opf.method import Method
 from hybridopf.opf.model.build import Model, with_scenario
+from hybridopf.opf.relaxation import Relaxation, is_worth_a_warm_start, relax, relax_from
 from hybridopf.opf.solution import Solution, Status
-from hybridopf.opf.solve import conclude, prepare_model, relax
+from hybridopf.opf.solve import conclude, prepare_model
+from hybridopf.solvers.kkt import sharing_patterns
+from hybridopf.solvers.program import Iterate
+from hybridopf.solvers.warm_relaxation import CLOSE_MU, FAR_MU
 from hybridopf.studies.workers.workers import Workers
 
 _BUSES_A_TASK = 2000  # small grids go in batches, so that sending the model costs little
 _LARGEST_BATCH = 16
+_CLOSE = 0.1  # of the load
+_WARM_BUSES_A_TASK = 25_000  # warm rows start from each other, so --jobs must not change a batch
 
 
 @dataclass(frozen=True)
@@ -46,8 +53,11 @@ def sweep(
     size = 1
     if workers.executor:
         size = max(1, min(_LARGEST_BATCH, _BUSES_A_TASK // len(model.grid.buses)))
+    if is_warm := is_worth_a_warm_start(model, method):
+        size = max(1, _WARM_BUSES_A_TASK // len(model.grid.buses))
     batches = iter(lambda: list(itertools.islice(scenarios, size)), [])
-    return _rows(workers.map(partial(_solve_all, model, method), batches), workers.notes)
+    near = method.run(model).iterate if is_warm else None
+    return _rows(workers.map(partial(_solve_all, model, method, near), batches), workers.notes)
 
 
 def _rows(batches: Iterable[list[_Solved]], notes: list[str]) -> Iterator[SweepRow]:
@@ -78,16 +88,39 @@ def scenario_notes(model: Model, solution: Solution) -> tuple[str, ...]:
     return (*switched_off, *solution.notes)
 
 
-def _solve_all(model: Model, method: Method, scenarios: list[Scenario]) -> list[_Solved]:
-    return [_solve(model, method, scenario) for scenario in scenarios]
+@dataclass(eq=False)
+class _Starts:
+    """The relaxations that a batch can start from: the case's own, and its earlier rows'."""
+
+    model: Model
+    known: list[tuple[Complexes, Iterate]]  # each with its loads
+
+    def relax(self, changed: Model, method: Method) -> Relaxation:
+        if not self.known or changed.forest is not self.model.forest:
+            return relax(changed, method)
+        load = changed.grid.buses.load
+        near_load, near = min(self.known, key=lambda start: abs(start[0] - load).sum())
+        is_close = abs(near_load - load).sum() < _CLOSE * abs(load).sum()
+        relaxation = relax_from(changed, method, near, CLOSE_MU if is_close else FAR_MU)
+        if relaxation.model is changed and relaxation.answer.iterate is not None:
+            self.known.append((load, relaxation.answer.iterate))
+        return relaxation
 
 
-def _solve(model: Model, method: Method, scenario: Scenario) -> _Solved:
+@sharing_patterns()
+def _solve_all(
+    model: Model, method: Method, near: Iterate | None, scenarios: list[Scenario]
+) -> list[_Solved]:
+    starts = _Starts(model, [(model.grid.buses.load, near)] if near else [])
+    return [_solve(model, method, starts, scenario) for scenario in scenarios]
+
+
+def _solve(model: Model, method: Method, starts: _Starts, scenario: Scenario) -> _Solved:
     try:
         changed = under(model, scenario)
     except InputError as error:
         return SweepRow(scenario.name, Status.FAILED, weight=scenario.weight, error=str(error)), ()
-    solution = conclude(relax(changed, method), method)
+    solution = conclude(starts.relax(changed, method), method)
     audit = solution.audit if solution.status.is_valid else None
     row = SweepRow(
         scenario.name,

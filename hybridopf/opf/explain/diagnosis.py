@@ -99,14 +99,14 @@ def _settings_to_try(grid: Grid) -> Iterator[tuple[str, list[str | float]]]:
 
 
 def smallest_changes(
-    live: Grid, method: Method
+    live: Grid, method: Method, solves: int = 2
 ) -> tuple[tuple[Change, ...], tuple[tuple[Limit, int], ...]]:
     """The changes, largest first, and the unchanged limits that make them that large."""
     model = method.build(live, every_limit=True)
     elastic, slacks, unknowns = _elastic(model)
     weights = np.array([_weight(unknown, live.base_mva) for unknown in unknowns])
     weights[_is_away_from_stranded_load(live, unknowns)] *= _AWAY_FROM_LOAD
-    amounts, worth, across = _least_slacks(elastic, slacks, weights, method)
+    amounts, worth, across = _least_slacks(elastic, slacks, weights, method, solves)
     sizes, tolerance = amounts * weights, power_tolerance(model.grid)
     changed = sizes > tolerance / 100
     amounts = amounts * _MARGIN + tolerance / weights
@@ -155,14 +155,14 @@ def _weight(unknown: Change, base_mva: float) -> float:
 
 
 def _least_slacks(
-    elastic: Model, slacks: Ints, weights: Floats, method: Method
+    elastic: Model, slacks: Ints, weights: Floats, method: Method, solves: int
 ) -> tuple[Floats, Floats, Complexes]:
     """Each slack's amount and worth, and `flows.across` at the point that the slacks allow."""
     # An interior point spreads over ties; a second, reweighted solve gathers the changes.
     amounts = worth = np.zeros(len(slacks))
     across = np.ones(len(elastic.grid.ac), complex)
     focus = 1 + 0.01 * np.sin(np.arange(len(slacks)))  # slightly uneven, to break exact ties
-    for _ in range(2):
+    for _ in range(solves):
         linear = np.zeros(elastic.program.size)
         linear[slacks] = weights * focus
         found = method.run(replace(elastic, program=elastic.program.minimising(linear))).iterate

@@ -16,8 +16,8 @@ from hybridopf.opf.points import polar
 from hybridopf.opf.points.audit import BOTH_WAYS, Audit, OperatingPoint, audit, power_tolerance
 from hybridopf.opf.points.recovery import recover, recover_voltages, unpack
 from hybridopf.solvers.ipopt import Angles, Moduli, solve_ipopt
-from hybridopf.solvers.program import Iterate, Program, with_fixed_variables
-from hybridopf.solvers.warm_step import close_cones
+from hybridopf.solvers.program import Iterate, Program
+from hybridopf.solvers.warm_step import close_cones, solve_near_limits
 from hybridopf.stopwatch import timed
 
 _LocalSolver = Callable[[Model, Program, Any], tuple[Iterate, bool]]  # from an iterate, or cold
@@ -25,8 +25,6 @@ _DIRECTION_ROUNDS = 6  # of closing links that run both ways
 _FOLLOWING_STEPS = 30  # a start that needs more was not near
 _SAME_COST = 1e-4  # the gap that counts as optimal
 _AUDIT_MARGIN = 5  # a bus adds up the errors of its branches
-# A repair moves flows a little, so limits further off than this are left out at first.
-_NEAR_ROW, _NEAR_DISC = 0.6, 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,25 +159,8 @@ def _fix_directions(model: Model, program: Program, iterate: Iterate, all_in_use
 
 
 def _newton(model: Model, program: Program, start: Iterate) -> tuple[Iterate, bool]:
-    """The warm step without the limits that are far from binding, then with all if one broke."""
     tolerance = power_tolerance(model.grid) / _AUDIT_MARGIN
-    rows = program.inequalities.at(start.x) > -_NEAR_ROW
-    discs = abs(program.discs.at(start.x)) > _NEAR_DISC
-    while True:
-        reduced, free = program.with_rows(rows, discs).without_fixed_variables()
-        warm = replace(start, inequalities=start.inequalities[rows], discs=start.discs[discs])
-        warm = replace(warm, x=start.x[free], bounds=start.bounds[free])
-        found, converged = close_cones(reduced, warm, tolerance)
-        on_rows, on_discs = np.zeros(len(rows)), np.zeros(len(discs))
-        on_rows[rows], on_discs[discs] = found.inequalities, found.discs
-        found = replace(found, inequalities=on_rows, discs=on_discs)
-        found = with_fixed_variables(program, free, found)
-        excess, loading = program.inequalities.at(found.x), abs(program.discs.at(found.x))
-        if not ((excess[~rows] > 0).any() or (loading[~discs] > 1).any()):
-            return found, converged
-        rows, discs = np.ones_like(rows), np.ones_like(discs)
-        if program.cones.excess(found.x).max(initial=0) < tolerance:
-            start = found
+    return solve_near_limits(program, start, partial(close_cones, tolerance=tolerance))
 
 
 def _ipopt(model: Model, program: Program, start: Iterate, deadline: float) -> tuple[Iterate, bool]:

@@ -21,7 +21,7 @@ from hybridopf.grid.sizes import Links, resize
 from hybridopf.grid.topology import Corridors, find_corridors, spanning_tree
 from hybridopf.grid.trees import forest_without
 from hybridopf.opf.method import Method
-from hybridopf.opf.tree_choice import meshed_flows
+from hybridopf.opf.tree_choice import claims_to_stay_ac
 from hybridopf.studies.investment.invest import (
     Upgrade,
     best_upgrade,
@@ -252,7 +252,7 @@ class _Search:
         linked, opened = trial.choice.linked, trial.choice.opened
         gains = [trial.link_gain, trial.opening_gain]
         if trial.link_gain is None:  # no point, so no prices: try the heaviest flows
-            gains = [self._flows, -self._flows] if not trial.choice.changed else []
+            gains = [self._claims, -self._claims] if not trial.choice.changed else []
         scored: list[tuple[float, Choice]] = []
         for k in self._on_loops(trial.choice) if gains else ():
             scored.append((_at(gains[0], k), Choice(linked | {k}, opened)))
@@ -272,13 +272,13 @@ class _Search:
 
     def _whole_tree(self) -> Choice:
         live, corridors = self.appraiser.live, self.appraiser.corridors
-        order = np.lexsort((-self._flows, self.may_change))
+        order = np.lexsort((-self._claims, self.may_change))
         chords = ~spanning_tree(len(live.buses), corridors, order) & self.may_change
         return Choice(frozenset(np.flatnonzero(chords).tolist()))
 
     @cached_property
-    def _flows(self) -> Floats:
-        return meshed_flows(self.appraiser.live)
+    def _claims(self) -> Floats:
+        return claims_to_stay_ac(self.appraiser.live)
 
 
 def _as_it_is(state: InvestmentPlan, method: Method, workers: Workers) -> Upgrade:

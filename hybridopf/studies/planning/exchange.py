@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -39,7 +39,7 @@ class Exchange:
                 passed = [chords for chords in self._bounds if chords not in self._visited]
                 if not passed:
                     break
-                (restart,) = self._judge([min(passed, key=self._bounds.__getitem__)], math.inf)
+                (restart,) = self._judge([min(passed, key=self._bounds.__getitem__)], None)
                 found = self._descend(restart)
                 best, fruitless = (found, 0) if found.beats(best) else (best, fruitless + 1)
         except _TimeIsUpError:
@@ -64,19 +64,19 @@ class Exchange:
             bundles = _bundles(forest, moves, penalty) + [[move] for move in moves[:_BATCH]]
             choices = dict.fromkeys(_exchanged(here.chords, bundle) for bundle in bundles)
             fresh = [c for c in choices if c not in self._bounds and c not in self._visited]
-            better = [option for option in self._judge(fresh, here.merit[1]) if option.beats(here)]
+            better = [option for option in self._judge(fresh, here) if option.beats(here)]
             helped = {option.chords for option in better}
             failed |= {m for m in moves[:_BATCH] if _exchanged(here.chords, [m]) not in helped}
             if better:
                 here, improved = min(better, key=lambda option: option.merit), True
 
-    def _judge(self, choices: list[Chords], to_beat: float) -> list[Option]:
+    def _judge(self, choices: list[Chords], beside: Option | None) -> list[Option]:
         options = []
-        for option in self.plan.judge_all(choices, to_beat, self.workers, self.deadline):
+        for option in self.plan.judge_all(choices, beside, self.workers, self.deadline):
             options.append(option)
             is_listed = any(option.chords == other.chords for other in self.plan.found)
             if option.status.is_valid and not is_listed:
-                self.plan.found += (option,)
+                self.plan.found += (replace(option, relaxed=()),)
             bound = option.lower_bound
             self._bounds[option.chords] = math.inf if bound is None else bound
         if len(options) < len(choices):

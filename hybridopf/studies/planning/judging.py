@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from itertools import zip_longest
 
 import numpy as np
 
@@ -15,8 +16,12 @@ from hybridopf.grid.topology import Corridors, find_corridors
 from hybridopf.grid.trees import Chords
 from hybridopf.opf.explain.unbounded import unbounded_remark
 from hybridopf.opf.method import Method
+from hybridopf.opf.model.carrying import Carried
+from hybridopf.opf.relaxation import Relaxation, is_worth_a_warm_start, relax_from
 from hybridopf.opf.solution import Solution, Status, relative_gap, status_of_valid
-from hybridopf.opf.solve import conclude, prepare_model, relax
+from hybridopf.opf.solve import conclude, prepare_model
+from hybridopf.solvers.kkt import sharing_patterns
+from hybridopf.solvers.warm_relaxation import CLOSE_MU
 from hybridopf.studies.sweep import scenario_notes, under
 from hybridopf.studies.workers.workers import Workers
 
@@ -37,6 +42,7 @@ class Option:
     dc_penalty: Floats | None = None
     notes: tuple[str, ...] = ()
     unlimited: tuple[str, ...] = ()  # if a scenario is unbounded, the units and links at fault
+    relaxed: tuple[Carried, ...] = ()  # for each scenario, a start for the option's neighbours
 
     @property
     def merit(self) -> tuple[int, float]:
@@ -74,12 +80,18 @@ class Judge:
     def names(self, chords: Chords) -> list[Corridor]:
         return corridor_names(self.live, self.corridors, np.array(sorted(chords), int))
 
-    def __call__(self, chords: Chords, to_beat: float = math.inf) -> Option:
+    @sharing_patterns()
+    def __call__(
+        self, chords: Chords, to_beat: float = math.inf, near: Sequence[Carried] = ()
+    ) -> Option:
         """Solve it. One whose bound cannot beat `to_beat` is not worth a repair."""
         model = prepare_model(convert(self.grid, self.names(chords)))
         weights = np.array([scenario.weight for scenario in self.scenarios])
         weights, names = weights / weights.sum(), tuple(each.name for each in self.scenarios)
-        relaxations = [relax(under(model, scenario), self.method) for scenario in self.scenarios]
+        relaxations = [
+            relax_from(each, self.method, start.to(each) if start else None, CLOSE_MU)
+            for each, start in zip_longest((under(model, s) for s in self.scenarios), near)
+        ]
         bounds = np.array([relaxation.answer.bound for relaxation in relaxations])
         bound = float(weights @ bounds) if np.isfinite(bounds).all() else None
         if bound is not None and bound >= to_beat:
@@ -102,7 +114,13 @@ class Judge:
         bound = None if any(s.lower_bound is None for s in solutions) else mean("lower_bound")
         status = status_of_valid(mean("objective"), bound)
         notes = tuple(dict.fromkeys(note for s in solutions for note in scenario_notes(model, s)))
-        return Option(chords, status, mean("cost"), mean("objective"), bound, (), penalty, notes)
+        option = Option(chords, status, mean("cost"), mean("objective"), bound, (), penalty, notes)
+        return replace(option, relaxed=self._starts(relaxations))
+
+    def _starts(self, relaxations: list[Relaxation]) -> tuple[Carried, ...]:
+        if not is_worth_a_warm_start(relaxations[0].model, self.method):
+            return ()
+        return tuple(Carried.of(r.model, r.answer.iterate) for r in relaxations if r.answer.iterate)
 
     def _dc_penalty(self, solution: Solution) -> Floats:
         """What each corridor's present flow would lose as DC rather than AC, at present prices.
@@ -155,9 +173,15 @@ class Plan:
         return tuple(note for option in shown for note in option.notes)
 
     def judge_all(
-        self, choices: Sequence[Chords], to_beat: float, workers: Workers, deadline: float
+        self, choices: Sequence[Chords], beside: Option | None, workers: Workers, deadline: float
     ) -> Iterator[Option]:
-        for option in workers.map(partial(self.judge, to_beat=to_beat), choices, deadline):
+        """`beside` is the neighbour that they start from, and have to beat."""
+        judge = (
+            partial(self.judge, to_beat=beside.merit[1], near=beside.relaxed)
+            if beside
+            else self.judge
+        )
+        for option in workers.map(judge, choices, deadline):
             self.judged += 1
             workers.progress("options solved", self.judged, self.allowed_trees)
             yield option

@@ -1,6 +1,5 @@
 """Which corridors to convert: every tree, a search by edge exchange, or a few at a time."""
 
-import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +15,7 @@ from hybridopf.grid.topology import Corridors, is_ac_corridor, spanning_tree
 from hybridopf.grid.trees import FIXED, Chords, all_trees, count_trees, forest_without
 from hybridopf.opf.method import Method
 from hybridopf.opf.solve import prepare_model
-from hybridopf.opf.tree_choice import meshed_flows
+from hybridopf.opf.tree_choice import claims_to_stay_ac
 from hybridopf.studies.ac_grid import SDP_BUSES
 from hybridopf.studies.planning.exchange import Exchange
 from hybridopf.studies.planning.judging import Judge, Option, Plan
@@ -122,7 +121,9 @@ def _choose_tree(
     state: Plan, rank: Ints, seconds: float, workers: Workers, deadline: float
 ) -> bool:
     live, corridors = state.judge.live, state.judge.corridors
-    in_tree = spanning_tree(len(live.buses), corridors, np.lexsort((-meshed_flows(live), -rank)))
+    in_tree = spanning_tree(
+        len(live.buses), corridors, np.lexsort((-claims_to_stay_ac(live), -rank))
+    )
     first = frozenset(np.flatnonzero(~in_tree & (rank != FIXED)).tolist())
     work = _EXHAUSTIVE_WORK * max(min(seconds, 1e6) / DEFAULT_SECONDS, 0.1)
     trees = all_trees(live, first, rank, int(work / (len(live.buses) * len(state.judge.scenarios))))
@@ -131,8 +132,8 @@ def _choose_tree(
         return Exchange(state, rank, workers, deadline).search(start)
     state.search, state.allowed_trees = "exhaustive", len(trees)
     _start(state, first, workers, deadline)
-    for option in state.judge_all(trees[1:], math.inf, workers, deadline):
-        state.found += (replace(option, dc_penalty=None),)
+    for option in state.judge_all(trees[1:], None, workers, deadline):
+        state.found += (replace(option, dc_penalty=None, relaxed=()),)
     return len(state.found) == len(trees)
 
 
@@ -152,7 +153,7 @@ def _stage(state: Plan, rank: Ints, steps: int, workers: Workers, deadline: floa
         share = now + (deadline - now) / (steps - step)
         options: list[Option] = []
         try:
-            for option in state.judge_all(choices, best.merit[1], workers, share):
+            for option in state.judge_all(choices, best, workers, share):
                 options.append(option)
         finally:  # a step that is cut short still gives its best
             winner = min(options, key=lambda option: option.merit, default=best)

@@ -1,0 +1,63 @@
+"""The cones of a large grid, without the MVA limits that are far from binding.
+
+They are a third of the work. The transport model says which to keep. If the answer breaks none of
+the others, it is the whole relaxation's, and otherwise it is a warm start for that.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from hybridopf.arrays import Bools
+from hybridopf.opf.model.build import Model
+from hybridopf.opf.model.transport import Transport
+from hybridopf.solvers.conic import solve_conic
+from hybridopf.solvers.program import Answer, Outcome, Program
+from hybridopf.solvers.warm_relaxation import CLOSE_MU, solve_from
+
+_NEAR = 0.3  # of a rating. That misses a limit on one PGLib grid in six
+_FILLED = 0.7  # of a rating, by the reactive power of the units at one end
+_ROUGH = 1e-2
+
+
+def solve_without_far_limits(model: Model, solve: Callable[[Program], Answer]) -> Answer:
+    program = model.program
+    has_plain_discs = len(program.discs) and not len(program.radii.values)  # each of radius 1
+    if not has_plain_discs or model.maximises_load or model.coupling is not None:
+        return solve(program)
+    is_kept = _may_bind(model)
+    answer = solve(program.with_rows(np.ones(len(program.inequalities), bool), is_kept))
+    if answer.outcome is Outcome.INFEASIBLE or is_kept.all():
+        return answer
+    if answer.iterate is None:
+        return solve(program)
+    on_discs = np.zeros(len(is_kept))
+    on_discs[is_kept] = answer.iterate.discs
+    found = replace(answer.iterate, discs=on_discs)
+    if (abs(program.discs.at(found.x))[~is_kept] > 1).any():
+        return solve_from(program, found, CLOSE_MU) or solve(program)
+    return replace(answer, iterate=found)
+
+
+def _may_bind(model: Model) -> Bools:
+    """For each disc: whether active power comes near it, or the units beside it could fill it."""
+    grid, corridors, is_kept = (
+        model.grid,
+        model.forest.corridors,
+        np.ones(len(model.program.discs), bool),
+    )
+    transport = Transport.of(grid, corridors)
+    found = solve_conic(transport.program, tolerance=_ROUGH, may_fall_short=True).iterate
+    if found is None:
+        return is_kept
+    use = abs(found.x[transport.flow]) / transport.program.upper[transport.flow]
+    units, ac = grid.generators, grid.ac
+    reactive = np.bincount(units.bus, np.maximum(units.q_max, -units.q_min), len(grid.buses))
+    is_near = np.append(use, 1)[corridors.of_circuit] > _NEAR
+    is_near |= np.maximum(reactive[ac.from_bus], reactive[ac.to_bus]) > _FILLED * ac.rating
+    is_near |= (ac.z.real < 0) | (ac.z.imag < 0)
+    for family in model.families:
+        if family.form == "disc":
+            is_kept[family.index] = is_near[family.members]
+    return is_kept

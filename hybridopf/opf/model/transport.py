@@ -1,0 +1,84 @@
+"""Active power alone, free to take any path, with a price on its losses.
+
+That is nearly what a tree with links allows, and it solves thirty times as fast as the cones.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hybridopf.arrays import Bools, Floats, Ints
+from hybridopf.grid.model import Grid
+from hybridopf.grid.topology import Corridors
+from hybridopf.opf.model.build import typical_price
+from hybridopf.opf.model.builder import Builder
+from hybridopf.solvers.affine import Affine
+from hybridopf.solvers.program import Cones, Iterate, Program
+
+_LOSS_SHARE = 0.02  # of the load, which the units have to cover too
+_LEAST_RESISTANCE = 0.02  # of |z|, and of a line's own once it is DC; else flows are not unique
+_LEAST_PRICE = 0.1  # of the typical one, for the same reason
+
+
+@dataclass(frozen=True, eq=False)
+class Transport:
+    program: Program  # with every corridor AC, and losses at the typical price
+    corridors: Corridors
+    flow: Ints  # the variable of each corridor's power
+    loss_factor: float  # of a link
+    is_active: Bools  # a negative resistance, on which the cones would invent power
+
+    @staticmethod
+    def of(grid: Grid, corridors: Corridors) -> "Transport":
+        buses, units, ac, dc = grid.buses, grid.generators, grid.ac, grid.dc
+        b, size, unit = Builder(), len(buses), typical_price(grid)
+        # Parallel circuits share a flow by their admittances, and the first to fill sets the limit.
+        admittance = 1 / abs(ac.z)
+        share = admittance / np.append(corridors.total(admittance), 1)[corridors.of_circuit]
+        rating = np.minimum(ac.rating, np.minimum(ac.current_max_from, ac.current_max_to))
+        most = np.full(len(corridors) + 1, np.inf)
+        np.minimum.at(most, corridors.of_circuit, rating / share)
+        flow = b.variables(len(corridors), -most[:-1], most[:-1])
+        output = b.variables(len(units), units.p_min, units.p_max)
+        sent = Affine.of(b.variables(len(dc), dc.p_min, dc.p_max))
+
+        demand = buses.load.real + buses.shunt.real
+        b.zero(
+            Affine.of(flow).sum_into(corridors.from_bus, size)
+            - Affine.of(flow).sum_into(corridors.to_bus, size)
+            + sent.sum_into(dc.from_bus, size)
+            - ((1 - dc.loss_factor) * sent).sum_into(dc.to_bus, size)
+            - Affine.of(output).sum_into(units.bus, size)
+            + (demand + _LOSS_SHARE * np.maximum(demand, 0))
+        )
+        b.minimise_costs(units.cost, output, grid.settings.cost_weight, unit)
+        program = b.program(Cones.none(), unit)
+        resistance = np.maximum(ac.z.real, _LEAST_RESISTANCE * abs(ac.z))
+        program.quadratic[flow] = corridors.total(resistance * share**2)  # r·P²
+        return Transport(
+            program,
+            corridors,
+            flow,
+            grid.settings.loss_percent / 100,
+            corridors.total(ac.z.real < 0) > 0,
+        )
+
+    def worth_as_ac(self, found: Iterate) -> Floats:
+        """What each corridor's flow would lose as DC, more than it does as AC: λ·(η·|P| − r·P²)."""
+        power, resistance = abs(found.x[self.flow]), self.program.quadratic[self.flow]
+        worth = self._prices(found) * (self.loss_factor - resistance * power) * power
+        return np.where(self.is_active, -np.inf, worth)
+
+    def with_links(self, is_link: Bools, found: Iterate) -> Program:
+        """The program with these corridors as DC, and losses at the prices found."""
+        count, price = int(is_link.sum()), self._prices(found)
+        program, size = self.program.extended(np.zeros(count), np.full(count, np.inf))
+        program.linear[size] = self.loss_factor * price[is_link]
+        program.quadratic[self.flow] *= price * np.where(is_link, _LEAST_RESISTANCE, 1)
+        power = Affine.of(self.flow[is_link])
+        rows = [program.inequalities, power - Affine.of(size), -power - Affine.of(size)]  # |P| ≤ it
+        return replace(program, inequalities=Affine.stack(rows))
+
+    def _prices(self, found: Iterate) -> Floats:
+        at_ends = abs(found.equalities[[self.corridors.from_bus, self.corridors.to_bus]])
+        return np.maximum(at_ends.mean(axis=0), _LEAST_PRICE)
