@@ -1,4 +1,6 @@
 PYTHON ?= python3
+# For bench-pglib: any of typical, api and sad
+SETS ?= typical
 BIN := .venv/bin
 READY := .venv/.installed
 LOWEST := .venv-lowest
@@ -9,7 +11,7 @@ demo: $(READY)
 	$(BIN)/hybridopf solve pjm5 --convert 3-4,5-4
 
 test: $(READY)
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 test-lowest: $(LOWEST)/.installed
 	$(LOWEST)/bin/pytest -q -n 2 --disable-warnings .ci/every_command.py
@@ -31,8 +33,8 @@ bench: $(READY)
 	$(BIN)/python benchmarks/reading.py
 
 bench-pglib: $(READY)
-	$(BIN)/python benchmarks/pglib.py
-	$(BIN)/python benchmarks/pglib.py --meshed
+	$(BIN)/python benchmarks/pglib.py --sets $(SETS)
+	$(BIN)/python benchmarks/pglib.py --sets $(SETS) --meshed
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

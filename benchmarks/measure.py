@@ -28,7 +28,7 @@ class Run:
 
 
 def pglib_case(name: str) -> Path:
-    return PGLIB / f"pglib_opf_{name}.m"
+    return PGLIB / name.partition("__")[2] / f"pglib_opf_{name}.m"
 
 
 def run(command: Sequence[object], timeout: float = 1800) -> Run:

@@ -1,17 +1,24 @@
-"""Every typical PGLib grid with MVA limits: converted by `auto`, or meshed as it is."""
+"""Every PGLib grid with MVA limits: converted by `auto`, or meshed as it is."""
 
 import argparse
 import re
+from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
 from measure import HYBRIDOPF, PGLIB, Run, header, pglib_case, row, run
 
+SETS = ("typical", "api", "sad")  # the last two are congested, and have small angle limits
 
-def baselines() -> dict[str, tuple[int, float, float]]:
-    """For each typical grid: its buses, and PGLib's AC cost and SOC gap in percent."""
+
+def baselines(sets: Collection[str] = ("typical",)) -> dict[str, tuple[int, float, float]]:
+    """For each grid of these sets: its buses, and PGLib's AC cost and SOC gap in percent."""
     cells = re.findall(r"^\| pglib_opf_(\w+) \|(.*)", (PGLIB / "BASELINE.md").read_text(), re.M)
-    rows = {name: rest.split("|") for name, rest in cells if "__" not in name}
+    rows = {
+        name: rest.split("|")
+        for name, rest in cells
+        if (name.partition("__")[2] or "typical") in sets
+    }
     return {name: (int(row[0]), float(row[3]), float(row[5])) for name, row in rows.items()}
 
 
@@ -39,7 +46,7 @@ def hybrid(names: list[str], options: list[str], keep: Path | None) -> None:
             ]
         row(name, result["status"], *figures, f"{timing.seconds:.1f}", f"{timing.megabytes:.0f}")
         statuses.append(result["status"])
-        points.append((baselines()[name][0], timing.seconds))
+        points.append((baselines(SETS)[name][0], timing.seconds))
     optimal = statuses.count("optimal")
     valid = optimal + statuses.count("feasible")
     print(f"\nOf {len(names)} grids, {valid} are valid and {optimal} optimal.")
@@ -57,7 +64,7 @@ def meshed(names: list[str], options: list[str], keep: Path | None) -> None:
     header("Grid", "Cost, $/h", "Above PGLib, %", *gaps, "Seconds", "MB")
     met, proven, points = 0, [], []
     for name in names:
-        timing, (buses, cost, soc_gap) = solve(name, options, keep), baselines()[name]
+        timing, (buses, cost, soc_gap) = solve(name, options, keep), baselines(SETS)[name]
         used = f"{timing.seconds:.1f}", f"{timing.megabytes:.0f}"
         if not (result := timing.result) or not result["valid"]:
             row(name, "no valid point", "", "", "", soc_gap, *used)
@@ -78,12 +85,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*")
     parser.add_argument("--meshed", action="store_true", help="unconverted")
+    parser.add_argument("--sets", nargs="+", choices=SETS, default=SETS[:1])
     parser.add_argument("--most-buses", type=float, default=np.inf)
     parser.add_argument("--time-limit", help="passed to solve")
     parser.add_argument("--keep", type=Path, help="a folder for each grid's JSON")
     arguments = parser.parse_args()
     most = arguments.most_buses
-    names = arguments.cases or [name for name, (buses, *_) in baselines().items() if buses <= most]
+    names = arguments.cases or [
+        name for name, (buses, *_) in baselines(arguments.sets).items() if buses <= most
+    ]
     options = ["--time-limit", arguments.time_limit] if arguments.time_limit else []
     (meshed if arguments.meshed else hybrid)(names, options, arguments.keep)
 

@@ -37,6 +37,7 @@ def commands(case: Path, network: Path) -> dict[str, list[object]]:
 
 
 def side_by_side(name: str, runs: dict[str, Run], ratios: dict[str, list[float]]) -> None:
+    """A peer that ends at the right cost counts, and the table says if it did not converge."""
     ours = runs["hybridopf"]
     if ours.result is None or not ours.result["valid"]:
         sys.exit(f"hybridopf found no valid point on {name}")
@@ -53,7 +54,7 @@ def side_by_side(name: str, runs: dict[str, Run], ratios: dict[str, list[float]]
             *(name, tool, f"{timing.seconds:.2f}"),
             f"{ratio:.1f}" if counts or tool == FLOOR else "not counted",
             *(f"{timing.megabytes:.0f}", "" if cost is None else f"{cost:,.0f}"),
-            converged[result.get("converged", result.get("valid"))],
+            result.get("status") or converged[result.get("converged")],
         )
 
 
@@ -87,6 +88,7 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--timeout", type=float, default=120, help="seconds for one run")
     parser.add_argument("--conversions", type=Path, help="a folder of CASE.txt lists; else auto")
+    parser.add_argument("--without", nargs="*", default=[], help="peers to leave out")
     arguments = parser.parse_args()
     ratios: dict[str, list[float]] = {}
     with tempfile.TemporaryDirectory() as folder:
@@ -96,13 +98,16 @@ def main() -> None:
             lines = f"@{arguments.conversions / name}.txt" if arguments.conversions else "auto"
             options = ["--convert", lines, "--flow-limit", "mva", "--q-percent", 50]
             run([*HYBRIDOPF, "convert", pglib_case(name), *options, "-o", case])
-            run([*HYBRIDOPF, "convert", case, "-o", network])
-            runs = median_runs(commands(case, network), arguments.repeats, arguments.timeout)
+            tools = {k: v for k, v in commands(case, network).items() if k not in arguments.without}
+            if "pandapower" in tools:
+                run([*HYBRIDOPF, "convert", case, "-o", network])
+            runs = median_runs(tools, arguments.repeats, arguments.timeout)
             side_by_side(name, runs, ratios)
         print()
         for tool, each in list(ratios.items())[1:]:
             mean = statistics.geometric_mean(each)
-            print(f"{mean:.1f} times as fast as {tool}: the geometric mean of {len(each)} grids.")
+            span = f"{min(each):.1f} to {max(each):.1f}"
+            print(f"{mean:.1f} times as fast as {tool} on {len(each)} grids, {span}.")
         stages = ("Start-up", "Reading", "Building", "Conic solver", "Repair", "Output", "Other")
         header("Grid", *stages, "Conic share after start-up")
         for name in arguments.cases:

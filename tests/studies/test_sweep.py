@@ -129,6 +129,7 @@ def test_a_version_1_journal_resumes(run):
 
 @pytest.mark.filterwarnings("ignore")
 def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_result(run):
+    import dask
     from distributed import LocalCluster
 
     from hybridopf.formats.study_files.scenarios import parse_scenarios
@@ -138,7 +139,10 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_result(run):
     grid = paper_grid()
     table = parse_scenarios(Path("table.csv").read_bytes(), "table", grid)
     loopback = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
-    with LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **loopback) as cluster:
+    with (
+        dask.config.set({"distributed.comm.timeouts.connect": "3s"}),  # to the one that is killed
+        LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **loopback) as cluster,
+    ):
         with start_workers(scheduler=cluster.scheduler_address) as workers:
             rows = sweep(grid, table, Method(), workers)
             found = [next(rows)]

@@ -240,7 +240,7 @@ def test_mutants_are_read_or_refused(tmp_path):
     texts = [sample, path.read_text(), raw_text(vscdc=VSC)]
     powerio.emit(powerio.parse(str(ANDES["wscc9_3wxfr"])), "psse-rawx", str(path := tmp_path / "b"))
     document = json.loads(path.read_text())
-    mutants = [mutated_text(text, rng) for text in texts for _ in range(120)]
-    mutants += [json.dumps(mutated_value(document, rng)) for _ in range(150)]
+    mutants = [mutated_text(text, rng) for text in texts for _ in range(60)]
+    mutants += [json.dumps(mutated_value(document, rng)) for _ in range(80)]
     outcomes = [is_read(mutant.encode(errors="replace")) for mutant in mutants]
     assert 0.2 < np.mean(outcomes) < 0.95

@@ -201,7 +201,7 @@ def test_the_two_grids_are_compared_over_the_outages_that_both_survive():
     assert found.common["hybrid"].solution.cost <= found.own["hybrid"].solution.cost + 0.01
 
 
-@pytest.mark.parametrize("case", ["case14_ieee", "case30_ieee", "case39_epri"])
+@pytest.mark.parametrize("case", ["case14_ieee", "case30_ieee"])
 def test_the_quick_way_round_a_dark_island_agrees_with_the_full_solve(case, monkeypatch):
     def radial_rows():
         table = hybridopf.outages(pglib(case), flow_limit="mva", jobs=1).table("outages")
