@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from hybridopf.api.sweep import sweep
     from hybridopf.grid.model import Grid
 
-__version__ = "0.1.1"
+__version__ = "0.2.0"
 __all__ = [
     "Grid",
     "InputError",

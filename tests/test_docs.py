@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.grids import ROOT, matpower_case
+from tests.grids import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -20,7 +20,6 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
     ["README.md", "docs/tutorial.md", "docs/python.md", "docs/outages.md", "docs/dc_grids.md"],
 )
 def test_a_page_runs_from_top_to_bottom(page, tmp_path):
-    shutil.copy(matpower_case("case39"), tmp_path / "mygrid.m")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     blocks = re.findall(r"^```(\w*)\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.S | re.M)
     runners, printed = {"sh": ["bash", "-ec"], "python": [sys.executable, "-c"]}, None

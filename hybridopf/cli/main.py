@@ -87,8 +87,8 @@ def _fail(message: str, code: int) -> NoReturn:
 def cli() -> None:
     """Optimal power flow on hybrid AC/HVDC grids.
 
-    CASE is a MATPOWER, pandapower, PowerModels or hybridopf file, the name of a bundled case, or -
-    for standard input.
+    CASE is a MATPOWER, PSS/E, pandapower, PowerModels or hybridopf file, the name of a bundled
+    case, or - for standard input.
     """
 
 
