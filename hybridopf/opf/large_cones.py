@@ -5,11 +5,11 @@ the others, it is the whole relaxation's, and otherwise it is a warm start for t
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hybridopf.arrays import Bools
+from hybridopf.arrays import Bools, Ints
 from hybridopf.opf.model.build import Model
 from hybridopf.opf.model.transport import Transport
 from hybridopf.solvers.conic import solve_conic
@@ -21,23 +21,33 @@ _FILLED = 0.7  # of a rating, by the reactive power of the units at one end
 _ROUGH = 1e-2
 
 
-def solve_without_far_limits(model: Model, solve: Callable[[Program], Answer]) -> Answer:
+@dataclass(frozen=True, eq=False)
+class Trial:
+    answer: Answer | None = None  # of the whole relaxation, if the shortcut led to it
+    overloaded: Ints = field(default_factory=lambda: np.empty(0, int))  # otherwise, AC branches
+
+
+def try_without_far_limits(model: Model, solve: Callable[[Program], Answer]) -> Trial:
     program = model.program
     has_plain_discs = len(program.discs) and not len(program.radii.values)  # each of radius 1
     if not has_plain_discs or model.maximises_load or model.coupling is not None:
-        return solve(program)
+        return Trial()
     is_kept = _may_bind(model)
     answer = solve(program.with_rows(np.ones(len(program.inequalities), bool), is_kept))
     if answer.outcome is Outcome.INFEASIBLE or is_kept.all():
-        return answer
+        return Trial(answer)
     if answer.iterate is None:
-        return solve(program)
+        return Trial()
     on_discs = np.zeros(len(is_kept))
     on_discs[is_kept] = answer.iterate.discs
     found = replace(answer.iterate, discs=on_discs)
-    if (abs(program.discs.at(found.x))[~is_kept] > 1).any():
-        return solve_from(program, found, CLOSE_MU) or solve(program)
-    return replace(answer, iterate=found)
+    is_broken = (abs(program.discs.at(found.x)) > 1) & ~is_kept
+    if not is_broken.any():
+        return Trial(replace(answer, iterate=found))
+    if (finished := solve_from(program, found, CLOSE_MU)) is not None:
+        return Trial(finished)
+    discs = [family for family in model.families if family.form == "disc"]
+    return Trial(None, np.concatenate([each.members[is_broken[each.index]] for each in discs]))
 
 
 def _may_bind(model: Model) -> Bools:

@@ -7,11 +7,11 @@ from functools import partial
 from hybridopf.errors import InputError
 from hybridopf.grid.model import Grid
 from hybridopf.opf.bounds.effort import SMALL_GRID, Effort
-from hybridopf.opf.large_cones import solve_without_far_limits
+from hybridopf.opf.large_cones import Trial, try_without_far_limits
 from hybridopf.opf.model.build import Model, build_model
 from hybridopf.opf.solution import OPTIMAL_GAP
 from hybridopf.solvers import conic
-from hybridopf.solvers.program import Answer
+from hybridopf.solvers.program import Answer, Program
 
 RELAXATIONS = ("soc", "sdp")
 SDP_MOST_BUSES = 1000
@@ -90,20 +90,26 @@ class Method:
             from hybridopf.opf.bounds.sdp import solve_sdp
 
             return solve_sdp(model, self.solver)
+        return self.try_shortcut(model).answer or self.solve_cones(model, model.program)
+
+    def try_shortcut(self, model: Model) -> Trial:
+        if len(model.grid.buses) <= SMALL_GRID:
+            return Trial()
+        return try_without_far_limits(model, partial(self.solve_cones, model))
+
+    def solve_cones(self, model: Model, program: Program) -> Answer:
+        """Solve the model's program, or a part of it, to the digits that such a grid is worth."""
         buses, tolerance = len(model.grid.buses), None
         if len(model.forest.chords) and buses >= _FEW_BUSES:
             tolerance = _LOOP_TOLERANCE
         elif buses > SMALL_GRID:
             tolerance = _LARGE_TOLERANCE
-        solve = partial(
-            conic.solve_conic,
-            solver=self.solver and self.solver.lower(),
+        return conic.solve_conic(
+            program,
+            self.solver and self.solver.lower(),
             tolerance=tolerance,
             may_fall_short=buses > SMALL_GRID,  # a second solver costs seconds there
         )
-        if buses > SMALL_GRID:
-            return solve_without_far_limits(model, solve)
-        return solve(model.program)
 
 
 DEFAULT_METHOD = Method()

@@ -1,6 +1,6 @@
 """`--convert auto`: which corridors stay AC."""
 
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -30,23 +30,52 @@ def convert_auto(grid: Grid) -> tuple[Grid, Relaxation]:
     live = grid.energised()
     corridors = find_corridors(live)
     is_line = corridors.total(live.ac.is_transformer) == 0
-    claim, attempts = claims_to_stay_ac(live), list[tuple[Grid, Relaxation]]()
-    tried: list[Bools] = []
-    for attempt in range(1 + _RETRIES):
+    claim, attempts = claims_to_stay_ac(live), list[_Attempt]()
+    for number in range(1 + _RETRIES):
         in_tree = spanning_tree(len(live.buses), corridors, np.lexsort((-claim, is_line)))
-        if any((in_tree == earlier).all() for earlier in tried):
+        if any((in_tree == earlier.in_tree).all() for earlier in attempts):
             break
-        tried.append(in_tree)
-        hybrid = convert(
-            grid, corridor_names(live, corridors, ~in_tree & is_ac_corridor(live, corridors))
-        )
-        attempts.append((hybrid, relaxation := relax(prepare_model(hybrid))))
-        if relaxation.answer.outcome is not Outcome.INFEASIBLE:
-            return attempts[-1]
-        if attempt < _RETRIES:
-            overloaded = _overloaded(live, corridors, relaxation.model.grid)
+        names = corridor_names(live, corridors, ~in_tree & is_ac_corridor(live, corridors))
+        attempts.append(attempt := _Attempt(in_tree, convert(grid, names)))
+        if not attempt.is_doubtful and attempt.is_feasible:
+            return attempt.hybrid, attempt.relaxation
+        if number < _RETRIES:
+            overloaded = corridors.total(np.isin(live.ac.row, attempt.overloaded_rows())) > 0
             claim = np.where(overloaded, np.where(in_tree, -np.inf, np.inf), claim)
-    return attempts[0]
+    chosen = next((each for each in attempts if each.is_feasible), attempts[0])
+    return chosen.hybrid, chosen.relaxation
+
+
+class _Attempt:
+    """One tree. Proving that a large one fails takes several times as long as trying the next."""
+
+    def __init__(self, in_tree: Bools, hybrid: Grid) -> None:
+        self.in_tree, self.hybrid, self.model = in_tree, hybrid, prepare_model(hybrid)
+        self.trial = DEFAULT_METHOD.try_shortcut(self.model)
+        self.is_doubtful = len(self.trial.overloaded) > 0
+
+    @cached_property
+    def relaxation(self) -> Relaxation:
+        answer = self.trial.answer or DEFAULT_METHOD.solve_cones(self.model, self.model.program)
+        return relax(self.model, answer=answer)
+
+    @property
+    def is_feasible(self) -> bool:
+        return self.relaxation.answer.outcome is not Outcome.INFEASIBLE
+
+    def overloaded_rows(self) -> list[int]:
+        """The AC rows whose limits are in the way, be they converted or not."""
+        if self.is_doubtful:
+            return list(self.model.grid.ac.row[self.trial.overloaded])
+        from hybridopf.opf.explain.diagnosis import smallest_changes
+
+        grid = self.relaxation.model.grid
+        solves = 1 if len(grid.buses) > SMALL_GRID else 2
+        return [
+            (grid.dc.ac_row if change.limit is Limit.DC_MAX else grid.ac.row)[change.element]
+            for change in smallest_changes(grid, DEFAULT_METHOD, solves)[0]
+            if change.kind in ("rating", "current", "dc_rating", "angle", "voltage_drop")
+        ]
 
 
 def claims_to_stay_ac(live: Grid) -> Floats:
@@ -81,16 +110,3 @@ def _worth_in_transport(live: Grid, corridors: Corridors) -> Floats | None:
         is_link = ~spanning_tree(len(live.buses), corridors, order)
         found = solve(transport.with_links(is_link, found)).iterate or found
     return transport.worth_as_ac(found)
-
-
-def _overloaded(live: Grid, corridors: Corridors, hybrid: Grid) -> Bools:
-    from hybridopf.opf.explain.diagnosis import smallest_changes
-
-    rows = [
-        (hybrid.dc.ac_row if change.limit is Limit.DC_MAX else hybrid.ac.row)[change.element]
-        for change in smallest_changes(
-            hybrid, DEFAULT_METHOD, 1 if len(live.buses) > SMALL_GRID else 2
-        )[0]
-        if change.kind in ("rating", "current", "dc_rating", "angle", "voltage_drop")
-    ]
-    return corridors.total(np.isin(live.ac.row, rows)) > 0

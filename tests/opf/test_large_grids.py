@@ -38,6 +38,25 @@ def test_leaving_out_far_limits_changes_nothing(near, monkeypatch):
     assert found.bound == approx(solve_conic(model.program).bound, rel=2e-6)
 
 
+@pytest.mark.parametrize("retries", [0, 1])
+def test_a_tree_in_doubt_gives_way_to_the_next_or_is_solved_in_full(retries, monkeypatch):
+    first = set(large_tree().dc.ac_row)
+    for name in ("_NEAR", "_FILLED"):
+        monkeypatch.setattr(large_cones, name, np.inf)
+    monkeypatch.setattr(large_cones, "solve_from", lambda *_: None)
+    monkeypatch.setattr(tree_choice, "_RETRIES", retries)
+    grid = hybridopf.read(pglib("case1354_pegase")).with_settings(flow_limit="mva", q_percent=50)
+    trees = []
+    attempt = tree_choice._Attempt
+    monkeypatch.setattr(
+        tree_choice, "_Attempt", lambda *given: trees.append(attempt(*given)) or trees[-1]
+    )
+    hybrid, relaxation = tree_choice.convert_auto(grid)
+    assert len(trees) == 1 + retries and trees[0].is_doubtful
+    assert retries or set(hybrid.dc.ac_row) == first
+    assert relaxation.model.program.violation(relaxation.answer.iterate.x) < 1e-5
+
+
 def test_a_large_grid_takes_an_answer_that_falls_a_little_short(monkeypatch):
     qoco, model = conic._qoco, prepare_model(large_tree())
     monkeypatch.setattr(conic, "_qoco", lambda form, _: qoco(form, 1e-4))
