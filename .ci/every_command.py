@@ -137,6 +137,11 @@ def test_outages_and_a_secure_dispatch():
     assert round(run_json(f"solve {grid} --secure")["cost"]) == 17100
 
 
+def test_a_dc_grid():
+    result = run_json("solve offshore")
+    assert result["cost"] == approx(38104.37, abs=0.5)  # as with the versions in constraints.txt
+
+
 def test_sweep_a_workbook():
     from openpyxl import Workbook
 

@@ -17,8 +17,9 @@ from hybridopf.output.planning import ENDINGS, OPTION_COLUMNS, STAGE_COLUMNS
 from hybridopf.output.record import Columns, Record, from_rows, rows
 from hybridopf.output.solution_record import labels, settings_fields
 from hybridopf.output.summary import SHORT_LIST, objective_name, write_header
+from hybridopf.studies.investment.appraisal import Choice
 from hybridopf.studies.investment.invest import Investment, Upgrade
-from hybridopf.studies.investment.search import Choice, InvestmentPlan
+from hybridopf.studies.investment.search import InvestmentPlan
 
 INVESTMENT_PLAN_TABLES = ("by_lines", "links")
 _OPTION_COLUMNS = (

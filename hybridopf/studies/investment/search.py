@@ -7,21 +7,20 @@ costed and bounded in full, as `invest` does.
 
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from hybridopf.arrays import Bools, Floats
-from hybridopf.grid.conversion import Corridor, convert, corridor_names
-from hybridopf.grid.demand import Scenario
 from hybridopf.grid.model import Grid
-from hybridopf.grid.sizes import Links, resize
-from hybridopf.grid.topology import Corridors, find_corridors, spanning_tree
+from hybridopf.grid.sizes import Links
+from hybridopf.grid.topology import spanning_tree
 from hybridopf.grid.trees import forest_without
 from hybridopf.opf.method import Method
 from hybridopf.opf.tree_choice import claims_to_stay_ac
+from hybridopf.studies.investment.appraisal import Appraiser, Choice, Trial
 from hybridopf.studies.investment.invest import (
     Upgrade,
     best_upgrade,
@@ -33,7 +32,6 @@ from hybridopf.studies.investment.money import Terms
 from hybridopf.studies.investment.opening import Openings
 from hybridopf.studies.investment.operation import Operation
 from hybridopf.studies.investment.representatives import Table
-from hybridopf.studies.investment.sizing import Estimate, estimate, pose_sizes
 from hybridopf.studies.planning.plan import DEFAULT_SECONDS, LINE, PlanRequest, corridor_ranks
 from hybridopf.studies.workers.workers import STOPS, Workers
 
@@ -41,94 +39,9 @@ _SEARCH_BUSES, _MOST_GROUPS = 600, 5  # the scenarios that each option is judged
 _BATCH = 8  # options judged before the best is taken; fixed, so that --jobs changes no path
 _MOST_FRUITLESS = 6  # batches without a gain
 _EXTRA_LINES = 2  # shown beyond the best number, to show the benefit falling
-_GAIN = 1e-5  # of the total; less is the local solver's noise
 _FINALISTS = 8
 _SEARCH_SHARE = 0.7  # of the time; the rest is for the finalists
 _SMALL_GRID = 1000  # buses × scenarios; the SDP takes about a second for each finalist there
-
-
-@dataclass(frozen=True)
-class Choice:
-    linked: frozenset[int] = frozenset()  # corridors that get a link
-    opened: frozenset[int] = frozenset()
-
-    @property
-    def changed(self) -> frozenset[int]:
-        return self.linked | self.opened
-
-
-@dataclass(frozen=True, eq=False)
-class Trial:
-    choice: Choice
-    total: float = math.inf  # on the search's scenarios
-    mw: float = 0.0
-    # For each corridor that is AC, what the prices say a link would gain, and opening it, in $/h.
-    link_gain: Floats | None = None
-    opening_gain: Floats | None = None
-
-    def beats(self, other: "Trial") -> bool:
-        margin = _GAIN * abs(other.total) if math.isfinite(other.total) else 0
-        return self.total < other.total - margin
-
-
-@dataclass(frozen=True, eq=False)
-class Appraiser:
-    """Everything that a worker needs to judge a choice."""
-
-    grid: Grid  # with the corridors that every choice converts
-    scenarios: Sequence[Scenario]
-    terms: Terms
-    allows_opening: bool
-
-    @cached_property
-    def live(self) -> Grid:
-        return self.grid.energised()
-
-    @cached_property
-    def corridors(self) -> Corridors:
-        return find_corridors(self.live)
-
-    def names(self, chosen: frozenset[int]) -> list[Corridor]:
-        return corridor_names(self.live, self.corridors, np.array(sorted(chosen), int))
-
-    def grid_of(self, choice: Choice) -> Grid:
-        converted = convert(self.grid, self.names(choice.changed))
-        return resize(converted, dict.fromkeys(self.names(choice.opened), 0.0))
-
-    def __call__(self, choice: Choice, deadline: float = math.inf) -> Trial:
-        """A corridor whose best size is 0 stays AC after all, unless it may be opened."""
-        sizes = pose_sizes(self.grid_of(choice), self.scenarios, self.terms)
-        if (found := estimate(sizes, deadline)) is None:
-            return Trial(choice)
-        size_of = dict(zip(map(frozenset, sizes.links.corridors), found.sizes_mw, strict=True))
-        named = zip(sorted(choice.linked), self.names(choice.linked), strict=True)
-        unbuilt = frozenset(k for k, name in named if size_of[frozenset(name)] == 0)
-        if unbuilt and not self.allows_opening:
-            return self(Choice(choice.linked - unbuilt), deadline)
-        choice = Choice(choice.linked - unbuilt, choice.opened | unbuilt)
-        return Trial(choice, found.total, float(found.sizes_mw.sum()), *self._gains(found))
-
-    def _gains(self, found: Estimate) -> tuple[Floats, Floats]:
-        grid, audit, settings = found.copies.grid, found.found.audit, self.grid.settings
-        active, reactive = found.found.iterate.equalities[np.array(found.model.balance_rows)]
-        price = (active + 1j * reactive) * found.model.program.unit  # weighted by the scenarios
-        at_from, at_to = price[grid.ac.from_bus], price[grid.ac.to_bus]
-        circuit = np.searchsorted(self.live.ac.row, grid.ac.row)
-
-        def summed(values: Floats) -> Floats:
-            return np.bincount(circuit, values, len(self.live.ac)).astype(float)
-
-        # A line takes power at each end, at that end's price. Opening it saves that.
-        opening = summed((at_from.conj() * audit.power_from + at_to.conj() * audit.power_to).real)
-        arriving, ends = 1 - settings.loss_percent / 100, np.array([at_from.real, at_to.real])
-        trade = np.maximum((arriving * ends[::-1] - ends).max(axis=0), 0)
-        support = settings.q_percent / 100 * (abs(at_from.imag) + abs(at_to.imag))
-        charge = self.terms.hourly(self.terms.investment(grid.base_mva, 0))
-        margin = summed(trade + support) - charge  # for each p.u. of size
-        # Prices move as a link grows, so it is taken at about the size of today's flow.
-        flow = summed(abs(audit.power_from) * found.copies.weights[found.copies.copy_of("ac")])
-        size = np.minimum(np.where(margin > 0, 1.5, 0.5) * flow, self.live.ac.rating)
-        return self.corridors.total(opening + margin * size), self.corridors.total(opening)
 
 
 @dataclass(eq=False)

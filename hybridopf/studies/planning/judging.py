@@ -3,16 +3,14 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 from itertools import zip_longest
 
 import numpy as np
 
 from hybridopf.arrays import Floats
-from hybridopf.grid.conversion import Corridor, convert, corridor_names
+from hybridopf.grid.conversion import convert
 from hybridopf.grid.demand import Scenario
-from hybridopf.grid.model import Grid
-from hybridopf.grid.topology import Corridors, find_corridors
 from hybridopf.grid.trees import Chords
 from hybridopf.opf.explain.unbounded import unbounded_remark
 from hybridopf.opf.method import Method
@@ -22,6 +20,7 @@ from hybridopf.opf.solution import Solution, Status, relative_gap, status_of_val
 from hybridopf.opf.solve import conclude, prepare_model
 from hybridopf.solvers.kkt import sharing_patterns
 from hybridopf.solvers.warm_relaxation import CLOSE_MU
+from hybridopf.studies.planning.choosing import CorridorChooser
 from hybridopf.studies.sweep import scenario_notes, under
 from hybridopf.studies.workers.workers import Workers
 
@@ -62,23 +61,11 @@ class Option:
 
 
 @dataclass(frozen=True, eq=False)
-class Judge:
+class Judge(CorridorChooser):
     """Everything that a worker needs to judge an option."""
 
-    grid: Grid
     method: Method
     scenarios: Sequence[Scenario] = field(default_factory=lambda: [Scenario()])
-
-    @cached_property
-    def live(self) -> Grid:
-        return self.grid.energised()
-
-    @cached_property
-    def corridors(self) -> Corridors:
-        return find_corridors(self.live)
-
-    def names(self, chords: Chords) -> list[Corridor]:
-        return corridor_names(self.live, self.corridors, np.array(sorted(chords), int))
 
     @sharing_patterns()
     def __call__(
