@@ -30,9 +30,10 @@ def test_a_page_runs_from_top_to_bottom(page, tmp_path):
                 [*runners[kind], body], cwd=tmp_path, env=environment, capture_output=True
             )
             assert done.returncode == 0, done.stderr.decode()
-            printed = done.stdout.decode().splitlines()
-        elif kind == "text":
-            assert [line for line in body.splitlines() if line and line not in printed] == []
+            printed = " ".join(["", *done.stdout.decode().split(), ""])
+        elif kind == "text":  # an excerpt may break its lines elsewhere
+            lines = [" ".join(line.split()) for line in body.splitlines()]
+            assert [line for line in lines if line and f" {line} " not in printed] == []
     assert printed is not None
 
 

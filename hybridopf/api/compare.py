@@ -12,7 +12,7 @@ from hybridopf.output.comparison import comparison_page, comparison_record
 from hybridopf.output.page import Page
 from hybridopf.output.record import Record
 from hybridopf.output.security import secure_comparison_fields, write_secure_comparison
-from hybridopf.output.summary import SHORT_LIST
+from hybridopf.output.summary import SHORT_LIST, objective_text
 from hybridopf.problem import pose_hybrid
 from hybridopf.studies import compare as study
 from hybridopf.studies.security.compare import compare_secure
@@ -55,5 +55,6 @@ def compare(
 def _page(found: study.Comparison, record: Record, everything: bool = False) -> Page:
     page = comparison_page(found, record, everything)
     if secured := record.fields["secure"]:
-        write_secure_comparison(page, secured, None if everything else SHORT_LIST)
+        amount, most = partial(objective_text, found.ac), None if everything else SHORT_LIST
+        write_secure_comparison(page, secured, amount, found.ac.has_costs, most)
     return page

@@ -9,6 +9,7 @@ from hybridopf.api.rows import RowStudy, run_identity
 from hybridopf.api.security import Outages, read_security
 from hybridopf.output.outages import Tally, outages_page, outages_record
 from hybridopf.problem import pose
+from hybridopf.studies.ac_grid import notes_of_both
 from hybridopf.studies.security.outages import OutageRow, Side, check_outages, pose_sides
 
 
@@ -58,7 +59,7 @@ def pose_outages(
 
     rows = RowStudy(
         grid=grid,
-        notes=tuple(note for side in sides for note in side.base.notes),
+        notes=notes_of_both(sides[0].base.notes, sides[-1].base.notes),
         total=sum(len(side.outages) for side in sides),
         solve=partial(check_outages, sides, rules, request.method),
         restore=_restored,

@@ -41,6 +41,8 @@ def write_list(given: dict[str, Any], listed: ConversionList | None, why_none: s
     write_atomically(path, conversions_text(listed).encode())
     if given["load"] or given["load_scale"] is not None:
         delivery.note("A list holds no loads, so give --load and --load-scale with it again.")
+    if given["costs"]:
+        delivery.note("A list holds no costs, so give --costs with it again.")
 
 
 def _solve_command(given: dict[str, Any], listed: ConversionList) -> str:
@@ -55,4 +57,5 @@ def _solve_command(given: dict[str, Any], listed: ConversionList) -> str:
         elif value is not None and name in given:
             text = value if isinstance(value, str) else f"{value:.15g}"
             words += [f"--{name.replace('_', '-')}", text]
+    words += ["--costs", given["costs"]] if given["costs"] else []
     return shlex.join(words + [word for load in given["load"] for word in ("--load", load)])

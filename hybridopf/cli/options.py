@@ -17,7 +17,20 @@ from hybridopf.formats import files, option_text
 from hybridopf.grid.settings import FLOW_LIMITS
 from hybridopf.opf.method import RELAXATIONS
 
-_NOT_RESULTS = (".xlsx", ".xls", ".ods", ".m", ".mat", ".html", ".htm", ".svg", ".png", ".pdf")
+_NOT_RESULTS = (
+    ".xlsx",
+    ".xls",
+    ".ods",
+    ".m",
+    ".mat",
+    ".raw",
+    ".rawx",
+    ".html",
+    ".htm",
+    ".svg",
+    ".png",
+    ".pdf",
+)
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 

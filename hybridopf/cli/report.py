@@ -6,7 +6,7 @@ import click
 from hybridopf.api.report import report
 from hybridopf.cli import delivery, options
 from hybridopf.opf.solution import Solution
-from hybridopf.output.summary import verdict
+from hybridopf.output.summary import remedy_remark, verdict
 
 
 @click.command(
@@ -28,7 +28,8 @@ def command(**given: Any) -> None:
     options.check_destinations(given)
     with delivery.progress():
         result = report(options.case(given), given["output"], **options.shared(given))
-    solution: Solution = delivery.announced(result).found
+    outcome = delivery.announced(result)
+    solution: Solution = outcome.found
     if not solution.status.is_valid:
-        delivery.note(verdict(solution))
+        delivery.note(verdict(solution) + remedy_remark(outcome.record))
     sys.exit(delivery.EXIT_CODES.get(solution.status, 0))

@@ -21,7 +21,13 @@ from hybridopf.output.solution_record import (
     place_fields,
     settings_fields,
 )
-from hybridopf.output.summary import SHORT_LIST, objective_name, objective_text, write_header
+from hybridopf.output.summary import (
+    AC_TERMS,
+    SHORT_LIST,
+    objective_name,
+    objective_text,
+    write_header,
+)
 from hybridopf.studies.compare import Comparison, MethodResult
 
 COMPARE_TABLES = ("methods", "generators", "violations")
@@ -33,7 +39,7 @@ METHOD_TITLES = {
     "hybrid": "Hybrid grid",
 }
 _GRID_TITLES = {"hybrid": "Hybrid grid", "ac": "AC grid"}
-_AC_TERMS = "The AC grid has MVA ratings and the case's own limits."
+_SAME = 1e-6  # of an objective; separate solves differ by as much
 _SEARCH_ENDINGS = {
     "complete": "at a local optimum",
     "time_limit": "at its time limit",
@@ -112,7 +118,7 @@ def comparison_page(comparison: Comparison, record: Record, everything: bool = F
     page, methods = Page(), record.tables["methods"]
     is_wide = comparison.results["hybrid"].solution.grid.has_wide_angles
     write_header(page, replace(comparison.hybrid.energised(), has_wide_angles=is_wide))
-    page.say(_AC_TERMS)
+    page.say(AC_TERMS)
     if everything or len(comparison.ac.buses) <= LARGE_GRID:
         _write_dispatch(page, comparison)
     page.heading("Total generation cost" if comparison.ac.has_costs else "Losses")
@@ -132,9 +138,19 @@ def comparison_page(comparison: Comparison, record: Record, everything: bool = F
         _write_remarks(page, comparison.results[method["method"]], method, everything)
     page.gap()
     page.say(_conclusion(comparison), "bold")
+    _write_if_switching_wins(page, comparison)
     if comparison.results["hybrid"].cost is not None:
-        write_converters(page, record.fields, "invest")
+        write_converters(page, comparison.ac, record.fields, "invest")
     return page
+
+
+def _write_if_switching_wins(page: Page, comparison: Comparison) -> None:
+    switched = comparison.results["ac_ots"]
+    hybrid, ac = comparison.results["hybrid"].solution.objective, switched.solution.objective
+    opens_lines = switched.switching is not None and len(switched.switching.opened) > 0
+    if opens_lines and hybrid is not None and ac is not None and hybrid - ac > _SAME * abs(ac):
+        amount = objective_text(comparison.ac, hybrid - ac)
+        page.say(f"Switching alone, with no converter, beats the hybrid grid by {amount}.", "bold")
 
 
 def _write_dispatch(page: Page, comparison: Comparison) -> None:
@@ -163,7 +179,7 @@ def _write_remarks(page: Page, result: MethodResult, row: dict[str, Any], everyt
     if violations := row["violations"]:
         page.say(f"{title} breaks {counted(len(violations), 'limit')}:")
         texts = [
-            f"{where}: {limit} by {amount:.{3 if unit == 'p.u.' else 2}f} {unit}"
+            f"{where}: {limit} by {_excess_text(amount, unit)}"
             for limit, where, _, _, amount, unit in (v.values() for v in violations)
         ]
         page.items(texts, None if everything else SHORT_LIST // 2)
@@ -174,7 +190,9 @@ def _write_remarks(page: Page, result: MethodResult, row: dict[str, Any], everyt
             return
         ended = _SEARCH_ENDINGS[switching.ended]
         scope = f"the best of all {count}"
-        if not switching.exhaustive:
+        if not status.is_valid:
+            scope = f"in {count}" + ("" if switching.exhaustive else "; others may have one")
+        elif not switching.exhaustive:
             scope = f"from a search of {count} that ended {ended}; better ones may exist"
         opened = shortened(row["switched_off"], len(row["switched_off"]) if everything else 8)
         result_text = f"opens {opened or 'no line'}" if status.is_valid else "found no valid point"
@@ -182,6 +200,11 @@ def _write_remarks(page: Page, result: MethodResult, row: dict[str, Any], everyt
     elif status is Status.INFEASIBLE:
         proof = "semidefinite" if result.solution.relaxation == "sdp" else "cone"
         page.say(f"{title} is proven infeasible by the {proof} relaxation.")
+
+
+def _excess_text(amount: float, unit: str) -> str:
+    digits = 3 if unit == "p.u." else 2
+    return f"{amount:.{digits}f} {unit}" if amount >= 10**-digits else f"{amount:.1e} {unit}"
 
 
 def _conclusion(comparison: Comparison) -> str:
@@ -198,7 +221,7 @@ def _conclusion(comparison: Comparison) -> str:
     saving, certain = ac.objective - hybrid.objective, comparison.certain_saving("ac_opf") or 0
     if not converted_corridors(comparison.hybrid):
         return "No line is converted, so the hybrid grid is the AC grid under the limits above."
-    if abs(saving) <= 1e-6 * abs(ac.objective):
+    if abs(saving) <= _SAME * abs(ac.objective):
         return f"The hybrid grid and AC OPF have the same {name}."
     amount, of = objective_text(grid, abs(saving)), "" if name == "cost" else f" in {name}"
     if saving < 0:
@@ -235,7 +258,7 @@ def capacity_record(hybrid: Grid, solutions: dict[str, Solution]) -> Record:
 def capacity_page(hybrid: Grid, record: Record, everything: bool = False) -> Page:
     page, fields, limits = Page(), record.fields, record.tables["limits"]
     write_header(page, hybrid.energised())
-    page.say(_AC_TERMS)
+    page.say(AC_TERMS)
     page.heading("The largest factor on all loads")
     grids = [fields[name] | {"title": title} for name, title in _GRID_TITLES.items()]
     layout = [Column("title", "grid", digits="<"), Column("status", "status", digits="<")]

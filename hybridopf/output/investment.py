@@ -19,6 +19,7 @@ from hybridopf.studies.investment.money import Returns, Terms
 INVEST_TABLES = ("links",)
 _RETURNS = ("npv", "payback_years", "break_even_cost_per_kw")
 _NOISE = 1e-6  # of the AC grid's cost; separate solves differ by as much
+_PLACEHOLDER = 10  # times the load
 
 
 def investment_record(found: Investment) -> Record:
@@ -89,7 +90,7 @@ def _noise(found: Investment) -> float:
     return _NOISE * abs(found.ac.cost or 0)
 
 
-def _saved_by_opening(found: Investment) -> float:
+def saved_by_opening(found: Investment) -> float:
     saved = found.openings.best or 0
     return saved if saved > _noise(found) else 0
 
@@ -127,7 +128,7 @@ def verdict(found: Investment) -> str:
 
 def _why_it_pays(found: Investment) -> str:
     certain = max(found.certain_net_benefit or 0, 0)
-    if opening := _saved_by_opening(found):
+    if opening := saved_by_opening(found):
         proof = f"{money(certain)} of the sum" if certain else "none of that"
         return (
             f"The upgrade pays: opening lines alone saves {money(opening)}, the links add "
@@ -140,7 +141,7 @@ def _why_it_pays(found: Investment) -> str:
 
 
 def _why_it_does_not(found: Investment) -> str:
-    upgrade, gain, opening = found.upgrade, links_benefit(found), _saved_by_opening(found)
+    upgrade, gain, opening = found.upgrade, links_benefit(found), saved_by_opening(found)
     assert gain is not None and found.ac.cost is not None
     if upgrade.built and opening and (found.net_benefit or 0) > 0:
         return (
@@ -148,7 +149,7 @@ def _why_it_does_not(found: Investment) -> str:
             f"but opening lines alone saves {money(opening)}."
         )
     if not upgrade.built:
-        reason = "no link is worth building"
+        reason = "none of its links is worth building"
     elif gain < -_noise(found):
         reason = f"at the best sizes found the links lose {money(-gain)}"
     else:
@@ -157,8 +158,8 @@ def _why_it_does_not(found: Investment) -> str:
         reason += f", while opening lines alone saves {money(opening)}"
     bound = upgrade.lower_bound
     if bound is not None and relative_gap(found.ac.cost - opening, bound) <= OPTIMAL_GAP:
-        return f"The upgrade does not pay, and that is certain for any sizes: {reason}."
-    return f"The upgrade does not pay, though it is not certain that no sizes do: {reason}."
+        return f"This upgrade does not pay, and that is certain for any sizes: {reason}."
+    return f"This upgrade does not pay, though it is not certain that no sizes do: {reason}."
 
 
 def investment_page(found: Investment, record: Record, everything: bool = False) -> Page:
@@ -166,6 +167,13 @@ def investment_page(found: Investment, record: Record, everything: bool = False)
     write_header(page, upgrade.grid.energised(), may_widen=True)
     write_terms(page, upgrade.grid, upgrade.terms)
     write_decision(page, found, record.fields["verdict"], everything)
+    if pays(found) is not None:
+        page.gap()
+        page.say(
+            "Only these corridors were tried. Others may gain more, as links or opened: "
+            "`plan --invest --allow-opening` searches for them.",
+            "dim",
+        )
     proof = f", by {upgrade.bound_by}" if upgrade.bound_by else ""
     facts = [
         ("Operating cost", upgrade.operating_cost, ""),
@@ -236,7 +244,7 @@ def _write_returns(page: Page, found: Investment) -> None:
     facts = {"Investment": f"{found.upgrade.investment:,.0f} $, for {found.upgrade.mw:,.2f} MW"}
     if returns := found.returns:
         figures = _return_texts(returns)
-        if opening := _saved_by_opening(found):
+        if opening := saved_by_opening(found):
             own = _return_texts(replace(returns, saving=returns.saving - opening))
             figures = {
                 name: f"{own[name]} for the links; {text} with the opening"
@@ -282,7 +290,7 @@ def _write_openings(page: Page, found: Investment, everything: bool) -> None:
             parts += [f"Opening alone saves {money(saved)}, with no converter."]
         elif saved is not None:
             parts += ["Opening alone saves nothing."]
-    if _saved_by_opening(found) and list(openings.best_corridors) != unbuilt:
+    if saved_by_opening(found) and list(openings.best_corridors) != unbuilt:
         parts += [
             f"With no converter, opening {listed(openings.best_corridors)} saves "
             f"{money(openings.best)}, so the links are not credited with that."
@@ -316,10 +324,12 @@ def converter_fields(grid: Grid | None) -> dict[str, float | None]:
     }
 
 
-def write_converters(page: Page, fields: Mapping[str, Any], command: str) -> None:
+def write_converters(page: Page, grid: Grid, fields: Mapping[str, Any], command: str) -> None:
     if fields["converter_mw"]:
         page.say(
             f"That assumes {fields['converter_mw']:,.0f} MW of free converters, which at "
             f"{Terms.cost_per_kw:g} $/kW would cost {fields['converter_investment'] / 1e6:,.1f} "
             f"million $, or {money(fields['converter_charge'])}; `{command}` sizes them."
         )
+        if fields["converter_mw"] > _PLACEHOLDER * grid.buses.load.real.sum() * grid.base_mva > 0:
+            page.say("That is far above the whole load, so the lines' ratings may be placeholders.")

@@ -8,12 +8,15 @@ from hybridopf.grid.trees import count_trees
 from hybridopf.output.investment import (
     decision_fields,
     links_table,
+    pays,
+    saved_by_opening,
+    verdict,
     write_command,
     write_decision,
     write_terms,
 )
-from hybridopf.output.page import Column, Page, counted, percent, shortened
-from hybridopf.output.planning import ENDINGS, OPTION_COLUMNS, STAGE_COLUMNS
+from hybridopf.output.page import Column, Page, counted, money, percent, shortened
+from hybridopf.output.planning import ENDINGS, OPTION_COLUMNS, STAGE_COLUMNS, swaps_text
 from hybridopf.output.record import Columns, Record, from_rows, rows
 from hybridopf.output.solution_record import labels, settings_fields
 from hybridopf.output.summary import SHORT_LIST, objective_name, write_header
@@ -22,6 +25,7 @@ from hybridopf.studies.investment.invest import Investment, Upgrade
 from hybridopf.studies.investment.search import InvestmentPlan
 
 INVESTMENT_PLAN_TABLES = ("by_lines", "links")
+_LONGEST_NAME = 26
 _OPTION_COLUMNS = (
     *OPTION_COLUMNS,
     *("operating_cost", "capital_charge", "total_cost", "net_benefit", "sizes_mw"),
@@ -121,7 +125,12 @@ def _verdict(best: Investment) -> str:
         return "No option that was tried has a valid point."
     if best.upgrade.total_cost is not None and not best.upgrade.corridors:
         return "No conversion that was tried pays, so the best option is to convert nothing."
-    return str(decision_fields(best)["verdict"])
+    if pays(best) is False and not best.upgrade.built and saved_by_opening(best):
+        return (
+            "No link that was tried pays, while opening lines alone saves "
+            f"{money(saved_by_opening(best))}."
+        )
+    return verdict(best)
 
 
 def investment_plan_page(plan: InvestmentPlan, record: Record, everything: bool = False) -> Page:
@@ -135,6 +144,11 @@ def investment_plan_page(plan: InvestmentPlan, record: Record, everything: bool 
     _write_options(page, record.tables["options"], most)
     _write_by_lines(page, plan, record.tables["by_lines"], everything)
     write_decision(page, best_investment(plan), record.fields["verdict"], everything)
+    if record.fields["pays"] and not plan.appraiser.allows_opening:
+        page.gap()
+        page.say(
+            "Opening other lines may save more, with no converter: add --allow-opening.", "dim"
+        )
     write_command(page, record)
     return page
 
@@ -142,10 +156,11 @@ def investment_plan_page(plan: InvestmentPlan, record: Record, everything: bool 
 def _write_options(page: Page, table: Columns, most: int | None) -> None:
     if not table["status"]:
         return
+    names = _option_names(list(rows(table)))
     shown: Columns = {
         "rank": list(range(1, len(table["status"]) + 1)),
         "gap": [percent(gap) for gap in table["gap"]],
-        "convert": [_option_name(row) for row in rows(table)],
+        "convert": names,
     }
     layout = [
         Column("rank", "rank"),
@@ -157,15 +172,30 @@ def _write_options(page: Page, table: Columns, most: int | None) -> None:
     ]
     page.gap()
     page.table(table | shown, layout, most)
+    if any(name.startswith(("+", "−")) for name in names[:most]):
+        page.say("Against rank 1, + adds a change and − drops one; :0 is an opening.", "dim")
 
 
-def _option_name(option: dict[str, Any]) -> str:
+def _option_names(options: list[dict[str, Any]]) -> list[str]:
+    """What each option changes, or where that is long, how it differs from the best."""
+    changes = [
+        {name + ":0" * (each["sizes_mw"].get(name) == 0) for name in each["convert"]}
+        for each in options
+    ]
+    names: list[str] = []
+    for option, own in zip(options, changes, strict=True):
+        forms = [*_full_and_counted(option)]
+        if names and (swaps := swaps_text(changes[0], own)):
+            forms.insert(1, swaps)
+        names.append(next((form for form in forms if len(form) <= _LONGEST_NAME), forms[-1]))
+    return names
+
+
+def _full_and_counted(option: dict[str, Any]) -> tuple[str, str]:
     opened = [name for name, mw in option["sizes_mw"].items() if not mw]
     linked = [name for name in option["convert"] if name not in opened]
     text = (",".join(linked) or "none") + (f"; open {','.join(opened)}" if opened else "")
-    if len(text) <= 26:
-        return text
-    return counted(len(linked), "link") + (f"; open {len(opened):,}" if opened else "")
+    return text, counted(len(linked), "link") + (f"; open {len(opened):,}" if opened else "")
 
 
 def _write_by_lines(page: Page, plan: InvestmentPlan, table: Columns, everything: bool) -> None:

@@ -80,7 +80,7 @@ class Tally:
         if not side.base.status.is_valid:
             return (
                 f"{name} has no valid point even before an outage ({side.base.status}), so none "
-                "was checked: see solve."
+                "was checked. solve says why, and what would help."
             )
         count = total["outages"]
         if not count:

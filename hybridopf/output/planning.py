@@ -11,6 +11,7 @@ from hybridopf.output.page import Column, Page, counted, percent, shortened
 from hybridopf.output.record import Record, from_rows
 from hybridopf.output.solution_record import labels, settings_fields
 from hybridopf.output.summary import (
+    AC_TERMS,
     SHORT_LIST,
     objective_name,
     objective_text,
@@ -85,6 +86,7 @@ def plan_record(plan: Plan) -> Record:
 def plan_page(plan: Plan, record: Record, everything: bool = False) -> Page:
     page, grid = Page(), plan.judge.live
     write_header(page, grid, converts=True, may_widen=True)
+    page.say(AC_TERMS)
     page.gap()
     page.say(_what_was_done(plan))
     figure = Column("objective", "objective", "$/h", ",.2f")
@@ -111,7 +113,7 @@ def plan_page(plan: Plan, record: Record, everything: bool = False) -> Page:
             page.say("Against rank 1, + converts a corridor and − keeps one AC.", "dim")
     page.gap()
     page.say(_against_ac(plan), "bold")
-    write_converters(page, record.fields, "plan --invest")
+    write_converters(page, grid, record.fields, "plan --invest")
     write_command(page, record)
     return page
 
@@ -122,12 +124,16 @@ def option_names(lists: list[list[str]]) -> list[str]:
         return [",".join(names) or "none" for names in lists]
     best, changes = set(lists[0]), []
     for names in map(set, lists[1:]):
-        swaps = [f"+{n}" for n in sorted(names - best)] + [f"−{n}" for n in sorted(best - names)]
-        text = " ".join(swaps)
+        text = swaps_text(best, names)
         if len(text) > _LONGEST_NAME:
             text = f"+{len(names - best)} −{len(best - names)} corridors"
         changes.append(text)
     return [counted(len(best), "corridor"), *changes]
+
+
+def swaps_text(best: set[str], names: set[str]) -> str:
+    added, dropped = sorted(names - best), sorted(best - names)
+    return " ".join([*(f"+{name}" for name in added), *(f"−{name}" for name in dropped)])
 
 
 def _what_was_done(plan: Plan) -> str:

@@ -1,9 +1,9 @@
 """What `--secure` adds to the results of `solve` and `compare`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from hybridopf.output.page import Column, Page, counted, money, percent, shortened
+from hybridopf.output.page import Column, Page, counted, percent, shortened
 from hybridopf.output.record import from_rows
 
 if TYPE_CHECKING:
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 _LISTS = ("binding", "unsurvivable", "undecided", "conflicting")
 _GRIDS = {"hybrid": "hybrid grid", "ac": "AC grid"}
 _NAMED = 6
+_Amount = Callable[[float | None], str]  # writes a part of the objective, in $/h or MW
 
 
 def security_fields(security: "Security", rules: "Rules") -> dict[str, Any]:
@@ -52,7 +53,7 @@ def write_uncovered(page: Page, security: Mapping[str, Any], most: int | None) -
         page.say(f"Not covered, since they cut buses off: {radial}, of {names}.")
 
 
-def secure_verdict(fields: Mapping[str, Any], most: int | None) -> str | None:
+def secure_verdict(fields: Mapping[str, Any], amount: _Amount, most: int | None) -> str | None:
     """None where the grid has no valid point even without outages."""
     security = fields["security"]
     if security["conflicting"]:
@@ -69,7 +70,7 @@ def secure_verdict(fields: Mapping[str, Any], most: int | None) -> str | None:
     if fields["gap"] is not None:
         text += f" It is proven to be within {percent(fields['gap'])} of the cheapest that has."
     subject = "Covering these alone" if security["undecided"] else "Security"
-    text += f" {subject} costs {money(security['premium'])} over the plain optimum."
+    text += f" {subject} costs {amount(security['premium'])} over the plain optimum."
     if security["binding"]:
         text += f" The outages that bind: {_listed(security['binding'], most)}."
     return f"{text} {rules_text(security)}"
@@ -91,7 +92,9 @@ def secure_comparison_fields(found: "SecureComparison", rules: "Rules") -> dict[
     return totals | sides | {"left_out": _left_out(found)} | vars(rules)
 
 
-def write_secure_comparison(page: Page, secure: Mapping[str, Any], most: int | None) -> None:
+def write_secure_comparison(
+    page: Page, secure: Mapping[str, Any], amount: _Amount, has_costs: bool, most: int | None
+) -> None:
     count = secure["outages"]
     over = "" if count is None else f", over the {counted(count, 'outage')} that both survive"
     page.heading(f"Secure costs{over}")
@@ -100,7 +103,8 @@ def write_secure_comparison(page: Page, secure: Mapping[str, Any], most: int | N
         for name, title in _GRIDS.items()
     ]
     layout = [Column("grid", "grid", digits="<"), Column("status", "status", digits="<")]
-    layout += [Column("cost", "cost", "$/h", ",.2f"), Column("premium", "premium", "$/h", ",.2f")]
+    if has_costs:
+        layout += [Column(key, key, "$/h", ",.2f") for key in ("cost", "premium")]
     page.table(from_rows(list(sides[0]), sides), [*layout, Column("gap", "gap")])
     if (saving := secure["saving"]) is None:
         page.say(
@@ -108,11 +112,12 @@ def write_secure_comparison(page: Page, secure: Mapping[str, Any], most: int | N
         )
     else:
         text = f"With security, the hybrid grid {'saves' if saving >= 0 else 'costs'} "
-        text += money(abs(saving)) + ("" if saving >= 0 else " more")
+        text += amount(abs(saving)) + ("" if saving >= 0 else " more")
+        text += "" if has_costs else " in losses"
         is_certain = (secure["certain_saving"] or 0) > 0
         page.say(
             text
-            + (f", of which {money(secure['certain_saving'])} is certain." if is_certain else ".")
+            + (f", of which {amount(secure['certain_saving'])} is certain." if is_certain else ".")
         )
     page.say(rules_text(secure), "dim")
     if rows := secure["left_out"]:

@@ -10,7 +10,7 @@ from hybridopf.opf.solution import Solution
 from hybridopf.output.dc_grid_tables import DC_VIEWS
 from hybridopf.output.page import Column, Page
 from hybridopf.output.record import Columns, Record, from_rows, rows
-from hybridopf.output.summary import SHORT_LIST, write_header, write_summary
+from hybridopf.output.summary import SHORT_LIST, objective_name, write_header, write_summary
 
 LARGE_GRID = 60  # buses; above it the tables are printed on request
 
@@ -177,6 +177,9 @@ def _prices(page: Page, solution: Solution, tables: _Tables) -> None:
     page.heading("Prices, approximate" if solution.prices.approximate else "Prices")
     layout = [Column("price_p", "P", "$/MWh", ".3f"), Column("price_q", "Q", "$/MVArh", ".3f")]
     page.table(tables["buses"], [Column("bus", "n"), *layout, _NAME])
+    if objective_name(solution.grid) == "losses":
+        weight = solution.grid.settings.loss_weight
+        page.say(f"These are the prices of losses alone, valued at {weight:g} $/MWh.", "dim")
 
 
 VIEWS: dict[str, Callable[[Page, Solution, _Tables], None]] = {

@@ -1,6 +1,7 @@
 """What every page says: the settings in force, the figures, and what is proven."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from hybridopf.output.security import secure_verdict, write_uncovered
 from hybridopf.output.solution_record import settings_fields
 
 SHORT_LIST = 12
+AC_TERMS = "The AC grid has MVA ratings and the case's own limits."
 
 _STYLES = {Status.OPTIMAL: "bold green", Status.FEASIBLE: "bold yellow"}
 _PROOFS = {
@@ -120,7 +122,7 @@ def write_summary(page: Page, solution: Solution, record: Record, most: int | No
     text = verdict(solution)
     if fields.get("security"):
         write_uncovered(page, fields["security"], most)
-        text = secure_verdict(fields, most) or text
+        text = secure_verdict(fields, partial(objective_text, grid), most) or text
     page.say(text, _STYLES.get(solution.status, "bold red"))
     write_diagnosis(page, record.tables, most)
     write_below_minimum(page, record.tables["below_minimum"], most)
@@ -141,7 +143,7 @@ def verdict(solution: Solution) -> str:
         )
         if status is Status.OPTIMAL:
             return text
-        return f"{text} --gap or a longer --time-limit works on to narrow that."
+        return f"{text} More time, by --gap or --time-limit, works on to narrow that."
     if status is Status.INFEASIBLE:
         return (
             f"No operating point exists: even the relaxation has no solution.{supply_remark(grid)}"
@@ -198,6 +200,12 @@ def write_diagnosis(page: Page, tables: Mapping[str, Columns], most: int | None)
         alone = "Or try one of these, each of which does so alone"
         page.heading(alone if messages else "Each of these alone gives a valid point")
         page.items([_remedy(**remedy) for remedy in remedies])
+
+
+def remedy_remark(record: Record) -> str:
+    """A sentence, where there is no room for the whole diagnosis."""
+    remedies = [_remedy(**remedy) for remedy in rows(record.tables["remedies"])]
+    return f" Try {remedies[0]}." if remedies else ""
 
 
 def _remedy(option: str, value: str | float) -> str:

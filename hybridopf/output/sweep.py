@@ -27,6 +27,7 @@ class Summary:
     energy_cost: float = 0.0
     losses_mwh: float = 0.0
     not_valid: list[str] = field(default_factory=list)  # the first few
+    has_costs: bool = True
 
     def counting(self, rows: Iterable[SweepRow]) -> Iterator[SweepRow]:
         for row in rows:
@@ -50,12 +51,19 @@ class Summary:
         states = ", ".join(f"{count:,} {status}" for status, count in self.statuses.items())
         over = f"over the {total['valid']:,} valid, which weigh {self.hours:,g} h"
         facts = [("Scenarios", f"{total['rows']:,}: {states}")]
-        facts += [("Energy cost", f"{self.energy_cost:z,.2f} $ {over}")]
-        facts += [("Losses", f"{self.losses_mwh:z,.2f} MWh")]
+        losses = f"{self.losses_mwh:z,.2f} MWh"
+        if self.has_costs:
+            facts += [("Energy cost", f"{self.energy_cost:z,.2f} $ {over}"), ("Losses", losses)]
+        else:
+            facts += [("Losses", f"{losses} {over}")]
         if left_out := total["rows"] - total["valid"]:
             names = shortened(self.not_valid) + (", …" if left_out > _NAMED_ROWS else "")
             facts += [("Left out", f"{counted(left_out, 'scenario')} with no valid point: {names}")]
         page.facts(facts)
+        if self.statuses["feasible"]:
+            page.say(
+                "A row gets only the quick bounds, unless --gap or --time-limit asks for more."
+            )
         return page
 
 
@@ -73,7 +81,7 @@ def stream(
     grid: Grid, rows: Iterable[SweepRow], summary: Summary, format_: str, table: str | None
 ) -> Iterator[str]:
     """The output, piece by piece as the rows arrive."""
-    rows = summary.counting(rows)
+    summary.has_costs, rows = grid.has_costs, summary.counting(rows)
     if table == "summary" and format_ != "json":
         deque(rows, maxlen=0)  # counted, not shown
     if format_ == "json":
@@ -93,12 +101,13 @@ def stream(
         if table != "summary":
             titles = _LINE.format("scenario", "status", "cost, $/h", "gap", "κ", "losses, MW")
             yield f"\n{titles}\n{'─' * len(titles)}\n"
-        yield from map(_line, rows)
+        yield from (_line(row, grid.has_costs) for row in rows)
         yield f"\n{summary.page()}"
 
 
-def _line(row: SweepRow) -> str:
-    figures = number(row.cost, ",.2f"), percent(row.gap), number(row.kappa, ".1e")
+def _line(row: SweepRow, has_costs: bool) -> str:
+    cost = row.cost if has_costs else None
+    figures = number(cost, ",.2f"), percent(row.gap), number(row.kappa, ".1e")
     page = Page(
         [(_LINE.format(row.scenario, row.status, *figures, number(row.losses_mw, ",.2f")), "")]
     )

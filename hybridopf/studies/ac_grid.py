@@ -1,5 +1,6 @@
 """The AC grid in a study, whose bound decides whether a saving is certain."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 from hybridopf.grid.model import Grid
@@ -15,3 +16,9 @@ def solve_tightly(grid: Grid, method: Method, *, maximise_load: bool = False) ->
     solution = solve(grid, replace(method, sdp_buses=SDP_BUSES), maximise_load=maximise_load)
     is_semidefinite = solution.loops and solution.bound_by not in (None, "cones")
     return replace(solution, relaxation="sdp") if is_semidefinite else solution
+
+
+def notes_of_both(of_hybrid: Iterable[str], of_ac: Iterable[str]) -> tuple[str, ...]:
+    """A note that only the AC grid gives says so."""
+    own = tuple(of_hybrid)
+    return (*own, *(f"On the AC grid: {note}" for note in of_ac if note not in own))

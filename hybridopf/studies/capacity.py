@@ -9,11 +9,11 @@ from hybridopf.opf.explain.unbounded import unbounded_remark, unlimited_traders
 from hybridopf.opf.method import Method
 from hybridopf.opf.solution import Solution
 from hybridopf.opf.solve import prepare_model, relax
-from hybridopf.studies.ac_grid import solve_tightly
+from hybridopf.studies.ac_grid import notes_of_both, solve_tightly
 
 
 def notes_of(found: dict[str, Solution]) -> list[str]:
-    notes = [note for solution in found.values() for note in solution.notes]
+    notes = list(notes_of_both(found["hybrid"].notes, found["ac"].notes))
     if unlimited := [solution.unlimited for solution in found.values() if solution.unlimited]:
         notes += [unbounded_remark(traders, maximises_load=True) for traders in unlimited]
     elif traders := _traders_at_least_cost(found["hybrid"].grid):

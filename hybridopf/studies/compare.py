@@ -11,7 +11,7 @@ from hybridopf.opf.explain.unbounded import unbounded_remark
 from hybridopf.opf.method import Method
 from hybridopf.opf.solution import Solution, Status
 from hybridopf.opf.solve import check_solvable
-from hybridopf.studies.ac_grid import solve_tightly
+from hybridopf.studies.ac_grid import notes_of_both, solve_tightly
 from hybridopf.studies.dc_method import dc_opf_then_power_flow
 from hybridopf.studies.switching import Switching, switch
 from hybridopf.studies.workers.workers import STOPS, Workers
@@ -49,7 +49,8 @@ class Comparison:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return tuple(note for each in self.results.values() for note in each.solution.notes)
+        of_ac = (note for name in METHODS[:3] for note in self.results[name].solution.notes)
+        return notes_of_both(self.results["hybrid"].solution.notes, of_ac)
 
     def certain_saving(self, against: str) -> float | None:
         """A method's lower bound less the hybrid grid's objective, in $/h."""

@@ -40,7 +40,7 @@ def found(sizes=(10, 10), cost=900.0, ac=AC, opening=0.0, **more):
         ({"sizes": (10, 0), "opening": -50.0}, True, "gains 90.00 $/h"),
         ({"sizes": (10, 0), "opening": None}, True, "With the opening alone, no valid point"),
         ({"sizes": (10, 0), "opening": 90.0}, False, "but opening lines alone saves 90.00"),
-        ({"sizes": (0, 0), "opening": 100.0}, False, "no link is worth building, while opening"),
+        ({"sizes": (0, 0), "opening": 100.0}, False, "worth building, while opening"),
         ({"cost": 995.0}, False, "any sizes: at the best sizes found the links lose 15.00"),
         ({"cost": 995.0, "lower_bound": 900.0}, False, "it is not certain"),
         ({"ac": NO_POINT}, None, "though one may exist"),

@@ -85,7 +85,7 @@ def compare_chart(record: Record) -> Figure:
             notes[k] = f"{measure.text(values[k])}{against}\n{row['status']}"
     if measure.name == "cost" and any(table["reduction_percent"]):
         baseline = METHOD_TITLES[record.fields["baseline"]]
-        axes.set_xlabel(f"{measure} (percentages are against {baseline})")
+        axes.set_xlabel(f"{measure} (percentages are the change from {baseline})")
     else:
         axes.set_xlabel(str(measure))
     bounds = measure.of_bounds(table["lower_bound"])

@@ -25,7 +25,7 @@ from hybridopf.output.pictures.wires import (
 )
 from hybridopf.output.record import Record
 from hybridopf.output.solution_record import solution_record
-from hybridopf.output.summary import verdict
+from hybridopf.output.summary import remedy_remark, verdict
 
 DETAILED = 300  # buses; a larger grid gets an overview
 _LEGEND, _LEGEND_ROW = 58, 16  # the height kept for up to three rows, and for each further one
@@ -52,7 +52,7 @@ def diagram(solution: Solution, record: Record | None = None) -> Figure:
     zoom = max(1, extent(corners).real / 800)
     width = max(extent(corners).real + 2 * MARGIN, 540)
     height = extent(corners).imag + 2 * MARGIN
-    remark = verdict(solution)
+    remark = verdict(solution) + remedy_remark(record)
     if wires.is_solved and grid.has_costs:
         about = "Approximate prices (≈)" if record.fields["prices_approximate"] else "Prices"
         remark += f" {about} at the buses are in $/MWh."

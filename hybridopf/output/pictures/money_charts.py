@@ -30,6 +30,9 @@ def cash_flow_chart(record: Record) -> Figure:
     if fields["npv"] is None:
         _say_instead(axes, "There is no saving to draw.")
         return figure
+    if not any(record.tables["links"]["size_mw"]) and not fields["best_opening_benefit"]:
+        _say_instead(axes, "Nothing is built, so there is no cash flow.")
+        return figure
     terms, sizes = Terms(**fields["terms"]), floats(record.tables["links"]["size_mw"])
     saving = fields["ac_cost"] - fields["operating_cost"]
     whole = Returns(terms, float(sizes.sum()), int((sizes > 0).sum()), saving)

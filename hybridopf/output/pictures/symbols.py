@@ -79,7 +79,7 @@ def _bus_label(grid: Grid, record: Record, bus: int, prices: Floats | None) -> s
     if is_roomy:
         name = printable(grid.buses.name[bus], 18)
         if name != str(bus_numbers(grid)[bus]):
-            lines.append(name)
+            lines.append(f"“{name}”" if name.isdigit() else name)  # or it reads as its number
     if prices is not None:
         mark = "≈" if record.fields["prices_approximate"] else ""
         price = float(prices[bus]) if np.isfinite(prices[bus]) else None

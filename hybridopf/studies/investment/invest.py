@@ -20,7 +20,7 @@ from hybridopf.opf.solution import (
     status_of_valid,
 )
 from hybridopf.opf.solve import prepare_model
-from hybridopf.studies.ac_grid import SDP_BUSES
+from hybridopf.studies.ac_grid import SDP_BUSES, notes_of_both
 from hybridopf.studies.investment.money import Returns, Terms
 from hybridopf.studies.investment.opening import MOST_TRIED_ALONE, Openings, try_openings
 from hybridopf.studies.investment.operation import Operation, for_means, holds_for_rows, operate
@@ -130,7 +130,7 @@ class Investment:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return (*self.upgrade.notes, *self.ac.notes)
+        return notes_of_both(self.upgrade.notes, self.ac.notes)
 
 
 def invest(

@@ -20,6 +20,7 @@ from hybridopf.grid.topology import spanning_tree
 from hybridopf.grid.trees import forest_without
 from hybridopf.opf.method import Method
 from hybridopf.opf.tree_choice import claims_to_stay_ac
+from hybridopf.studies.ac_grid import notes_of_both
 from hybridopf.studies.investment.appraisal import Appraiser, Choice, Trial
 from hybridopf.studies.investment.invest import (
     Upgrade,
@@ -74,7 +75,7 @@ class InvestmentPlan:
     @property
     def notes(self) -> tuple[str, ...]:
         of_best = self.options[0].notes if self.finalists else ()
-        return (*of_best, *(self.ac.notes if self.ac else ()))
+        return notes_of_both(of_best, self.ac.notes if self.ac else ())
 
 
 def plan_investment(

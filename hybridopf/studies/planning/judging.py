@@ -20,6 +20,7 @@ from hybridopf.opf.solution import Solution, Status, relative_gap, status_of_val
 from hybridopf.opf.solve import conclude, prepare_model
 from hybridopf.solvers.kkt import sharing_patterns
 from hybridopf.solvers.warm_relaxation import CLOSE_MU
+from hybridopf.studies.ac_grid import notes_of_both
 from hybridopf.studies.planning.choosing import CorridorChooser
 from hybridopf.studies.sweep import scenario_notes, under
 from hybridopf.studies.workers.workers import Workers
@@ -156,8 +157,8 @@ class Plan:
     @property
     def notes(self) -> tuple[str, ...]:
         """What the user should hear about the solves of the best option and the AC grid."""
-        shown = [*self.options[:1], *([self.ac] if self.ac else [])]
-        return tuple(note for option in shown for note in option.notes)
+        of_best = self.options[0].notes if self.found else ()
+        return notes_of_both(of_best, self.ac.notes if self.ac else ())
 
     def judge_all(
         self, choices: Sequence[Chords], beside: Option | None, workers: Workers, deadline: float

@@ -7,6 +7,7 @@ from hybridopf.grid.conversion import original_ac_grid
 from hybridopf.grid.model import Grid
 from hybridopf.grid.outages import Outage, Rules, Selection, list_outages, resolved
 from hybridopf.opf.method import Method
+from hybridopf.studies.ac_grid import notes_of_both
 from hybridopf.studies.security.secure import Security, secure_against
 from hybridopf.studies.workers.workers import Workers
 
@@ -29,7 +30,7 @@ class SecureComparison:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return tuple(note for each in self.common.values() for note in each.solution.notes)
+        return notes_of_both(self.common["hybrid"].solution.notes, self.common["ac"].solution.notes)
 
 
 def compare_secure(
