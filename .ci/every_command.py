@@ -1,6 +1,6 @@
 """Every command once, through every dependency. `make test-lowest` runs it at their minimums.
 
-Of hybridopf it uses only the installed command and the names at the top of the package.
+It goes through the installed command and the names at the top of the package.
 """
 
 import json
@@ -81,10 +81,17 @@ def test_solve_with_clarabel():
 
 
 @pytest.mark.parametrize("solver", ["clarabel", "scs"])
-def test_solve_a_meshed_grid_with_the_sdp_and_ipopt(solver):
+def test_solve_a_meshed_grid_with_the_sdp(solver):
     result = run_json(f"solve pjm5 --flow-limit mva --relaxation sdp --solver {solver}")
-    assert (result["relaxation"], result["found_by"], result["cost"]) == ("sdp", "ipopt", AC_COST)
+    assert (result["relaxation"], result["found_by"], result["cost"]) == ("sdp", "newton", AC_COST)
     assert 0 < result["gap"] < 0.01  # the cones alone leave 15%
+
+
+def test_ipopt(monkeypatch):
+    """No small case gets as far as Ipopt, so the solver before it is cut short."""
+    monkeypatch.setattr("hybridopf.opf.points.polar._MOST_STEPS", 2)
+    result = hybridopf.solve("pjm5", flow_limit="mva")
+    assert (result.found_by, result.cost) == ("ipopt", AC_COST)
 
 
 def test_check_exactness():
