@@ -7,6 +7,7 @@ that could beat the best one, and are split when that no longer helps.
 
 import heapq
 import itertools
+import time
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -56,6 +57,17 @@ class BoxSolver(Protocol):
         """What a unit of slack in each corridor's l is roughly worth to the relaxation."""
 
 
+@dataclass(eq=False)
+class _Clock:
+    """A conic solve cannot be stopped, and a shrunk side counts only after a second solve."""
+
+    effort: Effort
+    longest: float = 0.0  # of the solves so far, in seconds
+
+    def is_late(self) -> bool:
+        return self.effort.seconds_left() <= 2 * self.longest
+
+
 def close_gap(
     model: Model, solver: BoxSolver, root: Box, best: Candidate, effort: Effort
 ) -> tuple[Candidate, float]:
@@ -64,16 +76,16 @@ def close_gap(
     The bound holds for the points that are no worse than the best. That one lies in some box, so
     a bound far above it shows an error, and is left for the caller to see.
     """
-    order = itertools.count()
+    order, clock = itertools.count(), _Clock(effort)
     queue = [(root.bound, next(order), root)]
     for step in effort.rounds():
         box = queue[0][2]
         blame = _blame(model, solver, box, best)
-        if effort.is_over(best.value, box.bound) or not blame.max(initial=0) > 0:
+        if effort.is_over(best.value, box.bound) or clock.is_late() or not blame.max(initial=0) > 0:
             break
         heapq.heappop(queue)
         with effort.stage("tightening", best.value, box.bound):
-            for child in _improve(model, solver, box, blame, best, effort):
+            for child in _improve(model, solver, box, blame, best, clock):
                 heapq.heappush(queue, (child.bound, next(order), child))
             if queue[0][0] < best.value and not effort.is_late():
                 # The first point is mostly the best, so a repair is tried ever more rarely.
@@ -107,7 +119,7 @@ def _blame(model: Model, solver: BoxSolver, box: Box, best: Candidate) -> Floats
 
 
 def _improve(
-    model: Model, solver: BoxSolver, box: Box, blame: Floats, best: Candidate, effort: Effort
+    model: Model, solver: BoxSolver, box: Box, blame: Floats, best: Candidate, clock: _Clock
 ) -> list[Box]:
     """Boxes that together hold every point of this one that could beat the best."""
     count, worst = len(model.program.cones) + len(model.grid.converters), int(blame.argmax())
@@ -116,14 +128,14 @@ def _improve(
     guilty = np.argsort(-blame[:count])[:_CORRIDORS_A_ROUND]
     guilty = guilty[blame[guilty] > _MINOR_BLAME * blame[worst]]
     sides = [side for k in guilty.tolist() for side in _sides(model, k)]
-    shrunk = solver.solve(_shrink(solver, box, sides, best, effort), best)
+    shrunk = solver.solve(_shrink(solver, box, sides, best, clock), best)
     has_gained = shrunk.bound - box.bound > _GOOD_SHRINK * (best.value - box.bound)
     if not has_gained:
         is_tried = np.isin(np.arange(count), guilty)
         shrunk = replace(shrunk, promise=box.promise * np.where(is_tried, solver.fatigue, 1))
     has_moved_on = _blame(model, solver, shrunk, best).argmax() != worst
     is_exhausted = np.broadcast_to(shrunk.promise, count)[worst] < _EXHAUSTED
-    if has_gained or effort.is_late() or (has_moved_on and not is_exhausted):
+    if has_gained or clock.is_late() or (has_moved_on and not is_exhausted):
         return [shrunk]
     two_sided = [variable for variable, sign in _sides(model, worst)[:-1] if sign < 0]
     return [solver.solve(half, best) for half in _halves(shrunk, np.array(two_sided))] or [shrunk]
@@ -165,14 +177,16 @@ def _changed(values: Floats, index: Ints, new: Floats) -> Floats:
 
 
 def _shrink(
-    solver: BoxSolver, box: Box, sides: list[tuple[int, int]], best: Candidate, effort: Effort
+    solver: BoxSolver, box: Box, sides: list[tuple[int, int]], best: Candidate, clock: _Clock
 ) -> Box:
     lower, upper = box.lower.copy(), box.upper.copy()
     box = replace(box, lower=lower, upper=upper)
     for variable, sign in sides:
-        if effort.is_late():
+        if clock.is_late():
             break
+        started = time.monotonic()
         reach = solver.least(box, variable, sign, best) - _NARROWEST
+        clock.longest = max(clock.longest, time.monotonic() - started)
         if sign > 0:
             lower[variable] = max(min(reach, upper[variable] - _NARROWEST), lower[variable])
         else:

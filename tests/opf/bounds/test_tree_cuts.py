@@ -1,11 +1,13 @@
 """The cuts from subtrees and from angle limits: tight, and never through a valid point."""
 
+import time
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import hybridopf
+from hybridopf.opf.bounds import box_solvers
 from hybridopf.opf.bounds.cuts import angle_cuts
 from hybridopf.opf.bounds.subtrees import subtree_cuts
 from hybridopf.opf.model.voltages import Network, Polar
@@ -81,3 +83,14 @@ def test_the_cuts_close_a_large_tree_unasked(name):
     result, plain = hybridopf.solve(grid), relax(prepare_model(grid)).answer.bound
     assert (result.status, result.exact) == ("optimal", False)
     assert plain < result.cost * (1 - 1e-4) < result.lower_bound <= result.cost
+
+
+def test_tightening_leaves_time_for_the_solves_that_it_cannot_stop(monkeypatch):
+    """On a clock of the test's own, by which each solve takes ten seconds."""
+    solves, solve_conic = [], box_solvers.solve_conic
+    monkeypatch.setattr(time, "monotonic", lambda: 10.0 * len(solves))
+    monkeypatch.setattr(
+        box_solvers, "solve_conic", lambda *a, **k: solves.append(1) or solve_conic(*a, **k)
+    )
+    hybridopf.solve(pglib("case118_ieee"), convert="auto", flow_limit="mva", gap=0, time_limit=65)
+    assert 4 <= len(solves) <= 6
