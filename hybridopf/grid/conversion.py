@@ -123,13 +123,12 @@ def circuits_of(grid: Grid, corridors: Iterable[Corridor]) -> Bools:
     ac, live = grid.ac, grid.buses.in_service
     usable = (ac.in_service | _is_converted(grid)) & live[ac.from_bus] & live[ac.to_bus]
     ends = np.c_[grid.buses.number[ac.from_bus], grid.buses.number[ac.to_bus]]
-    circuits: dict[Corridor, list[int]] = {}
-    for k, (a, b) in zip(np.flatnonzero(usable), np.sort(ends[usable]).tolist(), strict=True):
-        circuits.setdefault((a, b), []).append(int(k))
+    pairs = list(zip(*np.sort(ends[usable]).T.tolist(), strict=True))
+    present, wanted = set(pairs), {(min(a, b), max(a, b)) for a, b in corridors}
     for a, b in corridors:
-        if (key := (min(a, b), max(a, b))) not in circuits:
+        if (a, b) not in present and (b, a) not in present:
             raise InputError(_no_such_corridor(grid, ends, usable, a, b))
-        chosen[circuits[key]] = True
+    chosen[usable] = [pair in wanted for pair in pairs]
     return chosen
 
 

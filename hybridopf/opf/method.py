@@ -32,6 +32,7 @@ class Method:
     free_rounds: int = 3
     sdp_buses: int = SMALL_GRID  # and up to this size, a grid with loops gets the SDP
     is_search: bool = False  # the time limit ends the unasked work early, but asks for no more
+    measures_rank: bool = True  # a study that shows no κ can spare the work
 
     def __post_init__(self) -> None:
         if self.relaxation not in RELAXATIONS:

@@ -1,4 +1,4 @@
-"""The plain relaxation: solved, measured for rank, and its own point audited."""
+"""The plain relaxation: solved, with its own point audited."""
 
 from dataclasses import dataclass, replace
 
@@ -25,9 +25,14 @@ class Relaxation:
     model: Model
     answer: Answer
     candidate: Candidate | None = None  # its own point, audited
-    rank: Rank | None = None
     form: str = "soc"  # the relaxation that gave the answer
     notes: tuple[str, ...] = ()
+
+    def measure_rank(self) -> Rank:
+        assert self.answer.iterate is not None
+        with timed("measuring"):
+            relaxed = unpack(self.model, self.answer.iterate.x)
+            return measure_rank(self.model.grid, self.model.forest, relaxed, self.answer.matrix)
 
 
 def relax(
@@ -37,7 +42,7 @@ def relax(
 
     `answer` is that of the cones, if they have been solved.
     """
-    relaxation = _relax(model, method) if answer is None else _measured(model, answer, "soc")
+    relaxation = _relax(model, method) if answer is None else _audited(model, answer, "soc")
     iterate, outcome = relaxation.answer.iterate, relaxation.answer.outcome
     binds = iterate is not None and assumptions.assumed_angle_binds(model, iterate.x)
     if (binds or outcome is Outcome.INFEASIBLE) and assumptions.can_widen(model.grid):
@@ -58,7 +63,7 @@ def is_worth_a_warm_start(model: Model, method: Method) -> bool:
 
 def _relax(model: Model, method: Method) -> Relaxation:
     if method.relaxation == "soc":
-        return _measured(model, method.run(model), "soc")
+        return _audited(model, method.run(model), "soc")
     from hybridopf.opf.bounds.sdp import in_branch_flow, is_accurate
 
     paper = rebuilt(model, model.grid, in_matrix=True)
@@ -67,17 +72,14 @@ def _relax(model: Model, method: Method) -> Relaxation:
         # A rough SDP is still worth having where it proves more than the cones do.
         cones = solve_conic(model.program)
         if cones.outcome is not Outcome.SOLVED or not answer.bound > cones.bound:
-            return replace(_measured(model, cones, "soc"), notes=(_FELL_BACK,))
+            return replace(_audited(model, cones, "soc"), notes=(_FELL_BACK,))
     if answer.iterate is not None:
         answer = replace(answer, iterate=in_branch_flow(paper, answer.iterate))
-    return _measured(model, answer, "sdp")
+    return _audited(model, answer, "sdp")
 
 
-def _measured(model: Model, answer: Answer, form: str) -> Relaxation:
+def _audited(model: Model, answer: Answer, form: str) -> Relaxation:
     if answer.iterate is None:
         return Relaxation(model, answer, form=form)
     with timed("measuring"):
-        relaxed = unpack(model, answer.iterate.x)
-        rank = measure_rank(model.grid, model.forest, relaxed, answer.matrix)
-        own = examine(model, answer.iterate, "relaxation", True)
-    return Relaxation(model, answer, own, rank, form)
+        return Relaxation(model, answer, examine(model, answer.iterate, "relaxation", True), form)

@@ -154,7 +154,8 @@ def _conclude(
     if own is None:
         return blank
 
-    solution = replace(blank, status=Status.BOUND_ONLY, exact=own.audit.valid, rank=relaxation.rank)
+    rank = relaxation.measure_rank() if method.measures_rank else None
+    solution = replace(blank, status=Status.BOUND_ONLY, exact=own.audit.valid, rank=rank)
     effort, bounds = method.effort(model.grid, started), [(by, answer.bound)]
     start, deadline = own.iterate, started + (method.time_limit or math.inf)
     if relaxation.form == "sdp" and not own.audit.valid:

@@ -41,9 +41,8 @@ def plan(grid: Grid, request: PlanRequest, method: Method, workers: Workers) -> 
     """Search the corridors of `grid` that are still AC, within the method's time limit."""
     seconds = method.time_limit or DEFAULT_SECONDS
     deadline = time.monotonic() + seconds
-    judge = Judge(
-        grid, replace(method, time_limit=None, free_rounds=0, sdp_buses=0), request.scenarios
-    )
+    quick = replace(method, time_limit=None, free_rounds=0, sdp_buses=0, measures_rank=False)
+    judge = Judge(grid, quick, request.scenarios)
     _check(judge, request)
     rank = corridor_ranks(grid, judge.corridors, request, whole_tree=request.max_lines is None)
     state = Plan(judge, *count_trees(judge.live))
