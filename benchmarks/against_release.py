@@ -63,8 +63,9 @@ def sweep_row(folder: Path, tables: list[Path]) -> float:
 
 
 def plan_option(folder: Path) -> float:
+    """The AC grid's solve may use a third of the limit, so even the short one lets it finish."""
     words = "plan", pglib_case(STUDIED), "--jobs", 1, "--time-limit"
-    short, long = (hybridopf(folder, *words, seconds) for seconds in (12, 24))
+    short, long = (hybridopf(folder, *words, seconds) for seconds in (24, 72))
     return (long.seconds - short.seconds) / (
         (long.result or {})["solved"] - (short.result or {})["solved"]
     )
