@@ -144,6 +144,7 @@ class Substituted:
         """`will_do` can end the solve at a point that is feasible and not yet optimal."""
         self.should_stop, self.will_do, self.steps, self.convexity = should_stop, will_do, 0, 0.0
         state, converged = interior_point.minimise(self, self._first(start), most_steps)
+        del self.should_stop, self.will_do  # they may refer to our owner, and make a cycle
         self._evaluate(state.x)
         return LocalOptimum(self.iterate(state), converged, self.steps, self.error)
 

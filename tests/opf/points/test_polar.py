@@ -98,14 +98,15 @@ def test_a_large_pandapower_network_gets_matpowers_cost():
     assert result.cost == pytest.approx(74069.35, rel=1e-4)
 
 
+@pytest.mark.parametrize("study", [hybridopf.solve, hybridopf.outages])
 @pytest.mark.parametrize("convert", [None, "auto"])
-def test_a_solve_leaves_no_arrays_for_the_cycle_collector(convert):
+def test_a_solve_leaves_no_arrays_for_the_cycle_collector(study, convert):
     """The command line seldom collects, so a study's memory would grow with its solves."""
-    hybridopf.solve(pglib("case30_ieee"), convert=convert)
+    study(pglib("case14_ieee"), convert=convert)
     gc.collect()
     gc.set_debug(gc.DEBUG_SAVEALL)
     try:
-        hybridopf.solve(pglib("case30_ieee"), convert=convert)
+        study(pglib("case30_ieee"), convert=convert)
         gc.collect()
         kinds = {type(each).__module__ + "." + type(each).__name__ for each in gc.garbage}
     finally:
