@@ -63,7 +63,7 @@ def sweep_row(folder: Path, tables: list[Path]) -> float:
 
 
 def plan_option(folder: Path) -> float:
-    """The AC grid's solve may use a third of the limit, so even the short one lets it finish."""
+    """The AC grid's solve cancels out only if it ends within a third of the shorter limit."""
     words = "plan", pglib_case(STUDIED), "--jobs", 1, "--time-limit"
     short, long = (hybridopf(folder, *words, seconds) for seconds in (24, 72))
     return (long.seconds - short.seconds) / (

@@ -124,10 +124,11 @@ def circuits_of(grid: Grid, corridors: Iterable[Corridor]) -> Bools:
     usable = (ac.in_service | _is_converted(grid)) & live[ac.from_bus] & live[ac.to_bus]
     ends = np.c_[grid.buses.number[ac.from_bus], grid.buses.number[ac.to_bus]]
     pairs = list(zip(*np.sort(ends[usable]).T.tolist(), strict=True))
-    present, wanted = set(pairs), {(min(a, b), max(a, b)) for a, b in corridors}
+    present, wanted = set(pairs), set[Corridor]()
     for a, b in corridors:
-        if (a, b) not in present and (b, a) not in present:
+        if (pair := (min(a, b), max(a, b))) not in present:
             raise InputError(_no_such_corridor(grid, ends, usable, a, b))
+        wanted.add(pair)
     chosen[usable] = [pair in wanted for pair in pairs]
     return chosen
 
