@@ -74,7 +74,8 @@ def voltage_range(grid: Grid) -> tuple[Floats, Floats]:
 
 def is_rated_by_current(grid: Grid) -> Bools:
     """For each branch, whether its rating is on the current. A DC line's is always on the power."""
-    return (grid.ac.role != Role.DC) & (grid.settings.flow_limit == "current")
+    is_on_power = (grid.ac.role == Role.DC) | grid.ac.is_rated_in_mva
+    return ~is_on_power & (grid.settings.flow_limit == "current")
 
 
 def drop_range(grid: Grid) -> tuple[Floats, Floats]:

@@ -49,6 +49,7 @@ class Generators(Table):
     bus: Ints = column(0)
     id: Texts = column("")  # tells the units at one bus apart, where the file has such a name
     p_min: Floats = column(0.0)
+    p_min_is_assumed: Bools = column(False)  # the limit is ours, not the file's
     p_max: Floats = column(np.inf)
     q_min: Floats = column(-np.inf)
     q_max: Floats = column(np.inf)
@@ -82,6 +83,7 @@ class AcBranches(Table):
     ratio_to: Complexes = column(1 + 0j)  # ρ̌
     is_transformer: Bools = column(False)
     rating: Floats = column(np.inf)  # S̄; the setting `flow_limit` says how it is applied
+    is_rated_in_mva: Bools = column(False)  # the file says so, whatever that setting is
     current_max_from: Floats = column(np.inf)  # true current limits, which always apply
     current_max_to: Floats = column(np.inf)
     drop_min: Floats = column(-np.inf)  # ν = |V_to| / |V_from| − 1
