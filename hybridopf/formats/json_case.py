@@ -8,6 +8,7 @@ import numpy as np
 
 from hybridopf.arrays import Bools
 from hybridopf.errors import InputError
+from hybridopf.formats.sheets.assumed_limits import assumed_key
 from hybridopf.formats.sheets.columns import (
     ASSUMED,
     BUS_KEYS,
@@ -38,6 +39,7 @@ REQUIRED = BUS_KEYS | {"ac_branches": ("from", "to", "r_pu", "x_pu")}
 REQUIRED |= DC_BUS_KEYS | {"dc_lines": ("from", "to", "r_pu")}
 DC_KEYS = ("dc_poles", *DC_COLUMNS)
 _COLUMNS = COLUMNS | DC_COLUMNS
+_ASSUMED_IF_LEFT_OUT = ("v_min_pu", "v_max_pu")  # whereas a unit's minimum is then plainly 0
 _MOST_EXTRA = 1000
 _TERMS = ("quadratic", "linear", "constant")
 _WANTED = {bool: "true or false", str: "text", dict: "an object", list: "a list"}
@@ -72,19 +74,19 @@ def sheets_from_document(document: dict[str, Any], name: str) -> Sheets:
 
 def document_bytes(case: Sheets) -> bytes:
     """One line for each row, without the keys that hold their default."""
-    head: dict[str, Any] = {"schema": SCHEMA, "version": needed_version(case)}
+    sheets = case.tables | ({} if case.dc_grid is None else dc_sheets(case.dc_grid))
+    tables = {table: _rows(table, sheet) for table, sheet in sheets.items()}
+    keys = set[str]().union(*(row for rows in tables.values() for row in rows))
+    head: dict[str, Any] = {"schema": SCHEMA, "version": needed_version(case, keys)}
     head |= {"name": case.name, "base_mva": case.base_mva}
     head |= {"settings": case.stated, "matpower_fields": case.other_fields}
     encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
     parts = [f'"{key}": {encode(value)}' for key, value in head.items() if value != {}]
-    tables = dict(case.tables)
-    if case.dc_grid is not None:
-        tables |= dc_sheets(case.dc_grid)
-    for table, sheet in tables.items():
+    for table, rows in tables.items():
         if table == "dc_buses" and case.dc_grid is not None:
             parts.append(f'"dc_poles": {case.dc_grid.poles}')
-        rows = ",".join(f"\n    {encode(row)}" for row in _rows(table, sheet))
-        parts.append(f'"{table}": [{rows}\n  ]' if rows else f'"{table}": []')
+        lines = ",".join(f"\n    {encode(row)}" for row in rows)
+        parts.append(f'"{table}": [{lines}\n  ]' if rows else f'"{table}": []')
     return ("{\n  " + ",\n  ".join(parts) + "\n}\n").encode()
 
 
@@ -135,15 +137,27 @@ def _check_keys(
 
 def _sheet(table: str, rows: list[Any]) -> Sheet:
     columns, used = _COLUMNS[table], set()
-    known = [*columns, "extra"] if table in DC_COLUMNS else columns
+    marks = ASSUMED.get(table, {})
+    others = ["extra"] if table in DC_COLUMNS else map(assumed_key, marks)
+    known = dict.fromkeys([*columns, *others])
     for number, row in enumerate(rows, 1):
         where = f"{table} row {number}"
         _check_keys(_typed(row, dict, where), known, where, REQUIRED[table])
         used.update(row)
     sheet = {key: _column(table, key, rows) for key in columns if key in used}
-    if table == "buses":
-        sheet |= {flag: [key not in row for row in rows] for key, flag in ASSUMED.items()}
+    for key, mark in marks.items():
+        sheet[key], sheet[mark] = _stated_or_assumed(table, key, rows)
     return sheet
+
+
+def _stated_or_assumed(table: str, key: str, rows: list[dict[str, Any]]) -> tuple[Any, list[bool]]:
+    """A limit, and where it is assumed. One that is stated replaces the assumed one."""
+    values, other = _column(table, key, rows), assumed_key(key)
+    for place, row in enumerate(rows):
+        if other in row and key not in row:
+            values[place] = _typed(row[other], float, f"{table} row {place + 1}: {other}")
+    by_default = key in _ASSUMED_IF_LEFT_OUT
+    return values, [key not in row and (by_default or other in row) for row in rows]
 
 
 def _column(table: str, key: str, rows: list[dict[str, Any]]) -> Any:
@@ -192,11 +206,12 @@ def _tidy(value: float) -> float | None:
 def _rows(table: str, sheet: Sheet) -> list[dict[str, Any]]:
     rows: list[dict[str, Any]] = [{} for _ in range(size_of(sheet))]
     for key, column in _COLUMNS[table].items():
-        # Left out, a voltage limit that the case states would be read back as assumed.
-        may_be_assumed = table == "buses" and key in ASSUMED
-        always = ~sheet[ASSUMED[key]] if may_be_assumed else key in REQUIRED[table]
+        mark = ASSUMED.get(table, {}).get(key)
+        # A default is written too where leaving it out would change whether it is assumed.
+        always = sheet[mark] != (key in _ASSUMED_IF_LEFT_OUT) if mark else key in REQUIRED[table]
         for row, value in _entries(sheet[key], column, always):
-            rows[row][key] = value
+            is_assumed = mark and sheet[mark][row] and value is not None
+            rows[row][assumed_key(key) if is_assumed else key] = value
     for key, values in sheet.get("extra", {}).items():
         for row, value in _entries(values, Column(0), always=True):
             rows[row].setdefault("extra", {})[printable(key)] = value

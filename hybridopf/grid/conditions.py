@@ -51,6 +51,7 @@ def check_conditions(grid: Grid) -> list[Condition]:
     idle, y_shunt = ac.idle_angle, np.array([ac.shunt_from, ac.shunt_to])
     excludes_idle = (low > idle + _ANGLE_ROUNDING) | (high < idle - _ANGLE_ROUNDING)
     too_wide = (high - low > np.pi) & (np.isfinite(low) | np.isfinite(high))
+    is_in_mva = np.isfinite(ac.rating) & ~limits.is_rated_by_current(grid)
     priced = settings.cost_weight > 0
     rows = {
         ("no_self_loops", "No branch ends where it starts"): (
@@ -85,7 +86,7 @@ def check_conditions(grid: Grid) -> list[Condition]:
             + [Offender(grid.describe(ac, k), None) for k in np.flatnonzero(ac.role == Role.DC)]
         ),
         ("paper_constraints", "No constraint is outside the paper's"): (
-            branches(np.isfinite(ac.rating) & (settings.flow_limit == "mva"), " has an MVA limit")
+            branches(is_in_mva, " has an MVA limit")
             + generators(units.p1 != units.p2, " has capability lines")
             + generators(np.isfinite(units.q_over_p), " has a fixed power factor")
         ),

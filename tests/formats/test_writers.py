@@ -12,7 +12,7 @@ import pytest
 from hybridopf.errors import InputError
 from hybridopf.formats import bundled_cases, case_bytes, case_kind, parse_case, read_case
 from hybridopf.formats.json_case import DC_KEYS, REQUIRED, TOP_KEYS
-from hybridopf.formats.sheets.columns import COLUMNS
+from hybridopf.formats.sheets.columns import ASSUMED, COLUMNS
 from hybridopf.grid.settings import Settings
 from tests.formats.samples import assert_same_grid, random_grid, triangle
 
@@ -79,8 +79,8 @@ def test_files_of_the_first_release_still_open(name):
     ("kind", "mark"), [("json", b'"version": '), ("matpower", b"hybridopf_version = ")]
 )
 def test_a_newer_version_is_refused(kind, mark):
-    data = case_bytes(triangle(), kind).replace(mark + b"1", mark + b"3")
-    with pytest.raises(InputError, match=r"format version 3.*Upgrade"):
+    data = case_bytes(triangle(), kind).replace(mark + b"1", mark + b"4")
+    with pytest.raises(InputError, match=r"format version 4.*Upgrade"):
         parse_case(data, "future")
 
 
@@ -117,7 +117,8 @@ def test_the_schema_has_the_readers_keys_and_accepts_what_is_written():
     assert properties.keys() == {*TOP_KEYS, *COLUMNS, *DC_KEYS}
     assert properties["settings"]["properties"].keys() == Settings.__dataclass_fields__.keys()
     for table, columns in COLUMNS.items():
-        assert properties[table]["items"]["properties"].keys() == columns.keys()
+        assumed = {f"assumed_{key}" for key in ASSUMED.get(table, ())}
+        assert properties[table]["items"]["properties"].keys() == columns.keys() | assumed
         assert properties[table]["items"]["required"] == list(REQUIRED[table])
     jsonschema.Draft202012Validator.check_schema(SCHEMA)
     for grid in [*map(random_grid, range(10)), *map(read_case, bundled_cases())]:

@@ -12,7 +12,9 @@ import numpy as np
 from hybridopf.arrays import Complexes
 from hybridopf.errors import InputError
 from hybridopf.formats.matpower import layout as mp
+from hybridopf.formats.sheets.assumed_limits import assumed_key, assumed_marks, assumed_values
 from hybridopf.formats.sheets.columns import (
+    ASSUMED,
     BUS_KEYS,
     COLUMNS,
     INF,
@@ -39,7 +41,7 @@ _COPIED = {
     "generators": (),
     "ac_branches": (
         *("tap_to", "shift_to_deg", "transformer", "current_max_from_pu", "current_max_to_pu"),
-        *("drop_min_percent", "drop_max_percent"),
+        *("drop_min_percent", "drop_max_percent", "rated_in_mva"),
     ),
     "dc_branches": ("ac_row", "size_mw"),
 }
@@ -53,7 +55,8 @@ _DERIVED = {
 
 
 def _defaults(table: str) -> dict[str, Any]:
-    return {key: COLUMNS[table][key].default for key in _COPIED[table]} | _DERIVED[table]
+    copied = {key: COLUMNS[table][key].default for key in _COPIED[table]}
+    return copied | _DERIVED[table] | dict.fromkeys(map(assumed_key, ASSUMED.get(table, ())), NAN)
 
 
 def _field(table: str, key: str) -> str:
@@ -68,7 +71,7 @@ def fold(case: Sheets) -> dict[str, Any]:
     """Change the case into its equivalent in MATPOWER's model, and return the fields to undo it."""
     buses, units, ac = (case.tables[table] for table in ("buses", "generators", "ac_branches"))
     switch_off_open_links(case.tables["dc_branches"])
-    fields: dict[str, Any] = {f"{PREFIX}version": needed_version(case), f"{PREFIX}name": case.name}
+    fields: dict[str, Any] = {f"{PREFIX}name": case.name}
     fields |= {f"{PREFIX}setting_{name}": v for name, v in case.stated.items() if v is not None}
     if (buses["bus"] == 0).any():  # MATPOWER's numbers begin at 1
         fields[f"{PREFIX}bus_zero"] = spare = buses["bus"].max() + 1
@@ -94,7 +97,7 @@ def fold(case: Sheets) -> dict[str, Any]:
     }
 
     for table, sheet in case.tables.items():
-        known = sheet | derived[table]
+        known = sheet | derived[table] | assumed_values(table, sheet)
         columns = {
             _field(table, key): known[key][:, None].astype(float)
             for key, default in _defaults(table).items()
@@ -102,7 +105,7 @@ def fold(case: Sheets) -> dict[str, Any]:
         }
         if columns or (table == "ac_branches" and case.tables["dc_branches"]["ac_row"].any()):
             fields |= {_field(table, "buses"): _ends(table, sheet), **columns}
-    return fields
+    return {f"{PREFIX}version": needed_version(case, fields), **fields}
 
 
 def unfold(case: Sheets, mpc: mp.Struct) -> None:
@@ -129,6 +132,7 @@ def unfold(case: Sheets, mpc: mp.Struct) -> None:
 
     for table, keys in _COPIED.items():
         case.tables[table] |= {key: stored[table][key] for key in keys}
+        case.tables[table] |= assumed_marks(table, case.tables[table], stored[table])
     switch_on_open_links(case.tables["dc_branches"])
     buses, units = case.tables["buses"], case.tables["generators"]
     for key in ("shunt_mw", "shunt_mvar"):

@@ -128,7 +128,8 @@ def _add_branches(pp: Any, net: Any, case: Sheets) -> Ints:
         place = places(buses["bus"], ac[end])
         ac[f"kv_{end}"] = buses["base_kv"][place]
         # pandapower limits currents, so a rating becomes the current that it stands for here.
-        voltage = 1 if case.stated.get("flow_limit") == "mva" else buses["v_max_pu"][place]
+        is_in_mva = ac["rated_in_mva"] | (case.stated.get("flow_limit") == "mva")
+        voltage = np.where(is_in_mva, 1, buses["v_max_pu"][place])
         ac["limit"] = np.minimum(ac["limit"], ac["rating_mva"] / voltage)
         # pandapower would keep a line charged from its other end.
         ac["in_service"] &= buses["in_service"][place]

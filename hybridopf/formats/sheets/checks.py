@@ -7,6 +7,7 @@ import numpy as np
 
 from hybridopf.arrays import Bools
 from hybridopf.errors import InputError
+from hybridopf.formats.sheets.assumed_limits import hold_stored_voltages
 from hybridopf.formats.sheets.columns import (
     ASSUMED,
     BUS_KEYS,
@@ -79,6 +80,7 @@ def checked(case: Sheets) -> Sheets:
     buses, notes = tables["buses"], list(case.notes)
     if not size_of(buses.sheet):
         raise InputError("the bus table is empty. A case needs at least one bus.")
+    hold_stored_voltages(buses.sheet, notes)
     for rows in tables.values():
         _check_values(rows)
         _check_buses(rows, buses.sheet)
@@ -139,7 +141,8 @@ def _refuse_range(rows: _Rows, faulty: Bools, *keys: str) -> None:
     # Where the file counts the other way, our maximum is its minimum.
     for key in keys if rows.term(keys[0], faulty).factor > 0 else keys[::-1]:
         name, factor = rows.term(key, faulty)
-        is_assumed = key in ASSUMED and rows.sheet[ASSUMED[key]][np.argmax(faulty)]
+        mark = ASSUMED.get(rows.table, {}).get(key)
+        is_assumed = mark and rows.sheet[mark][np.argmax(faulty)]
         names.append(f"the default {name}" if is_assumed else name)
         values.append(rows.sheet[key] * factor + 0.0)
     cause = f"{names[0]} is {{}}, above {names[1]}, which is {{}}. Correct one of them."

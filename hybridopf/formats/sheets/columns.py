@@ -16,7 +16,7 @@ from hybridopf.grid.costs import Costs
 from hybridopf.grid.dc_grids.tables import DcGrid
 
 MAX_COST_NUMBERS = 20_000_000
-NEWEST_VERSION = 2  # of the product's JSON, and of its additions to the other formats
+NEWEST_VERSION = 3  # of the product's JSON, and of its additions to the other formats
 INF, NAN = np.inf, np.nan
 Sheet = dict[str, Any]  # key → array, or `Costs` of a power in MW
 # For each table of a DC grid, what a file calls its keys, and the table itself under its own name.
@@ -108,6 +108,7 @@ COLUMNS: dict[str, dict[str, Column]] = {
         "shift_to_deg": Column(0.0, "ratio_to"),
         "transformer": Column(False, "is_transformer"),
         "rating_mva": _upper("rating"),
+        "rated_in_mva": Column(False, "is_rated_in_mva"),
         "current_max_from_pu": _upper("current_max_from"),
         "current_max_to_pu": _upper("current_max_to"),
         "drop_min_percent": _lower("drop_min"),
@@ -142,8 +143,11 @@ COLUMNS: dict[str, dict[str, Column]] = {
         **_SWITCHING_COSTS,
     },
 }
-# For a voltage limit, the bus column that is true where a reader supplied it. No file holds these.
-ASSUMED = {"v_min_pu": "v_min_is_assumed", "v_max_pu": "v_max_is_assumed"}
+# For a limit, the column that is true where a reader supplied it.
+ASSUMED = {
+    "buses": {"v_min_pu": "v_min_is_assumed", "v_max_pu": "v_max_is_assumed"},
+    "generators": {"p_min_mw": "p_min_is_assumed"},
+}
 BUS_KEYS = {
     "buses": ("bus",),
     "generators": ("bus",),
@@ -195,9 +199,11 @@ def completed(table: str, sheet: Sheet) -> Sheet:
         else:
             kind = {str: object, bool: bool}.get(type(default), float)
             full[key] = np.full(size, np.asarray(sheet.get(key, default), kind), kind)
-    if table == "buses":
-        full |= {key: np.full(size, sheet.get(key, False), bool) for key in ASSUMED.values()}
-    return full
+    return full | {mark: np.full(size, sheet.get(mark, False), bool) for mark in marks_of(table)}
+
+
+def marks_of(table: str) -> list[str]:
+    return list(ASSUMED.get(table, {}).values())
 
 
 def differs(values: Any, other: Any) -> Any:
@@ -240,8 +246,13 @@ def places(numbers: Floats, wanted: Floats) -> Ints:
     return np.where(numbers[found] == wanted, found, -1)
 
 
-def needed_version(case: Sheets) -> int:
-    """The oldest format version that holds the case, so that most releases can read it."""
+def needed_version(case: Sheets, keys: Iterable[str] = ()) -> int:
+    """The oldest format version that holds the case, so that most releases can read it.
+
+    `keys` are those that the file has, since the formats differ in what they can leave out.
+    """
+    if any("assumed_" in key or key.endswith("rated_in_mva") for key in keys):
+        return 3
     has_sizes = not np.isnan(case.tables["dc_branches"]["size_mw"]).all()
     has_ids = any(case.tables["generators"]["id"]) or any(case.tables["ac_branches"]["circuit"])
     return 2 if has_sizes or has_ids or case.dc_grid is not None else 1

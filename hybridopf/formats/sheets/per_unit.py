@@ -8,7 +8,6 @@ import numpy as np
 
 from hybridopf.formats.sheets.checks import checked
 from hybridopf.formats.sheets.columns import (
-    ASSUMED,
     BUS_KEYS,
     COLUMNS,
     Sheet,
@@ -16,6 +15,7 @@ from hybridopf.formats.sheets.columns import (
     all_printable,
     completed,
     evident_transformers,
+    marks_of,
     places,
     printable,
     size_of,
@@ -133,9 +133,7 @@ def _per_unit(table: str, case: Sheets) -> dict[str, Any]:
             elif second:
                 values = values + 1j * second[0]
         given[attribute] = values
-    if table == "buses":
-        given |= {key: sheet[key] for key in ASSUMED.values()}
-    return given
+    return given | {mark: sheet[mark] for mark in marks_of(table)}
 
 
 def _in_file_units(table: str, grid: Grid) -> Sheet:
@@ -154,8 +152,7 @@ def _in_file_units(table: str, grid: Grid) -> Sheet:
                 sheet[key] = part * _unit(key, grid.base_mva) + 0.0  # no negative zeros
         else:
             sheet[keys[0]] = values
-    if table == "buses":
-        sheet |= {key: getattr(rows, key) for key in ASSUMED.values()}
+    sheet |= {mark: getattr(rows, mark) for mark in marks_of(table)}
     sheet = completed(table, sheet)
     texts = [key for key, column in COLUMNS[table].items() if isinstance(column.default, str)]
     return sheet | {key: all_printable(sheet[key]) for key in texts}
