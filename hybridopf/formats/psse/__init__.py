@@ -1,1 +1,1 @@
-"""PSS/E cases: RAW of versions 30 to 35, and RAWX."""
+"""PSS/E cases: RAW of versions 30 to 36, and RAWX."""

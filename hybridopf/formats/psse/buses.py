@@ -10,6 +10,7 @@ from hybridopf.formats.sheets.columns import NAN, Sheet, completed, places
 from hybridopf.grid.topology import join_buses
 
 LOAD_BUS, GENERATOR_BUS, SWING_BUS, ISOLATED_BUS = 1, 2, 3, 4
+ONLY_A_CHANGE = "IC is 1, so this file only changes another case. Save the whole case."
 _ASSUMED_RANGE = 0.9, 1.1
 
 
@@ -19,7 +20,7 @@ class Context:
 
     case: PsseCase
     base_mva: float
-    buses: Sheet  # as the file has them, before any is merged or added
+    buses: Sheet  # as the file names them, before any is merged or a star point is added
     notes: list[str]
 
     def place(self, records: Records, name: str, wanted: Bools | bool = True) -> Ints:
@@ -28,14 +29,15 @@ class Context:
         found = places(self.buses["bus"], numbers)
         if (is_unknown := (found < 0) & wanted).any():
             cause = f"bus {numbers[is_unknown][0]:.15g} is not in the bus data"
-            records.refuse(is_unknown, f"{cause}. Add it, or correct the number.")
+            remedy = ONLY_A_CHANGE if self.case.is_change else "Add it, or correct the number."
+            records.refuse(is_unknown, f"{cause}. {remedy}")
         return found
 
     def limits(self, rating_mva: Floats, units: str) -> Sheet:
         """A rating as the case means it: in MVA, or as the current of so many MVA at 1 p.u."""
         most = np.where(rating_mva == 0, np.inf, rating_mva)
         if self.case.head.numbers(units, 0)[0] <= 0:
-            return {"rating_mva": most}
+            return {"rating_mva": most, "rated_in_mva": np.isfinite(most)}
         return dict.fromkeys(("current_max_from_pu", "current_max_to_pu"), most / self.base_mva)
 
 

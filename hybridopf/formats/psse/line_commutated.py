@@ -7,13 +7,15 @@ import numpy as np
 
 from hybridopf.arrays import Bools, Complexes, Floats, Ints
 from hybridopf.formats.psse.buses import Context
-from hybridopf.formats.psse.records import Records, few
+from hybridopf.formats.psse.layout import MULTI_TERMINAL_PARTS
+from hybridopf.formats.psse.records import Records, few, grouped
 from hybridopf.formats.sheets.columns import Sheet, places
 
 _BLOCKED, _BY_POWER, _BY_CURRENT = 0, 1, 2  # values of MDC
 _OF_TWO = ("nb", "anmn", "rc", "xc", "ebas", "tr", "tap")
 _OF_MANY = ("nbrdg", "angmn", "rc", "xc", "ebas", "tr", "tap")
 _FLOW_STEPS, _SETTLED_KV = 200, 1e-7
+_USUAL_DEMAND = 0.5  # MVAr for each MW, of a converter that the file does not describe
 _MOST_DC_BUSES = 1000  # PSS/E allows 20
 
 
@@ -62,10 +64,12 @@ def multi_terminal_sheet(context: Context) -> Sheet:
     )
     bus, owner = context.place(converters, "ib"), converters.texts("name")
     dc_kv, current = np.zeros((2, len(converters)))
+    is_used, parts = np.zeros(len(converters), bool), _parts_by_line(context, is_on)
     for k in np.flatnonzero(is_on).tolist():
-        own = owner == names[k]
-        dc_kv[own], current[own] = _dc_flow(context, k, own)
-    is_used = np.isin(owner, names[is_on])
+        own = parts["ntermdcconv"][names[k]]
+        records = (context.case[part].take(of_line[names[k]]) for part, of_line in parts.items())
+        dc_kv[own], current[own] = _dc_flow(lines.take([k]), *records)
+        is_used[own] = True
     given = -_taken(context, converters, list(_OF_MANY), bus, dc_kv, current, is_used)[is_used]
     _note_schedule(context, names[is_on])
     if is_on.any():
@@ -82,40 +86,52 @@ def multi_terminal_sheet(context: Context) -> Sheet:
     }
 
 
-def _dc_flow(context: Context, line: int, own: Bools) -> tuple[Floats, Floats]:
+def _parts_by_line(context: Context, is_on: Bools) -> dict[str, dict[str, list[int]]]:
+    """The converters, DC buses and links of each multi-terminal line, by its name."""
+    lines = context.case["ntermdc"]
+    named = grouped(names := lines.texts("name"))
+    is_shared = np.array([len(named[name]) > 1 for name in names], bool)
+    lines.refuse(is_on & is_shared, "its name stands twice. Give each line its own.")
+    parts: dict[str, dict[str, list[int]]] = {}
+    for part in MULTI_TERMINAL_PARTS:
+        parts[part] = grouped(owners := context.case[part].texts("name"))
+        context.case[part].refuse(
+            np.array([name not in named for name in owners], bool),
+            "no multi-terminal DC line has its NAME. Add the line, or correct the name.",
+        )
+    return parts
+
+
+def _dc_flow(
+    line: Records, converters: Records, nodes: Records, links: Records
+) -> tuple[Floats, Floats]:
     """Each converter's DC voltage, and its current into the line. One of them holds the voltage."""
-    case = context.case
-    lines, nodes, links = case["ntermdc"], case["ntermdcbus"], case["ntermdclink"]
-    is_this, name = np.arange(len(lines)) == line, lines.texts("name")[line]
-    is_node, is_link = nodes.texts("name") == name, links.texts("name") == name
-    ac_bus, set_value = (case["ntermdcconv"].numbers(key)[own] for key in ("ib", "setvl"))
-    node = places(nodes.numbers("ib", 0)[is_node], ac_bus)
-    ends = [
-        places(nodes.numbers("idc")[is_node], abs(links.numbers(key))[is_link])
-        for key in ("idc", "jdc")
-    ]
-    holds, r = ac_bus == lines.numbers("vconv")[line], links.numbers("rdc")[is_link]
-    is_plain = holds.sum() == 1 and (r > 0).all() and (np.r_[node, *ends] >= 0).all()
-    is_plain &= not nodes.numbers("idc2", 0)[is_node].any() and is_node.sum() <= _MOST_DC_BUSES
-    lines.refuse(
-        is_this & (not is_plain),
+    ac_bus, set_value = converters.numbers("ib"), converters.numbers("setvl")
+    node = places(nodes.numbers("ib", 0), ac_bus)
+    start, end = (places(nodes.numbers("idc"), abs(links.numbers(key))) for key in ("idc", "jdc"))
+    holds, r = ac_bus == line.numbers("vconv"), links.numbers("rdc")
+    is_plain = holds.sum() == 1 and (r > 0).all() and (np.r_[node, start, end] >= 0).all()
+    is_plain &= not nodes.numbers("idc2", 0).any() and len(nodes) <= _MOST_DC_BUSES
+    line.refuse(
+        np.array([not is_plain]),
         "this multi-terminal DC line is not modelled: it needs one converter that holds the "
         "voltage, each between its own DC bus and earth, and links with resistance.",
     )
-    incidence = np.eye(is_node.sum())[ends[0]] - np.eye(is_node.sum())[ends[1]]
-    conductance = incidence.T @ (incidence / r[:, None])
+    between = np.zeros((len(nodes), len(nodes)))
+    np.add.at(between, (np.r_[start, end], np.r_[end, start]), np.tile(1 / r, 2))
+    conductance = np.diag(between.sum(axis=1)) - between
     is_free = np.arange(len(conductance)) != node[holds][0]
     resistance = np.linalg.pinv(conductance[is_free][:, is_free])
     kv = np.full(len(conductance), held_kv := set_value[holds][0])
-    is_by_power = lines.numbers("mdc")[line] == _BY_POWER
+    is_by_power = line.numbers("mdc")[0] == _BY_POWER
     for _ in range(_FLOW_STEPS):
         current = np.where(holds, 0, set_value / (kv[node] if is_by_power else 1e3))
         into = np.bincount(node, current, len(kv))
         kv[is_free] = held_kv + resistance @ into[is_free]
     is_settled = abs(conductance @ kv - into)[is_free].max(initial=0) < _SETTLED_KV
     is_settled &= not is_by_power or np.allclose((kv[node] * current)[~holds], set_value[~holds])
-    lines.refuse(
-        is_this & ~(is_settled & (kv > 0).all()),
+    line.refuse(
+        np.array([not (is_settled and (kv > 0).all())]),
         "its DC grid cannot carry its SETVL. Correct them.",
     )
     return kv[node], np.where(holds, -current.sum(), current)
@@ -134,18 +150,24 @@ def _taken(
 
     The current is positive in a rectifier, whose angle is α; an inverter's is γ.
     """
-    defaults = (1, 0, 0, 0, 0, 1, 1)
+    defaults = (0, 0, 0, 0, 0, 1, 1)
     bridges, least, r, x, base_kv, ratio, tap = map(records.numbers, names, defaults)
     valve_kv = base_kv * ratio * context.buses["vm_pu"][bus] / tap
     records.refuse(
-        is_on & ~((valve_kv > 0) & (bridges > 0) & np.isfinite(valve_kv)),
-        "a converter needs bridges, a base voltage and ratios above 0. Correct them.",
+        is_on & (np.min([bridges, base_kv, ratio, tap], axis=0) < 0),
+        "a converter's bridges, base voltage and ratios cannot be below 0. Correct them.",
     )
+    is_described = (valve_kv > 0) & (bridges > 0) & np.isfinite(valve_kv)
+    if (is_blank := is_on & ~is_described).any():
+        context.notes.append(
+            "A converter without bridges, a base voltage or ratios is assumed to draw "
+            f"{_USUAL_DEMAND:g} MVAr for each MW: {records.place(int(is_blank.argmax()))}."
+        )
     # V_dc = N·(3√2/π·E·cos α − 3/π·X·|I| − 2·R·I)
     cosine = (dc_kv / bridges + 3 / np.pi * x * abs(current) + 2 * r * current) / (
         3 * np.sqrt(2) / np.pi * valve_kv
     )
-    if (is_short := is_on & (cosine > 1)).any():
+    if (is_short := is_on & is_described & (cosine > 1)).any():
         context.notes.append(
             f"At its stored voltage and tap, a converter cannot reach its DC voltage, so its "
             f"least angle is taken: {records.place(int(is_short.argmax()))}."
@@ -158,7 +180,7 @@ def _taken(
     )
     tangent = np.where(end - start > 1e-6, with_overlap, np.tan(start))  # tan φ
     p = dc_kv * current + 2 * bridges * r * current**2
-    return np.where(is_on, p + 1j * abs(p) * tangent, 0)
+    return np.where(is_on, p + 1j * abs(p) * np.where(is_described, tangent, _USUAL_DEMAND), 0)
 
 
 def _note_schedule(context: Context, names: np.ndarray) -> None:

@@ -4,9 +4,20 @@ import numpy as np
 
 from hybridopf.arrays import Bools
 from hybridopf.errors import InputError
-from hybridopf.formats.psse.buses import Context, add_loads, add_shunts, bus_sheet, merged
+from hybridopf.formats.psse.buses import (
+    ONLY_A_CHANGE,
+    SWING_BUS,
+    Context,
+    add_loads,
+    add_shunts,
+    bus_sheet,
+    merged,
+)
 from hybridopf.formats.psse.line_commutated import multi_terminal_sheet, two_terminal_sheet
-from hybridopf.formats.psse.records import PsseCase, Records, few
+from hybridopf.formats.psse.lines import line_sheet, switch_sheet
+from hybridopf.formats.psse.missing_buses import missing_bus_sheet
+from hybridopf.formats.psse.notes import notes_on_repeats, notes_on_the_rest
+from hybridopf.formats.psse.records import PsseCase, few
 from hybridopf.formats.psse.transformers import transformer_sheets
 from hybridopf.formats.psse.units import machine_sheet, statcom_sheet
 from hybridopf.formats.psse.voltage_source import voltage_source_sheet
@@ -14,20 +25,17 @@ from hybridopf.formats.sheets.column_names import PSSE
 from hybridopf.formats.sheets.columns import BUS_KEYS, Sheet, Sheets, completed, differs, places
 from hybridopf.grid.costs import Costs
 
-_SWITCH_REACTANCE = 1e-4  # PSS/E's default
-
 
 def sheets_from_psse(case: PsseCase, name: str) -> Sheets:
     _refuse_what_is_not_modelled(case)
-    base_mva, notes = float(case.head.numbers("sbase", 100)[0]), list[str]()
-    context = Context(case, base_mva, bus_sheet(case["bus"], notes), notes)
+    base_mva, notes = float(case.head.numbers("sbase", 100)[0]), list(case.notes)
+    if case.is_change:
+        notes.append("IC = 1 marks a change to another case, but the file is read as a whole one.")
+    buses = _stacked("buses", bus_sheet(case["bus"], notes), missing_bus_sheet(case, notes))
+    context = Context(case, base_mva, buses, notes)
     add_loads(context)
     add_shunts(context)
-    lines = _stacked(
-        "ac_branches",
-        _line_sheet(context, case["acline"], None),
-        _line_sheet(context, case["sysswd"], _SWITCH_REACTANCE),
-    )
+    lines = _stacked("ac_branches", line_sheet(context), switch_sheet(context))
     is_tie = (lines["r_pu"] == 0) & (abs(lines["x_pu"]) <= case.zero_impedance)
     transformers, stars = transformer_sheets(context)
     units = machine_sheet(context), statcom_sheet(context), multi_terminal_sheet(context)
@@ -40,13 +48,13 @@ def sheets_from_psse(case: PsseCase, name: str) -> Sheets:
     }
     sheets = Sheets(name, base_mva, tables, notes=notes, naming=PSSE)
     _merge_ties(sheets, np.flatnonzero(is_tie))
-    notes += [*_notes_on_repeats(case), *_notes_on_the_rest(case, stars)]
+    notes += [*notes_on_repeats(case), *notes_on_the_rest(case, stars)]
     return sheets
 
 
 def _refuse_what_is_not_modelled(case: PsseCase) -> None:
-    if case.head.numbers("ic", 0)[0] != 0:
-        raise InputError("IC is 1, so this file only changes another case. Save the whole case.")
+    if case.is_change and not (SWING_BUS in case["bus"].numbers("ide", 1) and case["generator"]):
+        raise InputError(ONLY_A_CHANGE)
     if not len(case["bus"]):
         raise InputError("the bus data are empty. A case needs at least one bus.")
     devices, motors = case["gne"], case["indmach"]
@@ -58,24 +66,6 @@ def _refuse_what_is_not_modelled(case: PsseCase) -> None:
         motors.numbers("stat", 1) != 0,
         "an induction machine is not modelled. Replace it by a load, or set its STAT to 0.",
     )
-
-
-def _line_sheet(context: Context, records: Records, reactance: float | None) -> Sheet:
-    charging = records.numbers("bpu", 0) / 2
-    return {
-        "from": context.buses["bus"][context.place(records, "ibus")],
-        "to": context.buses["bus"][context.place(records, "jbus")],
-        "circuit": records.texts("ckt", "1"),
-        "name": records.texts("name"),
-        "in_service": records.codes("stat", 1, (0, 1, 2) if reactance else (0, 1)) != 0,
-        "r_pu": records.numbers("rpu", 0),
-        "x_pu": records.numbers("xpu", reactance),
-        "g_from_pu": records.numbers("gi", 0),
-        "b_from_pu": records.numbers("bi", 0) + charging,
-        "g_to_pu": records.numbers("gj", 0),
-        "b_to_pu": records.numbers("bj", 0) + charging,
-        **context.limits(records.numbers("rate1", 0), "nxfrat"),
-    }
 
 
 def _stacked(table: str, *sheets: Sheet) -> Sheet:
@@ -121,44 +111,3 @@ def _merge_ties(sheets: Sheets, ties: np.ndarray) -> None:
         f"Closed switches and lines with no impedance ({len(ties):,}) merge buses, which go by the "
         f"lowest number: {few(pairs)}. Their own ratings are not applied."
     )
-
-
-def _notes_on_repeats(case: PsseCase) -> list[str]:
-    notes = []
-    for section, name in (("load", "loadid"), ("generator", "machid"), ("acline", "ckt")):
-        records, seen = case[section], set()
-        ends = np.sort(abs(np.c_[records.numbers("ibus"), records.numbers("jbus", 0)])).T.tolist()
-        for k, key in enumerate(zip(*ends, records.texts(name, "1"), strict=True)):
-            if key in seen:
-                notes.append(
-                    f"Records with the same buses and id all count, whereas PSS/E keeps one. The "
-                    f"first to repeat another is {records.place(k)}."
-                )
-                break
-            seen.add(key)
-    return notes
-
-
-def _notes_on_the_rest(case: PsseCase, stars: Sheet) -> list[str]:
-    transformers = case["transformer"]
-    controls = {
-        "taps and phase shifts stay as set": any(
-            (transformers.numbers(f"cod{k}", 0) > 0).any() for k in "123"
-        ),
-        "switched shunts stay as set": len(case["swshunt"]) > 0,
-        "area interchanges are not held": case["area"].numbers("pdes", 0).any(),
-    }
-    notes = []
-    if passed_over := [text for text, exists in controls.items() if exists]:
-        notes.append(f"PSS/E's controls do not run: {'; '.join(passed_over)}.")
-    if len(stars["bus"]):
-        notes.append(
-            f"Buses from {stars['bus'][0]:.0f} up are the star points of three-winding "
-            "transformers, and are assumed to range from 0.5 to 1.5 p.u."
-        )
-    if len(case["sub"]):
-        notes.append(
-            "The node-breaker data of substations are passed over, so an open switch there "
-            "splits no bus. The buses and statuses are read as the other sections state them."
-        )
-    return notes

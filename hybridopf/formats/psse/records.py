@@ -1,7 +1,8 @@
 """A section of a PSS/E case as named columns, whether it came as RAW or as RAWX."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,7 +12,7 @@ from hybridopf.arrays import Bools, Floats, Texts
 from hybridopf.errors import InputError
 from hybridopf.formats.sheets.columns import shown
 
-OLDEST, NEWEST = 30, 35
+OLDEST, NEWEST = 30, 36
 _MOST_NAMED = 4
 
 
@@ -59,6 +60,10 @@ class Records:
             [str(cell).strip() or default for cell in map(self.unquoted, cells)], object
         )
 
+    def take(self, chosen: Sequence[int]) -> "Records":
+        fields = {name: [cells[k] for k in chosen] for name, cells in self.fields.items() if cells}
+        return Records(len(chosen), fields, lambda k: self.place(chosen[k]), self.unquoted)
+
     def refuse(self, is_faulty: Bools, cause: str) -> None:
         if is_faulty.any():
             others = f", and {is_faulty.sum() - 1:,} more" if is_faulty.sum() > 1 else ""
@@ -85,6 +90,12 @@ class PsseCase:
     head: Records  # one record
     sections: Mapping[str, Records]
     zero_impedance: float = 1e-4  # THRSHZ
+    notes: Sequence[str] = ()  # on the file's form
+
+    @property
+    def is_change(self) -> bool:
+        """Whether IC says that the data are to be added to another case."""
+        return bool(self.head.numbers("ic", 0)[0])
 
     def __getitem__(self, name: str) -> Records:
         return self.sections.get(name, Records())
@@ -97,6 +108,14 @@ def check_version(version: float) -> int:
             "read. Save it as one of those."
         )
     return int(version)
+
+
+def grouped(keys: Iterable[Any]) -> defaultdict[Any, list[int]]:
+    """The places at which each key stands."""
+    groups = defaultdict(list)
+    for place, key in enumerate(keys):
+        groups[key].append(place)
+    return groups
 
 
 def few(names: Sequence[Any]) -> str:

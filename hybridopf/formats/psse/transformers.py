@@ -10,7 +10,7 @@ import numpy as np
 
 from hybridopf.arrays import Bools, Complexes, Floats, Ints
 from hybridopf.formats.psse.buses import Context
-from hybridopf.formats.psse.records import Records, few
+from hybridopf.formats.psse.records import PsseCase, Records, few, grouped
 from hybridopf.formats.sheets.columns import Sheet
 from hybridopf.grid.model import AUXILIARY
 
@@ -31,12 +31,18 @@ class _Winding:
     correction: Complexes
 
 
+def windings_in_service(records: Records) -> Bools:
+    """A row for each winding."""
+    status = records.codes("stat", 1, (0, 1, 2, 3, 4))
+    return (status != 0) & (status != np.array(_WINDING_OFF)[:, None])
+
+
 def transformer_sheets(context: Context) -> tuple[Sheet, Sheet]:
     """The branches, three for each transformer with a star point, and those points' buses."""
     records, buses = context.case["transformer"], context.buses
     has_star = records.numbers("kbus", 0) != 0
     windings = [_winding(context, k, has_star if k == 3 else True) for k in (1, 2, 3)]
-    status = records.codes("stat", 1, (0, 1, 2, 3, 4))
+    status = records.numbers("stat", 1)
     records.refuse(~has_star & (status > 1), "STAT is above 1, with two windings. Give 0 or 1.")
     is_corrected = np.any([each.correction != 1 for each in windings], axis=0)
     records.refuse(
@@ -58,7 +64,7 @@ def transformer_sheets(context: Context) -> tuple[Sheet, Sheet]:
         return rows([getattr(each, name) for each in windings])
 
     z = rows(np.where(has_star, in_star, z_12)) * of_windings("correction")
-    in_service = rows((status != 0) & (status != np.array(_WINDING_OFF)[:, None]))
+    in_service = rows(windings_in_service(records))
     labels = _labels(context, windings, has_star)
     if (is_short := abs(z) < _LEAST_REACTANCE / 1e3).any():
         z[is_short] = 1j * _LEAST_REACTANCE
@@ -113,15 +119,18 @@ def _winding(context: Context, k: int, exists: Bools | bool) -> _Winding:
     code, base_kv = records.codes("cw", 1, (1, 2, 3)), context.buses["base_kv"][bus]
     nominal_kv = records.numbers(f"nomv{k}", 0)
     needs_base = (code == 2) | ((nominal_kv != 0) & (code == 3))
+    is_on, lacks_base = exists & windings_in_service(records)[k - 1], needs_base & (base_kv <= 0)
     records.refuse(
-        exists & needs_base & (base_kv <= 0),
+        is_on & lacks_base,
         f"winding {k} is given in kV, but its bus has no BASKV. Give that.",
     )
     nominal = np.where((nominal_kv != 0) & (base_kv > 0), nominal_kv / base_kv, 1)
     # CW: 1 in p.u. of the bus's base, 2 in kV, 3 in p.u. of the winding's nominal voltage
     stated = records.numbers(f"windv{k}", np.where(code == 2, base_kv, 1))
     ratio = np.select([code == 2, code == 3], [stated / base_kv, stated * nominal], stated)
-    if (is_unset := exists & (stated == 0)).any():  # MATPOWER writes its TAP of 0 as it is
+    ratio[lacks_base] = 1  # of a winding that is off
+    is_unset = exists & ~lacks_base & (stated == 0)  # MATPOWER writes its TAP of 0 as it is
+    if is_unset.any():
         ratio[is_unset] = 1
         context.notes.append(
             f"A WINDV of 0 is read as ratio 1: {records.place(int(is_unset.argmax()))}."
@@ -129,7 +138,7 @@ def _winding(context: Context, k: int, exists: Bools | bool) -> _Winding:
     records.refuse(exists & ~(ratio > 0), f"WINDV{k} must be above 0. Correct it.")
     shift_deg = records.numbers(f"ang{k}", 0)
     table = records.numbers(f"tab{k}", 0) * exists
-    correction = _correction(records, context.case["impcor"], table, ratio, shift_deg)
+    correction = _correction(context.case, table, ratio, shift_deg)
     return _Winding(bus, nominal, ratio, shift_deg, records.numbers(f"wdg{k}rate1", 0), correction)
 
 
@@ -167,19 +176,23 @@ def _own_base(context: Context, pair: str, is_needed: Bools) -> Floats:
     return np.where(is_needed, own_mva, context.base_mva)
 
 
-def _correction(
-    records: Records, points: Records, table: Floats, ratio: Floats, shift_deg: Floats
-) -> Complexes:
+def _correction(case: PsseCase, table: Floats, ratio: Floats, shift_deg: Floats) -> Complexes:
     """The factor on the impedance at the ratio or angle that is set. Beyond a table, its end's."""
-    correction = np.ones(len(table), complex)
-    owner, at = points.numbers("itable"), points.numbers("tap", 0)
+    records, points = case["transformer"], case["impcor"]
+    correction, is_on = np.ones(len(table), complex), records.numbers("stat", 1) != 0
+    points_of, at = grouped(points.numbers("itable").tolist()), points.numbers("tap", 0)
     factor = points.numbers("refact", 0) + 1j * points.numbers("imfact", 0)
-    for number in np.unique(table[table != 0]):
-        uses, is_own = table == number, (owner == number) & (factor != 0)  # zeros end a table
-        if not is_own.any() or (np.diff(at[is_own]) <= 0).any():
-            cause = "is missing" if not is_own.any() else "has points that do not rise"
-            records.refuse(uses, f"its impedance correction table {number:g} {cause}. Correct it.")
-        is_of_angles = at[is_own][0] < _RATIO_RANGE[0] or at[is_own][-1] > _RATIO_RANGE[1]
+    for number, uses in grouped(table.tolist()).items():
+        if not number:
+            continue
+        own = [k for k in points_of[number] if factor[k]]  # zeros end a table
+        if not own or (np.diff(at[own]) <= 0).any():
+            cause = "has points that do not rise" if own else "is missing"
+            records.take(uses).refuse(
+                is_on[uses], f"its impedance correction table {number:g} {cause}. Correct it."
+            )
+            continue
+        is_of_angles = at[own[0]] < _RATIO_RANGE[0] or at[own[-1]] > _RATIO_RANGE[1]
         setting = shift_deg if is_of_angles else ratio
-        correction[uses] = np.interp(setting[uses], at[is_own], factor[is_own])
+        correction[uses] = np.interp(setting[uses], at[own], factor[own])
     return correction

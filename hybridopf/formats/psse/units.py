@@ -27,9 +27,13 @@ def machine_sheet(context: Context) -> Sheet:
     is_on &= ~is_idle
     p, q, p_min = units.numbers("pg", 0), units.numbers("qg", 0), units.numbers("pb", -_NO_LIMIT)
     q_min, q_max = units.numbers("qb", -_NO_LIMIT), units.numbers("qt", _NO_LIMIT)
-    if (has_no_minimum := is_on & (p_min <= -_NO_LIMIT)).any():
+    p_max, has_no_minimum = units.numbers("pt", _NO_LIMIT), p_min <= -_NO_LIMIT
+    # Read as it stands, the default would let a dear unit earn money by consuming.
+    p_min = np.where(has_no_minimum, np.minimum(np.minimum(p, p_max), 0), p_min)
+    if (is_on & has_no_minimum).any():
         context.notes.append(
-            f"Machines with PB = -9999, PSS/E's default, may consume: {named(has_no_minimum)}."
+            "PB = -9999 is PSS/E's default, so a minimum of 0 is assumed, or of PG or PT where "
+            f"that is lower: {named(is_on & has_no_minimum)}."
         )
 
     mode, factor = units.numbers("wmod", 0), units.numbers("wpf", 1)
@@ -53,7 +57,8 @@ def machine_sheet(context: Context) -> Sheet:
         "id": ids,
         "in_service": is_on,
         "p_min_mw": p_min,
-        "p_max_mw": units.numbers("pt", _NO_LIMIT),
+        "p_min_is_assumed": has_no_minimum,
+        "p_max_mw": p_max,
         "q_min_mvar": q_min,
         "q_max_mvar": q_max,
         "p_mw": p,

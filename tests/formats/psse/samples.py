@@ -1,6 +1,7 @@
 """RAW files: public ones from their packages, and small ones written here."""
 
 import importlib.util
+import json
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +36,26 @@ def raw_text(version=33, head="0, 0", **sections):
 
 def raw_grid(*arguments, **sections):
     return parse_case(raw_text(*arguments, **sections).encode(), "test.raw")
+
+
+def rawx_bytes(**tables):
+    """The plain case as RAWX. A table is its fields' names, and then its records."""
+    plain = {
+        "caseid": ["ic sbase rev", [0, 100, 35]],
+        "bus": ["ibus baskv ide nvhi nvlo", [1, 230, 3, 1, 1], [2, 230, 1, 1.1, 0.9]],
+        "load": ["ibus pl ql", [2, 80, 30]],
+        "generator": ["ibus pb", [1, 0]],
+        "acline": ["ibus jbus rpu xpu", [1, 2, 0.01, 0.05]],
+    }
+    network = {
+        name: {"fields": fields.split(), "data": rows}
+        for name, (fields, *rows) in (plain | tables).items()
+    }
+    return json.dumps({"network": network}).encode()
+
+
+def rawx_grid(**tables):
+    return parse_case(rawx_bytes(**tables), "test.rawx")
 
 
 def stored_audit(grid):

@@ -195,9 +195,10 @@ def test_a_vsc_line_runs_either_way_and_is_exact_at_its_schedule():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (raw_text().replace(", 33,", ", 36,"), "version 36"),
+        (raw_text().replace(", 33,", ", 37,"), "version 37"),
         (raw_text().replace(", 33, 0, 0, 50", ""), "has no version"),
-        ("1" + raw_text()[1:], "only changes another case"),
+        ("1" + raw_text(bus=BUSES[:1])[1:], "bus 2 is not .* only changes another case"),
+        ("1" + raw_text(generator=[])[1:], "only changes another case"),
         (raw_text()[: raw_text().index("200")], "cut short"),
         (raw_text()[: raw_text().index("1,2,'A'")], "cut short"),
         (raw_text().replace("'SOUTH'", "'SOUTH"), "line 5: a quote is not closed"),
@@ -222,7 +223,7 @@ def test_a_fault_is_named(text, message):
 @pytest.mark.parametrize("kind", ["json", "matpower", "pandapower"])
 @pytest.mark.filterwarnings("ignore")
 def test_ids_and_circuits_survive_every_format_as_version_2(kind):
-    data = case_bytes(hybridopf.convert(raw_grid(), "1-2"), kind)
+    data = case_bytes(hybridopf.convert(raw_grid(33, "1, 1"), "1-2"), kind)
     assert re.search(rb'version\\?"?\s*[:=] 2\b', data)
     back = parse_case(data, "back")
     assert (back.generators.id[0], back.ac.circuit[0], back.dc.circuit[1]) == ("G1", "A", "A")
