@@ -69,4 +69,5 @@ def pose_outages(
 
 
 def _restored(stored: dict[str, Any]) -> OutageRow:
-    return replace(OutageRow(**stored), binding=tuple(stored["binding"]))
+    older: dict[str, Any] = {"shed_mvar": None}
+    return replace(OutageRow(**older | stored), binding=tuple(stored["binding"]))

@@ -54,4 +54,5 @@ def _secured(
     solution = found.solution if found.conflicting else with_diagnosis(found.solution, grid, method)
     # The grid that is solved lacks the open corridors, which the settings still name.
     settings = settings_fields(grid.energised())
-    return solution, {"settings": settings, "security": security_fields(found, rules)}
+    fields = security_fields(found, rules, method.time_limit)
+    return solution, {"settings": settings, "security": fields}

@@ -11,8 +11,10 @@ from hybridopf.cli import delivery, options, security
 from hybridopf.grid.conversion import CONVERTER_SETTINGS
 from hybridopf.grid.islands import switch_on_dead_parts
 from hybridopf.opf.solution import Solution, with_operating_point
+from hybridopf.output.security import uncovered
 from hybridopf.output.solution_page import VIEWS, solution_table_page
 from hybridopf.output.solution_record import SOLVE_TABLES
+from hybridopf.output.summary import SHORT_LIST
 
 
 @click.command(
@@ -51,6 +53,7 @@ def command(**given: Any) -> None:
     outcome = delivery.announced(result)
     solution: Solution = outcome.found
     _remark_on_options(given, solution)
+    _remark_on_outages(given, outcome.record.fields["security"])
     delivery.write_each(lambda: _write_case(given, outcome), lambda: _deliver(given, outcome))
     sys.exit(delivery.EXIT_CODES.get(solution.status, 0))
 
@@ -61,6 +64,14 @@ def _remark_on_options(given: dict[str, Any], solution: Solution) -> None:
         delivery.note("No line is converted, so the converter options have no effect.")
     if delivery.chosen_format(given) == "csv" and not solution.status.is_valid:
         delivery.note(f"The status is {solution.status}: there is no valid operating point.")
+
+
+def _remark_on_outages(given: dict[str, Any], security: dict[str, Any] | None) -> None:
+    """The exit code is 0 whatever is left uncovered, so say it wherever the page is not shown."""
+    is_page = delivery.chosen_format(given) == "table" and not given["table"]
+    if security and not (is_page and given["output"] in (None, "-")):
+        for text in uncovered(security, SHORT_LIST):
+            delivery.note(text)
 
 
 def _write_case(given: dict[str, Any], outcome: Outcome) -> None:

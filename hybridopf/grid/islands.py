@@ -39,10 +39,10 @@ def find_parts(grid: Grid) -> Ints:
 
 
 def has_load(grid: Grid) -> Bools:
-    """The buses that consume. A negative load is a source, and a unit that only takes is a load."""
+    """The buses that can consume. A negative load is a source. A unit that can take is a load."""
     load, units = grid.buses.load, grid.generators
     loaded = (load.real > 0) | ((load.real == 0) & (load.imag != 0))
-    loaded[units.bus[units.in_service & (units.p_min < 0) & (units.p_max <= 0)]] = True
+    loaded[units.bus[units.in_service & (units.p_min < 0)]] = True
     return loaded
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from hybridopf.arrays import Bools, Floats
 from hybridopf.errors import InputError
 from hybridopf.grid.conversion import without_conversions
+from hybridopf.grid.islands import find_parts
 from hybridopf.grid.model import Generators, Grid
 from hybridopf.grid.table import Role
 from hybridopf.grid.topology import join_buses
@@ -151,10 +152,57 @@ def with_emergency_ratings(live: Grid, rules: Rules) -> Grid:
     return replace(live, ac=ac, dc=replace(dc, p_max=np.maximum(dc.p_max * factor, dc.p_min)))
 
 
-def within_reach(live: Grid, dispatch: Floats, rules: Rules) -> Grid:
+def least_output(units: Generators) -> Floats:
+    """The point of each unit's range that is nearest to 0."""
+    return np.clip(0, units.p_min, units.p_max)
+
+
+def needed_buses(state: Grid, is_running: Bools) -> Bools:
+    """The buses of the parts with a load of any sign or a running unit, or else of the largest.
+
+    Nothing is lost if the others are switched off.
+    """
+    part, is_needed = find_parts(state), state.buses.load != 0
+    is_needed[state.generators.bus[is_running]] = True
+    return np.isin(part, part[is_needed] if is_needed.any() else np.bincount(part).argmax())
+
+
+def reach_after(live: Grid, outage: Outage, rules: Rules, is_running: Bools) -> Floats:
+    """How far each unit may move. With no redispatch, those of the reference bus cover the losses.
+
+    If all others stay and the outage takes no power away, the balance of power leaves them just
+    the change in losses to give. So they need no limit then, and are held otherwise.
+    """
+    reach = rules.reach(live.generators)
+    if not rules.redispatch_percent and not _takes_power_away(live, outage, is_running):
+        reach[_at_reference(live)] = np.inf
+    return reach
+
+
+def _takes_power_away(live: Grid, outage: Outage, is_running: Bools) -> bool:
+    """Whether it is that of a running unit, or parts some loads and running units from others."""
+    is_active = live.buses.load != 0
+    is_active[live.generators.bus[is_running]] = True
+    before, after = (np.unique(find_parts(g)[is_active]) for g in (live, without(live, outage)))
+    return len(after) > len(before) or bool(is_running[~survivors(live, outage)[2]].any())
+
+
+def _at_reference(live: Grid) -> Bools:
+    """The generating units of one bus in each part, since two buses could trade power.
+
+    Of its reference buses with a unit, or else of all its buses, it is the one with the largest.
+    """
+    units = live.generators
+    ranked = np.lexsort((-units.p_max, ~live.buses.is_reference[units.bus]))
+    buses = units.bus[ranked[units.p_max[ranked] > 0]]
+    first = np.unique(find_parts(live)[buses], return_index=True)[1]
+    return np.isin(units.bus, buses[first]) & (units.p_max > 0)
+
+
+def within_reach(live: Grid, dispatch: Floats, reach: Floats) -> Grid:
     """The grid with each unit narrowed to what it can reach from this dispatch."""
     units = live.generators
-    dispatch, reach = np.clip(dispatch, units.p_min, units.p_max), rules.reach(units)
+    dispatch = np.clip(dispatch, units.p_min, units.p_max)
     low, high = np.maximum(units.p_min, dispatch - reach), np.minimum(units.p_max, dispatch + reach)
     return replace(live, generators=replace(units, p_min=low, p_max=high))
 

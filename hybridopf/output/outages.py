@@ -145,18 +145,22 @@ def stream(
 def _severity(row: OutageRow) -> float:
     if row.shed_mw is None or row.spill_mw is None:
         return float("inf") if row.status == "sheds" else 0.0
-    return row.shed_mw + SPILL_WEIGHT * row.spill_mw
+    return row.shed_mw + SPILL_WEIGHT * (row.spill_mw + (row.shed_mvar or 0) * _is_reactive(row))
 
 
 def _amounts(row: OutageRow) -> str:
     if row.shed_mw is None or row.spill_mw is None:
         return "for which no point was found at all"
-    parts = [
-        f"{mw:,.2f} MW {what}"
-        for mw, what in ((row.shed_mw, "shed"), (row.spill_mw, "spilt"))
-        if mw
-    ]
+    amounts = {"MW shed": row.shed_mw, "MW spilt": row.spill_mw}
+    if _is_reactive(row):
+        amounts["MVAr shed"] = row.shed_mvar or 0
+    parts = [f"{amount:,.2f} {what}" for what, amount in amounts.items() if amount]
     return f"with {' and '.join(parts)}"
+
+
+def _is_reactive(row: OutageRow) -> bool:
+    """Whether the MW alone would understate the load that is shed."""
+    return (row.shed_mvar or 0) > (row.shed_mw or 0)
 
 
 def _write_counts(page: Page, tally: Tally) -> None:
@@ -180,6 +184,8 @@ def _write_rows(page: Page, title: str, rows: list[OutageRow], most: int | None)
         Column("shed_lower_bound_mw", "at least", "MW", ",.2f"),
         Column("spill_mw", "spilt", "MW", ",.2f"),
     ]
+    if any(map(_is_reactive, rows[:most])):
+        layout.append(Column("shed_mvar", "shed", "MVAr", ",.2f"))
     page.table(from_rows(_COLUMNS, map(vars, rows)), layout, most)
     if causes := [
         f"{r.where}: {'; '.join(r.binding)}" for r in rows[:most] if r.binding and not r.radial

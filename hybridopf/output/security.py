@@ -17,12 +17,15 @@ _NAMED = 6
 _Amount = Callable[[float | None], str]  # writes a part of the objective, in $/h or MW
 
 
-def security_fields(security: "Security", rules: "Rules") -> dict[str, Any]:
+def security_fields(
+    security: "Security", rules: "Rules", time_limit: float | None
+) -> dict[str, Any]:
     return {
         "outages": len(security.covered),
         "radial": len(security.radial),
         "radial_outages": list(map(_named, security.radial)),
         "ended": "time_limit" if security.is_cut_short else "complete",
+        "time_limit": time_limit,
         "premium": security.premium,
         "plain_cost": security.plain.cost,
         **{name: list(map(_named, getattr(security, name))) for name in _LISTS},
@@ -31,35 +34,51 @@ def security_fields(security: "Security", rules: "Rules") -> dict[str, Any]:
 
 
 def rules_text(rules: Mapping[str, Any]) -> str:
+    ratings = f"ratings are {rules['emergency_percent']:g}% of the normal ones."
+    if share := rules["redispatch_percent"]:
+        return f"After an outage, each unit may move by {share:g}% of its maximum, and {ratings}"
     return (
-        f"After an outage, each unit may move by {rules['redispatch_percent']:g}% of its maximum, "
-        f"and ratings are {rules['emergency_percent']:g}% of the normal ones."
+        f"After an outage, no unit is redispatched, and {ratings} The units at the reference bus "
+        "(or, if it has none, at the largest unit's) cover the change in losses, but no lost unit "
+        "or load."
     )
 
 
 def write_uncovered(page: Page, security: Mapping[str, Any], most: int | None) -> None:
     """The outages that the dispatch does not cover, which come before all else in its verdict."""
-    if rows := security["unsurvivable"]:
-        text = f"NOT COVERED, since no dispatch survives it: {_listed(rows, most)}."
-        page.say(text if len(rows) == 1 else text.replace(" it:", " them:", 1), "bold red")
-    if rows := security["undecided"]:
-        cause = "with no dispatch found and no proof"
-        if security["ended"] == "time_limit":
-            cause = "since the time ran out (give a longer --time-limit)"
-        page.say(f"NOT COVERED, {cause}: {_listed(rows, most)}.", "bold red")
+    for text in uncovered(security, most):
+        page.say(text, "bold red")
     if security["radial"]:
         radial = counted(security["radial"], "radial outage")
         names = _listed(security["radial_outages"], most)
         page.say(f"Not covered, since they cut buses off: {radial}, of {names}.")
 
 
+def uncovered(security: Mapping[str, Any], most: int | None) -> list[str]:
+    texts = []
+    if rows := security["unsurvivable"]:
+        them = "it" if len(rows) == 1 else "them"
+        texts.append(f"NOT COVERED, since no dispatch survives {them}: {_listed(rows, most)}.")
+    if rows := security["undecided"]:
+        cause = "with no dispatch found and no proof"
+        if security["ended"] == "time_limit":
+            cause = f"since the time ran out after {security['time_limit']:g} s"
+        texts.append(f"NOT COVERED and undecided, {cause}: {_listed(rows, most)}.")
+    return texts
+
+
 def secure_verdict(fields: Mapping[str, Any], amount: _Amount, most: int | None) -> str | None:
-    """None where the grid has no valid point even without outages."""
+    """None where that of a plain solve applies."""
     security = fields["security"]
     if security["conflicting"]:
         return (
             "No one dispatch survives all the outages that each have one. These alone rule it out: "
             f"{_listed(security['conflicting'], most)}. Try a larger --redispatch-percent."
+        )
+    if fields["status"] == "bound_only" and fields["cost"] is None and security["time_limit"]:
+        return (
+            f"In {security['time_limit']:g} s, no valid operating point was found even before an "
+            "outage, and no proof that there is none. Any that exists is above the lower bound."
         )
     if not fields["valid"]:
         return None

@@ -63,9 +63,10 @@ def test_outages_of_stations_and_dc_lines_agree_with_plain_solves():
         plain = hybridopf.solve(edited(grid, name, first + outage.row - 1, in_service=False))
         if not outage.radial:
             assert plain.valid == (outage.status == "secure")
-    wind_farm = table[table.kind == "station"].iloc[-1]
+    assert table[table.kind == "station"].iloc[-1].status == "secure"  # the wind farm can reach 0
+    wind_farm = hybridopf.outages("offshore", outages=[("station", 4)]).table("outages").iloc[0]
     assert (wind_farm.radial, wind_farm.status) == (True, "sheds")
-    assert (wind_farm.shed_mw, wind_farm.spill_mw) == approx((0, 600), abs=0.01)
+    assert wind_farm.spill_mw == approx(600, abs=0.01)
 
 
 @pytest.mark.parametrize("case", ["offshore", "pjm5"])

@@ -8,6 +8,8 @@ import pytest
 
 import hybridopf
 from hybridopf.cli import streaming
+from hybridopf.opf.solution import Solution, Status
+from hybridopf.studies.security import secure
 from tests.grids import small_grid
 
 GRID = ["pjm5", "--convert", "3-4,5-4", "--flow-limit", "mva", "--q-percent", 50]
@@ -146,3 +148,29 @@ def test_a_secure_dispatch_that_ran_out_of_time_says_so():
     found = hybridopf.solve("pjm5", secure=True, time_limit=1e-6)
     assert (found.status, found.security["ended"]) == ("feasible", "time_limit")
     assert "the time ran out" in " ".join(str(found).split())
+
+
+@pytest.mark.parametrize("output", [["-o", "out.json"], ["-o", "out.txt"], ["--format", "csv"]])
+def test_undecided_outages_are_told_where_the_page_is_not_shown(output, run):
+    told = " ".join(run("solve", "pjm5", "--secure", "--time-limit", 1e-6, *output).stderr.split())
+    assert "NOT COVERED and undecided, since the time ran out after 1e-06 s: line 1-2" in told
+    assert "--time-limit" not in told
+
+
+def test_a_time_limit_that_was_given_is_not_advised(run, monkeypatch):
+    asked = []
+
+    def without_a_point(grid, method, **_):
+        asked.append(method.time_limit)
+        return Solution(grid, Status.BOUND_ONLY, loops=1, lower_bound=1.0)
+
+    monkeypatch.setattr(secure, "solve", without_a_point)
+    assert "--time-limit may prove" in words(run("solve", "pjm5", "--secure", code=4))
+    assert "--time-limit" not in words(run("solve", "pjm5", "--secure", "--time-limit", 5, code=4))
+    assert asked == [None, None, 5]
+
+
+@pytest.mark.parametrize("command", [["outages", "--jobs", 1], ["solve", "--secure"]])
+def test_the_page_says_who_covers_the_losses(command, run):
+    text = words(run(*command, *GRID, "--redispatch-percent", 0))
+    assert "The units at the reference bus" in text

@@ -21,13 +21,14 @@ def program_after(
 ) -> Program:
     """`state` is the model's grid with only the AC branches, DC branches and units `left`.
 
-    A bus that is not lit has none of these, and no balance to keep.
+    Its units have their own ranges. A bus that is not lit has none of these, and no balance.
     """
     grid, x, program = model.grid, model.variables, model.program
     lost_ac, lost_dc, lost_units = (~kept for kept in left)
     lower, upper = program.lower.copy(), program.upper.copy()
     idle = np.r_[x.dc_flow[lost_dc], x.p[lost_units], x.q[lost_units]]
     lower[idle] = upper[idle] = 0
+    lower[x.p[left[2]]], upper[x.p[left[2]]] = state.generators.p_min, state.generators.p_max
     lower[x.converter_q], upper[x.converter_q] = limits.converter_range(state)
 
     size, flows = len(grid.buses), model.flows

@@ -5,16 +5,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hybridopf.arrays import Floats, Ints
+from hybridopf.arrays import Bools, Floats, Ints
 from hybridopf.grid.costs import Costs
-from hybridopf.grid.islands import find_parts, has_load
 from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
-from hybridopf.grid.outages import Outage, Rules, with_emergency_ratings, without
+from hybridopf.grid.outages import (
+    Outage,
+    Rules,
+    least_output,
+    needed_buses,
+    reach_after,
+    survivors,
+    with_emergency_ratings,
+    within_reach,
+    without,
+)
 from hybridopf.opf.model.build import Model, Variables, build_model, typical_price
 from hybridopf.opf.model.builder import Builder
 from hybridopf.opf.model.copies import Copies
-from hybridopf.opf.points.audit import OperatingPoint
+from hybridopf.opf.points.audit import OperatingPoint, audit, power_tolerance
 from hybridopf.opf.solution import Prices
 from hybridopf.solvers.affine import Affine
 from hybridopf.solvers.program import Iterate
@@ -25,12 +34,21 @@ _BINDING = 30  # times that weight; a smaller multiplier comes from the weight i
 _RATINGS = (Limit.RATING, Limit.CURRENT_FROM, Limit.CURRENT_TO, Limit.DC_MAX)
 
 
-def state_after(live: Grid, outage: Outage, rules: Rules) -> Grid:
-    """With the units' whole ranges. A part that is left with neither load nor unit is off."""
+def _running(live: Grid, for_proof: bool) -> Bools:
+    """What an outage allows depends on which units were running, and the dispatch is still open.
+
+    A point must hold if all run that can. A proof must hold if only those run that must.
+    """
+    units = live.generators
+    if for_proof:
+        return abs(least_output(units)) > power_tolerance(live)
+    return (units.p_min != 0) | (units.p_max != 0)
+
+
+def state_after(live: Grid, outage: Outage, rules: Rules, for_proof: bool = False) -> Grid:
+    """With the units' whole ranges. A part with neither load nor running unit is off."""
     state = without(with_emergency_ratings(live, rules), outage)
-    part, is_needed = find_parts(state), has_load(state) | (state.buses.load != 0)
-    is_needed[state.generators.bus] = True
-    in_service = np.isin(part, part[is_needed])
+    in_service = needed_buses(state, _running(live, for_proof)[survivors(live, outage)[2]])
     return replace(state, buses=replace(state.buses, in_service=in_service)).energised()
 
 
@@ -42,16 +60,41 @@ class Secured:
     outages: Sequence[Outage]
     rules: Rules
     copies: Copies
+    reach: Floats  # for each unit of the other copies
 
     @staticmethod
-    def of(base: Grid, outages: Sequence[Outage], rules: Rules, weight: float) -> "Secured":
+    def of(
+        base: Grid, outages: Sequence[Outage], rules: Rules, for_proof: bool = False
+    ) -> "Secured":
         price = typical_price(base) / (base.settings.cost_weight or 1)
-        states = [_at_one_price(state_after(base, outage, rules), price) for outage in outages]
-        copies = Copies.of([base, *states], np.r_[1, np.full(len(states), weight)])
+        states = [_at_one_price(state_after(base, o, rules, for_proof), price) for o in outages]
+        weights = np.r_[1, np.full(len(states), 0 if for_proof else COPY_WEIGHT)]
+        copies = Copies.of([base, *states], weights)
         if not base.has_costs:  # the copies' price must not pass for a cost of the case
             stated = copies.grid.with_settings(loss_weight=base.settings.loss_weight)
             copies = replace(copies, grid=stated)
-        return Secured(base, outages, rules, copies)
+        is_running, rows = _running(base, for_proof), base.generators.row
+        reach = [
+            reach_after(base, outage, rules, is_running)[np.isin(rows, state.generators.row)]
+            for outage, state in zip(outages, states, strict=True)
+        ]
+        return Secured(base, outages, rules, copies, np.concatenate([np.empty(0), *reach]))
+
+    def has_limits_of(self, other: "Secured") -> bool:
+        """Whether the two differ in their objectives at most."""
+        is_same_size = len(self.copies.grid.buses) == len(other.copies.grid.buses)
+        return is_same_size and np.array_equal(self.reach, other.reach)
+
+    def is_valid(self, base: Grid, whole: OperatingPoint) -> bool:
+        """Whether each state passes the audit by itself, with its units within their reach."""
+        output = self.point_of(whole, 0).generation.real
+        states, first = [base], 0
+        for outage in self.outages:
+            state = state_after(base, outage, self.rules)
+            before = output[np.isin(base.generators.row, state.generators.row)]
+            states.append(within_reach(state, before, self.reach[first : first + len(before)]))
+            first += len(before)
+        return all(audit(state, self.point_of(whole, k)).valid for k, state in enumerate(states))
 
     def add(self, b: Builder, x: Variables) -> Ints:
         units, before, reach = self._tied()
@@ -107,9 +150,8 @@ class Secured:
         own = self.base.generators
         units = np.arange(len(own), len(self.copies.grid.generators))
         before = np.searchsorted(own.row, self.copies.grid.generators.row[units])
-        reach = self.rules.reach(own)
-        is_tied = (reach < own.p_max - own.p_min)[before]
-        return units[is_tied], before[is_tied], reach[before[is_tied]]
+        is_tied = self.reach < (own.p_max - own.p_min)[before]
+        return units[is_tied], before[is_tied], self.reach[is_tied]
 
     def _summed(self, table: str, values: Floats) -> Floats:
         own, every = getattr(self.base, table), getattr(self.copies.grid, table)

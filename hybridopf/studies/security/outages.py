@@ -25,7 +25,7 @@ from hybridopf.opf.method import Method
 from hybridopf.opf.solution import Solution
 from hybridopf.opf.solve import solve
 from hybridopf.studies.security.screening import Dispatch, Screen
-from hybridopf.studies.security.shedding import least_shedding, lit_buses
+from hybridopf.studies.security.shedding import NOTHING, least_shedding, lit_buses
 from hybridopf.studies.workers.workers import Workers
 
 GRID_FORMING = (
@@ -48,6 +48,7 @@ class OutageRow:
     shed_lower_bound_mw: float | None = 0.0
     binding: Sequence[str] = ()  # what keeps more load from being served
     island_on_links: bool = False
+    shed_mvar: float | None = 0.0  # inductive and capacitive alike
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +100,7 @@ def _check(
 def check_outage(
     name: str, screen: Screen, dispatch: Dispatch, outage: Outage, method: Method
 ) -> tuple[OutageRow, tuple[str, ...]]:
-    state, base = without(screen.grid, outage), dispatch.grid.base_mva
+    state, base = without(screen.reached(outage), outage), dispatch.grid.base_mva
     row = OutageRow(name, outage.kind, outage.row, outage.where, outage.is_radial, "secure")
     row = replace(row, island_on_links=leaves_an_island_on_links(state))
     part, is_lit = find_parts(state), lit_buses(state)
@@ -112,14 +113,28 @@ def check_outage(
         is_one_piece = len(np.unique(part[is_lit])) == screen.part_count == 1
         can_screen = is_one_piece and bool(is_lit[state.converters.bus].all())
         is_served = can_screen and screen(outage, is_lit).point is not None
-    output = dispatch.point.generation.real[survivors(screen.grid, outage)[2]]
+    output = screen.output[survivors(screen.grid, outage)[2]]
     found = least_shedding(state, output, method, is_served)
-    status = "sheds" if found.is_proven else "unknown"
-    if found.shed is not None and found.spill is not None and not found.is_proven:
-        status = "secure" if found.shed + found.spill <= screen.tolerance else status
-    shed, spill, least = (
-        None if x is None else x * base for x in (found.shed, found.spill, found.least_shed)
-    )
-    row = replace(row, status=status, shed_mw=shed, spill_mw=spill, shed_lower_bound_mw=least)
+    held = without(screen.grid, outage)
+    if found.lost != NOTHING and not _has_same_ranges(state, held):
+        # The reference bus covers losses, but must not stand in for what is shed or spilt.
+        point = least_shedding(held, output, method)
+        found = replace(found, lost=point.lost, binding=point.binding)
+    if found.lost != NOTHING:
+        shed, spill, reactive = (x * base for x in found.lost) if found.lost else (None,) * 3
+        row = replace(
+            row,
+            status="sheds" if found.is_proven else "unknown",
+            shed_mw=shed,
+            spill_mw=spill,
+            shed_mvar=reactive,
+            shed_lower_bound_mw=None if found.least_shed is None else found.least_shed * base,
+            binding=found.binding,
+        )
     # Of a solve's notes, only those on an error of ours say something new here.
-    return replace(row, binding=found.binding), tuple(n for n in found.notes if "error in" in n)
+    return row, tuple(note for note in found.notes if "error in" in note)
+
+
+def _has_same_ranges(state: Grid, other: Grid) -> bool:
+    a, b = state.generators, other.generators
+    return np.array_equal(a.p_min, b.p_min) and np.array_equal(a.p_max, b.p_max)

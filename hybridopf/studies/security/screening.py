@@ -7,10 +7,11 @@ import numpy as np
 from hybridopf.arrays import Bools, Floats
 from hybridopf.grid import limits
 from hybridopf.grid.islands import find_parts
-from hybridopf.grid.model import Grid
+from hybridopf.grid.model import Generators, Grid
 from hybridopf.grid.outages import (
     Outage,
     Rules,
+    reach_after,
     survivors,
     with_emergency_ratings,
     within_reach,
@@ -49,8 +50,9 @@ class Screen:
 
     def __init__(self, dispatch: Dispatch, rules: Rules) -> None:
         self.dispatch, self.rules = dispatch, rules
-        emergency = with_emergency_ratings(dispatch.grid, rules)
-        self.grid = within_reach(emergency, dispatch.point.generation.real, rules)
+        self.emergency = with_emergency_ratings(dispatch.grid, rules)
+        self.output = dispatch.point.generation.real
+        self.grid = within_reach(self.emergency, self.output, rules.reach(dispatch.grid.generators))
         self.part_count = len(set(find_parts(self.grid).tolist()))
         self.tolerance = power_tolerance(self.grid)
         # Any valid point will do, so there are no costs, and the steps stay near the start.
@@ -60,15 +62,24 @@ class Screen:
 
     def __call__(self, outage: Outage, is_lit: Bools | None = None) -> Screened:
         """With `is_lit`, the point is one of those buses alone, and the others are switched off."""
-        if outage.station_rows:  # a converter is part of the solver's set-up, so that is made anew
-            return self._without_station(outage)(replace(outage, station_rows=()), is_lit)
+        # A converter is part of the solver's set-up, so without one that is made anew.
+        screen = self._without_station(outage) if outage.station_rows else self
+        return screen._search(outage, self.reached(outage).generators, is_lit)
+
+    def reached(self, outage: Outage) -> Grid:
+        """The whole grid, with the ranges that its units have after this outage."""
+        is_running = abs(self.output) > self.tolerance
+        reach = reach_after(self.emergency, outage, self.rules, is_running)
+        return within_reach(self.emergency, self.output, reach)
+
+    def _search(self, outage: Outage, reached: Generators, is_lit: Bools | None) -> Screened:
         grid = self.grid
         is_lit = np.ones(len(grid.buses), bool) if is_lit is None else is_lit
         ac, dc, units = survivors(grid, outage)
         ac, dc = ac & is_lit[grid.ac.from_bus], dc & is_lit[grid.dc.from_bus]
         units = units & is_lit[grid.generators.bus]
         state = replace(
-            grid, ac=grid.ac.take(ac), dc=grid.dc.take(dc), generators=grid.generators.take(units)
+            grid, ac=grid.ac.take(ac), dc=grid.dc.take(dc), generators=reached.take(units)
         )
         program, x = program_after(self.model, state, (ac, dc, units), is_lit), self.start
         if not is_lit.all():

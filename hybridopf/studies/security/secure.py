@@ -20,7 +20,6 @@ from hybridopf.grid.outages import (
     leaves_an_island_on_links,
     list_outages,
     resolved,
-    within_reach,
 )
 from hybridopf.opf.method import Method
 from hybridopf.opf.model.build import Model
@@ -31,7 +30,7 @@ from hybridopf.opf.solution import Solution, Status
 from hybridopf.opf.solve import Tried, conclude, solve, solve_model
 from hybridopf.solvers.program import Outcome
 from hybridopf.stopwatch import timed
-from hybridopf.studies.security.coupled import COPY_WEIGHT, Secured, state_after
+from hybridopf.studies.security.coupled import Secured, state_after
 from hybridopf.studies.security.outages import GRID_FORMING
 from hybridopf.studies.security.screening import Dispatch, Screen
 
@@ -85,6 +84,8 @@ def secure_against(
 ) -> Security:
     """The plain optimum always finishes. What the time leaves unchecked is undecided."""
     plain = solve(in_operation(grid), replace(method, gap=None, time_limit=None))
+    if plain.status is Status.BOUND_ONLY and method.is_asked:
+        plain = solve(in_operation(grid), method, started=started)
     radial = [outage for outage in outages if outage.is_radial]
     if not plain.status.is_valid or plain.point is None:
         return Security(plain, plain, radial=radial)
@@ -101,7 +102,7 @@ def secure_against(
     states = (state_after(plain.grid, outage, rules) for outage in covered)
     if any(map(leaves_an_island_on_links, states)):
         solution = solution.with_notes(GRID_FORMING)
-    if is_cut_short and solution.status is Status.OPTIMAL:
+    if left and solution.status is Status.OPTIMAL:
         solution = replace(solution, status=Status.FEASIBLE)  # of a smaller problem than was asked
     uncovered = (search.unsurvivable, left, (), radial)
     return Security(solution, plain, covered, binding, *uncovered, is_cut_short)
@@ -160,8 +161,9 @@ class _Search:
             if len(new) >= most or self._is_late():
                 break
             if outage not in self.possible:
+                state = state_after(self.base, outage, self.rules, for_proof=True)
                 with timed(f"any dispatch for {outage.where}"):
-                    alone = solve(state_after(self.base, outage, self.rules), self._quick())
+                    alone = solve(state, self._quick())
                 if not alone.status.is_valid:
                     is_proven = alone.status is Status.INFEASIBLE
                     (self.unsurvivable if is_proven else self.given_up).append(outage)
@@ -190,23 +192,26 @@ class _Search:
 
     def _solve(self, outages: list[Outage]) -> tuple[_Found | None, bool]:
         """A dispatch with an audited point for each, or else whether it is proven that none is."""
-        secured = Secured.of(self.base, outages, self.rules, COPY_WEIGHT)
+        secured = Secured.of(self.base, outages, self.rules)
         with timed(f"the dispatch for {len(outages):,} outages"):
             whole = solve_model(model := secured.model(), self._quick())
         if not whole.status.is_valid or whole.point is None:
-            return None, whole.status is Status.INFEASIBLE
+            return None, whole.status is Status.INFEASIBLE and self._is_proof(secured)
         base = replace(self.base, has_wide_angles=whole.grid.has_wide_angles)
-        point = secured.point_of(whole.point, 0)
-        reached = within_reach(base, point.generation.real, self.rules)
-        states = [base, *(state_after(reached, outage, self.rules) for outage in outages)]
-        if not all(
-            audit(state, secured.point_of(whole.point, k)).valid for k, state in enumerate(states)
-        ):
+        if not secured.is_valid(base, whole.point):
             return None, False
         if whole.grid.has_wide_angles and not self.base.has_wide_angles:
-            secured = Secured.of(base, outages, self.rules, COPY_WEIGHT)
+            secured = Secured.of(base, outages, self.rules)
             self.base, model = base, secured.model()
-        return _Found(Dispatch(base, point), secured, model, whole), False
+        dispatch = Dispatch(base, secured.point_of(whole.point, 0))
+        return _Found(dispatch, secured, model, whole), False
+
+    def _is_proof(self, infeasible: Secured) -> bool:
+        """Whether there is no point either if idle parts go dark, and idle units are spared."""
+        loose = Secured.of(self.base, infeasible.outages, self.rules, for_proof=True)
+        if loose.has_limits_of(infeasible):
+            return True
+        return solve_model(loose.model(), self._quick()).status is Status.INFEASIBLE
 
     def _smallest_conflict(self, outages: list[Outage]) -> list[Outage]:
         """Leave out each outage without which the rest still have no dispatch."""
@@ -257,13 +262,15 @@ def _concluded(
     is_small = len(grid.buses) * len(covered) <= _WHOLE_BOUND_BUSES
     if solution.status is not Status.OPTIMAL and is_small and len(found.coupled) < len(covered):
         with timed("the bound"):
-            answer = relax(Secured.of(grid, covered, rules, 0).model(), unasked).answer
+            answer = relax(Secured.of(grid, covered, rules, for_proof=True).model(), unasked).answer
         is_refuted = answer.outcome is Outcome.INFEASIBLE
         solution = solution.with_bounds([("cones", np.inf if is_refuted else answer.bound)])
     if solution.status is not Status.OPTIMAL:
         with timed("the bound"):
-            pure = Secured.of(grid, found.coupled, rules, 0).model()
-            tried = Tried(examine(pure, whole.iterate, "newton", True))
+            loose = Secured.of(grid, found.coupled, rules, for_proof=True)
+            pure, tried = loose.model(), None
+            if loose.has_limits_of(secured):
+                tried = Tried(examine(pure, whole.iterate, "newton", True))
             proven = conclude(relax(pure, unasked), method, started, tried)
         solution = solution.with_bounds(_bounds_of(proven))
     return solution, secured.binding(model, whole.iterate)

@@ -1,23 +1,26 @@
 """The least load that must be shed after an outage, with an audited point and a bound.
 
-Shedding and spilling are units of their own, so the problem is a plain optimal power flow.
+Shedding and spilling are units of their own, so the problem is a plain optimal power flow. The
+weights here choose among points and bounds. A verdict needs the audit, or a proof without them.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from hybridopf.arrays import Bools, Floats
+from hybridopf.arrays import Bools, Complexes, Floats, Ints
 from hybridopf.grid.costs import Costs
 from hybridopf.grid.islands import find_parts, has_load
 from hybridopf.grid.limits import Limit
-from hybridopf.grid.model import DcBranches, Generators, Grid
+from hybridopf.grid.model import Generators, Grid
+from hybridopf.grid.outages import least_output, needed_buses
 from hybridopf.opf.method import Method
-from hybridopf.opf.points.audit import power_tolerance
+from hybridopf.opf.points.audit import audit, power_tolerance
 from hybridopf.opf.solution import Solution, Status
 from hybridopf.opf.solve import solve
 
-SPILL_WEIGHT = 0.1
+SPILL_WEIGHT = 0.1  # also of a load that is reactive only
 _LOSS_WEIGHT = 1e-4  # of shedding: it only picks among points that shed alike
 _DECIDING_GAP = 0.9  # any bound well above 0 decides the status
 _MOST_BINDING = 3
@@ -25,24 +28,50 @@ _MOST_BINDING = 3
 _PRICED, _POWER_STEP, _VOLTAGE_STEP = 1e-3, 0.01, 0.001
 
 
+class Lost(NamedTuple):
+    """In p.u."""
+
+    shed: float = 0.0
+    spill: float = 0.0
+    reactive: float = 0.0
+
+    def plus(self, other: "Lost") -> "Lost":
+        return Lost(*(a + b for a, b in zip(self, other, strict=True)))
+
+
+NOTHING = Lost()
+
+
 @dataclass(frozen=True)
 class Shedding:
-    """In p.u. The amounts are None if no point was found."""
-
-    shed: float | None
-    spill: float | None
-    least_shed: float | None
-    is_proven: bool  # that something must be shed or spilt
+    lost: Lost | None = NOTHING  # at an audited point, if one was found
+    least_shed: float | None = 0.0
+    is_proven: bool = False  # that something must be lost
     binding: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
+    def plus(self, other: "Shedding") -> "Shedding":
+        """For two sets of buses that nothing joins."""
+        least = self.least_shed, other.least_shed
+        return Shedding(
+            self.lost.plus(other.lost) if self.lost and other.lost else None,
+            None if least[0] is None or least[1] is None else least[0] + least[1],
+            self.is_proven or other.is_proven,
+            tuple(dict.fromkeys((*other.binding, *self.binding))),
+            self.notes + other.notes,
+        )
+
 
 def lit_buses(state: Grid) -> Bools:
-    """The buses of the parts that have both a source and a load. The others are switched off."""
+    """The buses of the needed parts that have both a source and a load, and so can shed."""
     part, units = find_parts(state), state.generators
     has_source = np.isin(part, part[units.bus[units.p_max > 0]])
     has_source |= np.isin(part, part[state.buses.load.real < 0])
-    return has_source & np.isin(part, part[has_load(state)])
+    return _needed(state) & has_source & np.isin(part, part[has_load(state)])
+
+
+def _needed(state: Grid) -> Bools:
+    return needed_buses(state, abs(least_output(state.generators)) > power_tolerance(state))
 
 
 def least_shedding(
@@ -52,111 +81,154 @@ def least_shedding(
 
     `is_served` says that the lit buses are known to have a valid point.
     """
-    part, is_on = find_parts(state), lit_buses(state)
-    shed, spill = _lost(state, output, ~is_on)
-    found = Shedding(0.0, 0.0, 0.0, False) if is_served else _in_live_parts(state, is_on, method)
-    if (
-        found.shed is None
-        and (is_on & (main := part == np.bincount(part).argmax())).sum() < is_on.sum()
-    ):
+    part, is_lit = find_parts(state), lit_buses(state)
+    found = Shedding() if is_served else _in_live_parts(state, is_lit, method)
+    is_main = part == np.bincount(part).argmax()
+    if found.lost is None and (is_lit & ~is_main).any():
         # An island that cannot hold its voltage goes dark. That is a point, but proves nothing.
-        rest, more = (
-            _in_live_parts(state, is_on & main, method),
-            _lost(state, output, is_on & ~main),
-        )
-        if rest.shed is not None and rest.spill is not None:
-            found = replace(found, shed=rest.shed + more[0], spill=rest.spill + more[1])
-    return replace(
-        found,
-        shed=None if found.shed is None else found.shed + shed,
-        spill=None if found.spill is None else found.spill + spill,
-        least_shed=None if found.least_shed is None else found.least_shed + shed,
-        is_proven=found.is_proven or shed + spill > power_tolerance(state),
-        binding=(*(["buses cut off"] if shed + spill > 0 else []), *found.binding),
-    )
+        rest = _in_live_parts(state, is_lit & is_main, method).lost
+        found = replace(found, lost=rest and rest.plus(_lost(state, output, is_lit & ~is_main)))
+    for first in np.unique(part[_needed(state) & ~is_lit]):
+        found = found.plus(_whole_or_dark(state, output, part == first, method))
+    return found
 
 
-def _lost(state: Grid, output: Floats, is_off: Bools) -> tuple[float, float]:
+def _whole_or_dark(state: Grid, output: Floats, is_on: Bools, method: Method) -> Shedding:
+    """A part that lacks a source or a load. Its shunts, losses or condensers may yet balance it."""
+    live, lost = _only(state, is_on), _lost(state, output, is_on)
+    if lost == NOTHING:
+        return Shedding()
+    status = solve(_Relief.none(live).grid(0, 0, _LOSS_WEIGHT), _quick(method)).status
+    is_proven = status is Status.INFEASIBLE
+    if status.is_valid and len(live.generators):  # with no unit, nothing would form its voltage
+        return Shedding()
+    if not is_proven and not status.is_valid:
+        is_proven = _must_lose(_Relief.of(live), _deciding(method))
+    return Shedding(lost, lost.shed * is_proven, is_proven, ("buses cut off",))
+
+
+def _only(state: Grid, is_on: Bools) -> Grid:
+    return replace(state, buses=replace(state.buses, in_service=is_on)).energised()
+
+
+def _lost(state: Grid, output: Floats, is_off: Bools) -> Lost:
     """The load and the generation of buses that are switched off."""
-    power = np.r_[state.buses.load.real[is_off], -output[is_off[state.generators.bus]]]
-    return float(np.maximum(power, 0).sum()), float(np.maximum(-power, 0).sum())
+    load, given = state.buses.load[is_off], output[is_off[state.generators.bus]]
+    ratio = np.nan_to_num(state.generators.q_over_p[is_off[state.generators.bus]])
+    return _summed(np.r_[load, -given * (1 + 1j * ratio)])
+
+
+def _summed(demand: Complexes) -> Lost:
+    parts = np.maximum(demand.real, 0), np.maximum(-demand.real, 0), abs(demand.imag)
+    return Lost(*(float(each.sum()) for each in parts))
+
+
+def _quick(method: Method) -> Method:
+    return Method(method.relaxation, method.solver, free_rounds=0, sdp_buses=0)
+
+
+def _deciding(method: Method) -> Method:
+    return method if method.is_asked else replace(method, gap=_DECIDING_GAP, is_search=True)
 
 
 def _in_live_parts(state: Grid, is_on: Bools, method: Method) -> Shedding:
     if not is_on.any():
-        return Shedding(0.0, 0.0, 0.0, False)
-    live = replace(state, buses=replace(state.buses, in_service=is_on)).energised()
-    grid, tolerance = _with_shedding(live, SPILL_WEIGHT, _LOSS_WEIGHT), power_tolerance(state)
-    best = solve(grid, Method(method.relaxation, method.solver, free_rounds=0, sdp_buses=0))
+        return Shedding()
+    live = _only(state, is_on)
+    relief, tolerance = _Relief.of(live), power_tolerance(live)
+    best = solve(relief.grid(1, SPILL_WEIGHT, _LOSS_WEIGHT), _quick(method))
     if best.status is Status.INFEASIBLE:
-        return Shedding(None, None, None, True, ("no shedding is enough",))
-    shed, spill = _amounts(best, len(live.generators))
-    if shed is not None and spill is not None and shed + spill <= tolerance:
-        return Shedding(0.0, 0.0, 0.0, False, notes=best.notes)
+        return Shedding(None, None, True, ("no shedding is enough",))
+    if (lost := relief.lost(best)) == NOTHING:
+        return Shedding(notes=best.notes)
 
-    # Each bound needs an objective of its own: the load alone, then the load with what is spilt.
-    if not method.is_asked:
-        method = replace(method, gap=_DECIDING_GAP, is_search=True)
-    of_load = solve(_with_shedding(live, 0, 0), method)
+    # Each bound needs an objective of its own: the active load alone, then all that can be lost.
+    of_load = solve(relief.grid(1, 0, 0), _deciding(method))
+    if (other := relief.lost(of_load)) == NOTHING:
+        return Shedding(notes=of_load.notes)
     least = max(of_load.lower_bound or 0, 0) / live.base_mva
-    is_proven = least > tolerance / 2 or of_load.status is Status.INFEASIBLE
-    if not is_proven and spill != 0:
-        of_both = solve(_with_shedding(live, SPILL_WEIGHT, 0), method)
-        is_proven = (of_both.lower_bound or 0) / live.base_mva > SPILL_WEIGHT * tolerance
-    other = _amounts(of_load, len(live.generators))
-    if _weighted(*other) < _weighted(shed, spill) - tolerance:
-        best, (shed, spill) = of_load, other
-    least = least if shed is None else min(least, shed)
-    return Shedding(shed, spill, least, is_proven, _binding(best, live), best.notes + of_load.notes)
+    is_proven = least > tolerance or of_load.status is Status.INFEASIBLE
+    if not is_proven and (lost is None or lost.spill or lost.reactive > lost.shed):
+        is_proven = _must_lose(relief, _deciding(method))
+    if _weighted(other) < _weighted(lost) - tolerance:
+        best, lost = of_load, other
+    least = min(least, lost.shed) if lost else least
+    return Shedding(lost, least, is_proven, _binding(best, live), best.notes + of_load.notes)
 
 
-def _weighted(shed: float | None, spill: float | None) -> float:
-    return np.inf if shed is None or spill is None else shed + SPILL_WEIGHT * spill
+def _must_lose(relief: "_Relief", method: Method) -> bool:
+    """Whether the MVA that are lost have a bound above the audit's tolerance."""
+    found = solve(relief.priced(np.ones(len(relief.bus)), 0), method)
+    least = (found.lower_bound or 0) / relief.live.base_mva
+    return found.status is Status.INFEASIBLE or least > power_tolerance(relief.live)
 
 
-def _with_shedding(live: Grid, spill_weight: float, loss_weight: float) -> Grid:
-    """The real units cost nothing. After them come one for each load, and one for each minimum."""
-    units, load = live.generators, live.buses.load
-    loaded, held = np.flatnonzero(load.real > 0), np.flatnonzero(units.p_min > 0)
-
-    def priced(count: int, for_a_mw: float) -> Costs:
-        return replace(Costs.zero(count), linear=np.full(count, for_a_mw * live.base_mva))
-
-    first = units.row.max(initial=0) + 1
-    shedding = Generators.of(
-        len(loaded),
-        row=first + np.arange(len(loaded)),
-        bus=loaded,
-        p_max=load.real[loaded],
-        q_over_p=load.imag[loaded] / load.real[loaded],
-        cost=priced(len(loaded), 1),
-    )
-    spilling = Generators.of(
-        len(held),
-        row=first + len(loaded) + np.arange(len(held)),
-        bus=units.bus[held],
-        p_min=-units.p_min[held],
-        p_max=0,
-        q_min=0,
-        q_max=0,
-        cost=priced(len(held), -spill_weight),
-    )
-    free = replace(units, cost=Costs.zero(len(units)), q_cost=Costs.zero(len(units)))
-    links: DcBranches = replace(live.dc, cost=Costs.zero(len(live.dc)))
-    grid = replace(live, generators=free.append(shedding).append(spilling), dc=links)
-    return grid.with_settings(cost_weight=1.0, loss_weight=loss_weight, lower_bounds=True)
+def _weighted(lost: Lost | None) -> float:
+    return np.inf if lost is None else lost.shed + SPILL_WEIGHT * lost.spill
 
 
-def _amounts(solution: Solution, real_units: int) -> tuple[float | None, float | None]:
-    if not solution.status.is_valid or solution.point is None:
-        return None, None
-    added = solution.point.generation.real[real_units:]
-    is_shedding, noise = (
-        solution.grid.generators.p_max[real_units:] > 0,
-        power_tolerance(solution.grid) / 10,
-    )
-    shed, spill = float(added[is_shedding].sum()), float(-added[~is_shedding].sum())
-    return shed * (shed > noise), spill * (spill > noise)
+@dataclass(frozen=True, eq=False)
+class _Relief:
+    """Added units. Each can undo any share of a load, or of what a unit must at least give."""
+
+    live: Grid
+    bus: Ints
+    demand: Complexes
+
+    @staticmethod
+    def of(live: Grid) -> "_Relief":
+        units, load = live.generators, live.buses.load
+        # A ratio of Q to P needs a P that the solvers can see.
+        is_reactive = abs(load.real) < np.minimum(power_tolerance(live), abs(load.imag))
+        held = -least_output(units) * (1 + 1j * np.nan_to_num(units.q_over_p))
+        demand = np.r_[np.where(is_reactive, 1j * load.imag, load), held]
+        bus = np.r_[np.arange(len(load)), units.bus]
+        return _Relief(live, bus[demand != 0], demand[demand != 0])
+
+    @staticmethod
+    def none(live: Grid) -> "_Relief":
+        return _Relief(live, np.empty(0, int), np.empty(0, complex))
+
+    def grid(self, for_shed: float, for_the_rest: float, loss_weight: float) -> Grid:
+        """With a price on each MW, or on each MVAr where there is no MW."""
+        p = self.demand.real
+        share = np.where(p != 0, abs(p) / abs(self.demand), 1)
+        return self.priced(np.where(p > 0, for_shed, for_the_rest) * share, loss_weight)
+
+    def priced(self, for_an_mva: Floats, loss_weight: float) -> Grid:
+        """The real units and links cost nothing."""
+        live, units, count = self.live, self.live.generators, len(self.bus)
+        p, q = self.demand.real, self.demand.imag
+        is_active = p != 0
+        price = for_an_mva * live.base_mva * abs(self.demand) / np.where(is_active, p, q)
+        added = Generators.of(
+            count,
+            row=units.row.max(initial=0) + 1 + np.arange(count),
+            bus=self.bus,
+            p_min=np.minimum(p, 0),
+            p_max=np.maximum(p, 0),
+            q_min=np.where(is_active & (q != 0), -np.inf, np.minimum(q, 0)),
+            q_max=np.where(is_active & (q != 0), np.inf, np.maximum(q, 0)),
+            q_over_p=q / np.where(is_active & (q != 0), p, np.nan),
+            cost=replace(Costs.zero(count), linear=price * is_active),
+            q_cost=replace(Costs.zero(count), linear=price * ~is_active),
+        )
+        free = replace(units, cost=Costs.zero(len(units)), q_cost=Costs.zero(len(units)))
+        links = replace(live.dc, cost=Costs.zero(len(live.dc)))
+        grid = replace(live, generators=free.append(added), dc=links)
+        return grid.with_settings(cost_weight=1.0, loss_weight=loss_weight, lower_bounds=True)
+
+    def lost(self, solution: Solution) -> Lost | None:
+        """NOTHING only if the point passes the audit without the added units."""
+        if not solution.status.is_valid or solution.point is None:
+            return None
+        own, added = np.split(solution.point.generation, [len(self.live.generators)])
+        plain = replace(solution.grid, generators=self.live.generators)
+        is_small = sum(lost := _summed(added)) <= power_tolerance(plain)
+        if is_small and audit(plain, replace(solution.point, generation=own)).valid:
+            return NOTHING
+        clean = Lost(*(each * (each > power_tolerance(plain) / 10) for each in lost))
+        return next((each for each in (clean, lost) if each != NOTHING), None)
 
 
 def _binding(solution: Solution, live: Grid) -> tuple[str, ...]:
