@@ -8,22 +8,36 @@ from hybridopf.errors import InputError
 from hybridopf.grid.conversion import Corridor
 
 _DASHES = str.maketrans(dict.fromkeys("‐‑‒–—―−", "-"))
-_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
-_MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_NUMBER = re.compile(r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?", re.ASCII)
+# 1,234.5, 1.234,5, 1 234, 1'234, 1,234,567, and India's 12,34,567
+_GROUPED = re.compile(
+    r"[-+]?[1-9]\d{0,2}(?:,\d\d(?=,))*+(?P<mark>[,.'’\s])\d{3}(?:(?P=mark)\d{3})*+"
+    r"(?:(?!(?P=mark))[.,]\d++)?"
+)
+_MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 # An item of a list. In a size, a comma that starts no new corridor is a decimal one.
 _ITEM = re.compile(r"""[^\s,;"':]*:[-+]?\d+,\d++(?![-:])[^\s,;"']*|[^\s,;"']+""")
 
 
 def parse_number(text: str, decimal_comma: bool = False) -> float:
-    """3.5 or 3,5. Unless commas are known to be decimal, 1,234 is refused as ambiguous."""
+    """3.5, 3,5 or 1,234.5. Unless commas are known to be decimal, 1,234 is refused as ambiguous."""
     typed = text.translate(_DASHES).strip()
-    if not decimal_comma and _MAY_BE_THOUSANDS.fullmatch(typed):
+    if mark := thousands_mark(typed):
+        typed = typed.replace(mark, "")
+    elif not decimal_comma and "," in typed and _MAY_BE_THOUSANDS.fullmatch(typed):
         raise InputError(
             f"{text!r} is ambiguous. Write {typed.replace(',', '')} or {typed.replace(',', '.')}."
         )
     if not _NUMBER.fullmatch(typed := typed.replace(",", ".")):
         raise InputError(f"{text[:40]!r} is not a number. Write one such as 3.5.")
     return float(typed)
+
+
+def thousands_mark(text: str) -> str:
+    """The mark between a number's thousands, if it has one that can be nothing else."""
+    typed = text.translate(_DASHES)
+    match = _GROUPED.fullmatch(typed)
+    return match["mark"] if match and not _MAY_BE_THOUSANDS.fullmatch(typed) else ""
 
 
 def parse_percent(text: str) -> float:
@@ -87,7 +101,7 @@ def _parse_size(corridor: Corridor, text: str) -> float:
 def parse_loads(text: str) -> dict[int, float]:
     """Loads such as "2=450,4=550.5". A comma that starts no new bus is a decimal one."""
     loads: dict[int, float] = {}
-    for item in re.split(r"[\s,;]+(?=\d+\s*=)", text.strip(" ,;")):
+    for item in re.split(r"(?<![\s,;])[\s,;]++(?=\d++\s*+=)", text.strip(" ,;")):
         if not (match := re.fullmatch(r"(\d{1,18})\s*=(.+)", item)):
             raise InputError(f"{item[:40]!r} is not a load. Write BUS=MW, such as 2=450,4=550.")
         bus, mw = int(match[1]), parse_number(match[2])

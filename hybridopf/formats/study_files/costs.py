@@ -7,15 +7,9 @@ import numpy as np
 from hybridopf.errors import InputError
 from hybridopf.formats.sheets.checks import LARGEST
 from hybridopf.formats.sheets.columns import printable, shown, suggestion
+from hybridopf.formats.study_files.numbers import Marks, cell_number, marks_of, refuse_split_number
 from hybridopf.formats.study_files.scenario_columns import names_remarks
-from hybridopf.formats.study_files.tables import (
-    Cells,
-    Heading,
-    cell_number,
-    has_decimal_commas,
-    normal,
-    read_cells,
-)
+from hybridopf.formats.study_files.tables import Cells, Heading, normal, read_cells
 from hybridopf.grid.costs import Costs
 from hybridopf.grid.model import Grid
 
@@ -41,6 +35,10 @@ def with_costs(grid: Grid, data: bytes, origin: str) -> Grid:
     units = replace(units, cost=units.cost.append(new)[place])
 
     notes = [printable(f"{origin} {note}") for note in cells.notes]
+    if unread := [shown(title) for title in cells.header if names_remarks(normal(title))]:
+        notes.append(
+            printable(f"{origin} has remarks, which are passed over: {', '.join(unread)}.")
+        )
     is_free = (place < len(place)) & ~units.cost.varies & (units.p_min < units.p_max)
     if len(free := np.flatnonzero(is_free & units.in_service & grid.buses.in_service[units.bus])):
         more = f" and {len(free) - 1:,} more" if len(free) > 1 else ""
@@ -56,23 +54,25 @@ def _listed_costs(grid: Grid, cells: Cells) -> dict[int, list[float]]:
     """The terms in $/h of the MW, by the generator's place."""
     names, finder = _column_names(cells.header), _Finder(grid)
     terms = (c for _, row in cells.rows for k, c in zip(names, row, strict=False) if k in _TERMS)
-    decimal_comma, listed = has_decimal_commas(terms, cells.delimiter), dict[int, list[float]]()
+    marks, listed = marks_of(terms, cells.delimiter), dict[int, list[float]]()
+    fewest = max(k for k, name in enumerate(names, 1) if name in _KNOWN) if cells.delimiter else 0
     for line, row in cells.rows:
         try:
-            is_short = cells.delimiter and any(name in _KNOWN for name in names[len(row) :])
-            if is_short or any(
-                cell and not "".join(names[k : k + 1]) for k, cell in enumerate(row)
-            ):
+            is_stray = any(cell and not "".join(names[k : k + 1]) for k, cell in enumerate(row))
+            if is_stray or len(row) < fewest:
                 raise InputError(
                     f"it has {len(row)} cells for {len(names)} columns. Give one for each, and "
                     "quote a cell that holds the separator."
                 )
+            for k, name in enumerate(names[1 : len(row)], 1):
+                if cells.delimiter == "," and names[k - 1] in _TERMS and names_remarks(name):
+                    refuse_split_number(row[k - 1], row[k])
             given = {name: cell for name, cell in zip(names, row, strict=False) if cell}
             if (unit := finder.place(given)) in listed:
                 raise InputError(
                     f"{grid.describe(grid.generators, unit)} is listed twice. Keep one."
                 )
-            listed[unit] = [cell_number(given.get(term, "0"), decimal_comma) for term in _TERMS]
+            listed[unit] = [cell_number(given.get(term, "0"), marks) for term in _TERMS]
             if not all(abs(term) < LARGEST for term in listed[unit]) or listed[unit][0] < 0:
                 raise InputError("give finite costs, with a quadratic term of at least 0.")
         except InputError as error:
@@ -132,6 +132,6 @@ class _Finder:
 
 
 def _whole(name: str, cell: str) -> int:
-    if not (value := cell_number(cell, decimal_comma=False)).is_integer():
+    if not (value := cell_number(cell, Marks())).is_integer():
         raise InputError(f"the {name} is {shown(cell)}. Give a whole number.")
     return int(value)

@@ -53,7 +53,9 @@ def read_conversions(text: str) -> ConversionList:
             elif name == "version" and value not in (str(PLAIN_VERSION), str(SIZED_VERSION)):
                 raise InputError(f"this list has version {value}. Upgrade hybridopf to read it.")
             elif name != "version":
-                settings[name] = _setting(name, value)
+                setting = _setting(name, value)
+                if settings.setdefault(name, setting) != setting:
+                    raise InputError(f"{name} is given two values. Keep one.")
         except InputError as error:
             raise InputError(printable(f"{text[1:]}, line {number}: {error}")) from None
     return ConversionList(list(dict.fromkeys(corridors)), one_way, settings, sizes_mw)

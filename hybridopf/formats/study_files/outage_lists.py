@@ -8,7 +8,7 @@ from hybridopf.formats.sheets.columns import printable, suggestion
 from hybridopf.grid.outages import GROUPS, KINDS, Selection
 
 VERSION = 1
-_ELEMENT = re.compile(r"([a-z][a-z_ -]*?)[\s,;:]*(\d{1,15})(?:\.0*)?")
+_ELEMENT = re.compile(r"([a-z][a-z_ -]*+)[\s,;:]*+(\d{1,15})(?:\.0*)?")
 _HEADER = re.compile(r"kind[\s,;]+row|sep=.")
 
 
@@ -48,7 +48,7 @@ def _read_file(path: str) -> list[tuple[str, int]]:
 
 def _element(text: str, where: str) -> tuple[str, int]:
     match = _ELEMENT.fullmatch(text)
-    kind = re.sub("[ -]", "_", match[1]) if match else ""
+    kind = re.sub("[ -]", "_", match[1].rstrip()) if match else ""
     if not match or kind not in KINDS:
         raise InputError(
             printable(f"{where}: {text[:40]!r} is not a kind and a row, such as line 7. ")

@@ -1,11 +1,12 @@
 """Scenario tables, as spreadsheets save them."""
 
-import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from hybridopf.errors import InputError
 from hybridopf.formats.sheets.columns import printable, shown
+from hybridopf.formats.study_files.numbers import Marks, cell_number, marks_of, refuse_split_number
 from hybridopf.formats.study_files.scenario_columns import (
     KNOWN,
     LISTING,
@@ -15,12 +16,7 @@ from hybridopf.formats.study_files.scenario_columns import (
     Column,
     read_header,
 )
-from hybridopf.formats.study_files.tables import (
-    Heading,
-    cell_number,
-    has_decimal_commas,
-    read_cells,
-)
+from hybridopf.formats.study_files.tables import Heading, read_cells
 from hybridopf.formats.study_files.workbook import Row, Uncomputed
 from hybridopf.grid.demand import Scenario
 from hybridopf.grid.model import Grid
@@ -35,13 +31,21 @@ class ScenarioTable:
     rows: Iterable[Row]
     delimiter: str  # a workbook has none
     columns: tuple[Column, ...] = ()
-    decimal_comma: bool = False
+    marks: Marks = field(default_factory=Marks)
     notes: tuple[str, ...] = ()
 
     @property
     def loaded_buses(self) -> list[int]:
         """The numbers of the buses that have a column of loads."""
         return [bus for kind, bus in self.columns if kind == "load_mw" and bus is not None]
+
+    @cached_property
+    def _named(self) -> set[int]:
+        return {k for k, column in enumerate(self.columns) if column.kind}
+
+    @cached_property
+    def _fewest_cells(self) -> int:
+        return max(k for k, column in enumerate(self.columns, 1) if column.kind in KNOWN)
 
     def __len__(self) -> int:
         return sum(1 for _ in self.rows)
@@ -71,32 +75,25 @@ class ScenarioTable:
         return Scenario(name, weight, values.get(Column("load_scale"), 1.0), load_mw, pmax_mw)
 
     def _check_fit(self, cells: list[str]) -> None:
-        named = {k for k, column in enumerate(self.columns) if column.kind}
-        is_stray = any(cell for k, cell in enumerate(cells) if k not in named)
+        is_stray = any(cell for k, cell in enumerate(cells) if k not in self._named)
         if not self.delimiter:
             if is_stray:
                 raise InputError("it has a cell under no header. Name that column, or clear it.")
             return
-        if is_stray or any(column.kind in KNOWN for column in self.columns[len(cells) :]):
+        if is_stray or len(cells) < self._fewest_cells:
             raise InputError(
-                f"it has {len(cells)} cells for {len(named)} columns. Give one for each, and "
+                f"it has {len(cells)} cells for {len(self._named)} columns. Give one for each, and "
                 "quote a cell that holds the separator."
             )
-        # An empty remark would swallow the digits after a decimal comma.
         for k, column in enumerate(self.columns[1 : len(cells)], 1):
             follows_number = column.kind == REMARK and self.columns[k - 1].holds_numbers
             if follows_number and self.delimiter == ",":
-                both = f"{cells[k - 1]},{cells[k]}"
-                if re.fullmatch(r"[-+]?\d+,\d+", both):
-                    raise InputError(
-                        f"{both} is one number, or a number and a remark. "
-                        f"Write {both.replace(',', '.')}, or put a word in the remark."
-                    )
+                refuse_split_number(cells[k - 1], cells[k])
 
     def _number(self, column: Column, cell: str) -> float:
         if cell.endswith("%") and column.number is None:
-            return self._number(column, cell[:-1].strip()) / 100
-        return cell_number(cell, self.decimal_comma)
+            return cell_number(cell[:-1].strip(), self.marks) / 100
+        return cell_number(cell, self.marks)
 
 
 def parse_scenarios(data: bytes, origin: str, grid: Grid) -> ScenarioTable:
@@ -123,4 +120,4 @@ def parse_scenarios(data: bytes, origin: str, grid: Grid) -> ScenarioTable:
         for column, cell in zip(table.columns, row, strict=False)
         if column.holds_numbers
     )
-    return replace(table, decimal_comma=has_decimal_commas(numbers, table.delimiter), notes=told)
+    return replace(table, marks=marks_of(numbers, table.delimiter), notes=told)

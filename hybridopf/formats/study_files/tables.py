@@ -9,20 +9,9 @@ from itertools import islice
 
 from hybridopf.errors import InputError
 from hybridopf.formats.files import decode_or_guess
-from hybridopf.formats.option_text import parse_number
 from hybridopf.formats.sheets.columns import shown
-from hybridopf.formats.study_files.workbook import (
-    Number,
-    Row,
-    Uncomputed,
-    is_workbook,
-    visible_sheets,
-)
+from hybridopf.formats.study_files.workbook import Row, is_workbook, visible_sheets
 
-_DECIMAL = re.compile(r"[-+]?[\d.\s]*([.,])\d+(?:[eE][-+]?\d+)?\s*%?")
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[.,]\d{3}|(?:\.\d{3})+)")
-_SPACED_THOUSANDS = re.compile(r"[-+]?\d{1,3}(?:\s\d{3})+(?:[.,]\d+)?")
-_DOTTED_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d+)?")
 _TITLE_ROWS = 50  # the header stands within these
 
 
@@ -81,39 +70,7 @@ def read_cells(data: bytes, heading: Heading) -> Cells:
 
 
 def normal(cell: str) -> str:
-    return re.sub(r"[\s_]+", "_", re.sub(r"\s*:\s*", ":", cell.strip().lower()))
-
-
-def cell_number(cell: str, decimal_comma: bool) -> float:
-    if isinstance(cell, Uncomputed):
-        raise InputError(
-            f"the formula in {cell[1:]} has no saved value. Open the workbook in a spreadsheet "
-            "program and save it."
-        )
-    if isinstance(cell, Number):
-        return float(cell)
-    if decimal_comma and _DOTTED_THOUSANDS.fullmatch(cell):
-        if "," not in cell:
-            raise InputError(
-                f"{cell} is ambiguous in a table with decimal commas. "
-                f"Write {cell.replace('.', '')} or {cell.replace('.', ',')}."
-            )
-        cell = cell.replace(".", "")
-    if _SPACED_THOUSANDS.fullmatch(cell):
-        cell = "".join(cell.split())
-    return parse_number(cell, decimal_comma)
-
-
-def has_decimal_commas(numbers: Iterable[str], delimiter: str) -> bool:
-    """1,234 and 1.234 settle nothing. Where no other number does, semicolons go with commas."""
-    marks = {
-        match[1]
-        for cell in numbers
-        if not isinstance(cell, Number)
-        and (match := _DECIMAL.fullmatch(cell))
-        and not _GROUPED.fullmatch(cell)
-    }
-    return "," in marks or (not marks and delimiter == ";")
+    return re.sub(r"[\s_]+", "_", ":".join(part.strip() for part in cell.lower().split(":")))
 
 
 def _from_csv(data: bytes, heading: Heading) -> Cells:

@@ -88,9 +88,10 @@ class _Reader:
 
         # openpyxl gives either the values or the formulas.
         values, formulas = opened(True), opened(False) if self.has_formulas else None
+        twins = formulas.worksheets if formulas else [None] * len(values.worksheets)
         return {
-            sheet.title: list(self.rows(sheet, formulas and formulas[sheet.title]))
-            for sheet in values.worksheets
+            sheet.title: list(self.rows(sheet, twin))
+            for sheet, twin in zip(values.worksheets, twins, strict=True)
             if sheet.sheet_state == "visible"
         }
 
