@@ -1,6 +1,8 @@
-"""JSON text to Python values, with errors that a person can act on."""
+"""JSON as plain Python values, from text or a dictionary, with errors to act on."""
 
 import json
+from collections.abc import Mapping
+from decimal import Decimal
 from typing import Any
 
 from hybridopf.errors import InputError
@@ -19,14 +21,41 @@ def parse_json(text: str) -> Any:
         raise InputError("the JSON is nested deeper than any case. Check the file.") from None
 
 
+def as_json(value: Any) -> Any:
+    """A copy as `parse_json` would give it, also of NumPy's values, tuples and numbered keys."""
+    try:
+        return _plain(value)
+    except RecursionError:
+        raise InputError("it is nested deeper than any case, or holds itself. Check it.") from None
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return _object([(str(key), _plain(member)) for key, member in value.items()])
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(member) for member in value]
+    if value is None or isinstance(value, str | bool | float):
+        return value
+    if isinstance(value, int):
+        return _integer(str(Decimal(value)))  # str alone refuses thousands of digits
+    raise InputError(
+        f"it holds a {type(value).__name__}, which JSON has no form for. Give numbers, text, lists "
+        "and dictionaries."
+    )
+
+
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     members = dict(pairs)
     if len(members) < len(pairs):
-        seen: set[str] = set()
-        for key, _ in pairs:
-            if key in seen:
-                raise InputError(f"the key {shown(key)} stands twice in one object. Keep one.")
-            seen.add(key)
+        first: dict[str, Any] = {}
+        for key, value in pairs:
+            if first.setdefault(key, value) is not value and first[key] != value:
+                raise InputError(
+                    f"the key {shown(key)} stands twice in one object, with different values. "
+                    "Keep one."
+                )
     return members
 
 

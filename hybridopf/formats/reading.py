@@ -2,9 +2,10 @@
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 
 from hybridopf.errors import InputError
 from hybridopf.formats.files import check_size, decode_or_guess, read_bytes
+from hybridopf.formats.json_text import as_json, parse_json
 from hybridopf.formats.matpower.containers import (
     struct_from_mapping,
     struct_from_script,
@@ -76,17 +78,20 @@ def parse_case(data: bytes, origin: str) -> Grid:
 
 
 def grid_from_object(obj: Any) -> Grid:
-    """Read a pandapower network or a PYPOWER/MATPOWER dictionary, and leave it as it is."""
+    """Read a pandapower network, or a case as a dictionary, and leave it as it is."""
     if not isinstance(obj, Mapping):
         raise InputError(
-            f"a {type(obj).__name__} is no case. Give a path, a pandapower network or a PYPOWER "
-            "dictionary."
+            f"a {type(obj).__name__} is no case. Give a path, a pandapower network, or a "
+            "dictionary of PYPOWER or of a JSON case."
         )
-    if "sn_mva" in obj and "baseMVA" not in obj:
+    read_document = _document_reader(obj)
+    if read_document is None and "sn_mva" in obj and "baseMVA" not in obj:
         with _reading("the pandapower network"):
             return grid_from_sheets(_sheets_from_network(obj, "network", is_document=False))
     with _reading("the case dictionary"):
-        return grid_from_sheets(sheets_from_struct(struct_from_mapping(obj), "case"))
+        if read_document is None:
+            return grid_from_sheets(_sheets_from_mapping(obj, "case"))
+        return grid_from_sheets(read_document(as_json(obj), "case"))
 
 
 @contextmanager
@@ -146,7 +151,7 @@ def _saved_variables(data: bytes) -> dict[str, Any] | None:
 
 
 def _sheets_from_text(text: str, name: str) -> Sheets:
-    start = text[:4096].lstrip()
+    start = text.lstrip()[:4096]
     if not text or text.isspace():
         raise InputError(f"it is empty. {_FORMATS}")
     if "\0" in start:
@@ -154,9 +159,8 @@ def _sheets_from_text(text: str, name: str) -> Sheets:
     if start.startswith("<"):
         raise InputError("this is a web page or XML. Download the raw case file instead.")
     if start.startswith("{"):
-        from hybridopf.formats.json_text import parse_json
-
-        return _sheets_from_json(parse_json(text), name)
+        document = parse_json(text)
+        return (_document_reader(document) or _sheets_from_mapping)(document, name)
     if _PSSE_RAW.match(start):
         from hybridopf.formats.psse.raw_text import parse_raw
         from hybridopf.formats.psse.reader import sheets_from_psse
@@ -175,22 +179,34 @@ def _sheets_from_network(source: Mapping[str, Any], name: str, is_document: bool
     return replace(sheets_from_network(source, name, is_document), naming=PANDAPOWER)
 
 
-def _sheets_from_json(document: dict[str, Any], name: str) -> Sheets:
+def _sheets_from_rawx(document: dict[str, Any], name: str) -> Sheets:
+    from hybridopf.formats.psse.rawx import parse_rawx
+    from hybridopf.formats.psse.reader import sheets_from_psse
+
+    return sheets_from_psse(parse_rawx(document["network"]), name)
+
+
+def _sheets_from_mapping(struct: Mapping[str, Any], name: str) -> Sheets:
+    return sheets_from_struct(struct_from_mapping(struct), name)
+
+
+def _document_reader(document: Mapping[str, Any]) -> Callable[[dict[str, Any], str], Sheets] | None:
+    """The reader of a JSON format. A MATPOWER struct has none, since it may hold arrays too."""
     from hybridopf.formats.pandapower.safe_loading import is_network
 
     if is_network(document):
-        return _sheets_from_network(document, name, is_document=True)
-    if isinstance(network := document.get("network"), dict) and "caseid" in network:
-        from hybridopf.formats.psse.rawx import parse_rawx
-        from hybridopf.formats.psse.reader import sheets_from_psse
-
-        return sheets_from_psse(parse_rawx(network), name)
-    if isinstance(document.get("bus"), dict) or "nw" in document:
+        return partial(_sheets_from_network, is_document=True)
+    if isinstance(network := document.get("network"), Mapping) and "caseid" in network:
+        return _sheets_from_rawx
+    if isinstance(document.get("bus"), Mapping) or "nw" in document:
         from hybridopf.formats.powermodels.reader import sheets_from_powermodels
 
-        return sheets_from_powermodels(document, name)
-    if document.keys() & {"schema", "buses", "base_mva"}:
+        return sheets_from_powermodels
+    if document.keys() & {"schema", "buses", "base_mva"} and not document.keys() >= {
+        "bus",
+        "baseMVA",
+    }:
         from hybridopf.formats.json_case import sheets_from_document
 
-        return sheets_from_document(document, name)
-    return sheets_from_struct(struct_from_mapping(document), name)
+        return sheets_from_document
+    return None

@@ -8,6 +8,7 @@ import numpy as np
 
 from hybridopf.errors import InputError
 from hybridopf.formats.matpower import layout as mp
+from hybridopf.formats.matpower.unmodelled import listed
 from hybridopf.formats.sheets.columns import Sheet, Sheets, differs, printable, shown
 from hybridopf.formats.sheets.dc_checks import dc_grid_from_sheets
 from hybridopf.formats.sheets.dc_columns import DC_BUS_KEYS, dc_sheets
@@ -161,9 +162,12 @@ def set_dc_grid(
         if name not in _LAYOUT[table]
     ]
     if unusual:
-        listed = ", ".join(unusual[:12]) + (", ..." if len(unusual) > 12 else "")
-        case.notes.append(f"These columns of the DC grid play no part: {listed}.")
+        case.notes.append(f"These columns of the DC grid play no part: {listed(unusual)}.")
     case.dc_grid = dc_grid_from_sheets(sheets, poles, case.dc_names)
+
+
+def usual_columns(table: str) -> set[str]:
+    return {*_LAYOUT[table], *_keys(table)}
 
 
 def column_of(entries: list[Any]) -> Any:
@@ -222,12 +226,21 @@ def _named_columns(table: str, field: str, values: Any, names: list[str] | None)
             f"mpc.{field} has {width} columns, but its %column_names% line has {len(names)} "
             "names. Give one name for each column."
         )
-    columns = {}
-    for name, column in zip(names, values.T, strict=True):
-        if name in columns:
-            raise InputError(f"mpc.{field} has two columns named {shown(name)}. Rename one.")
-        is_cell = column.dtype == object
-        columns[name] = column_of(list(map(_entry, column))) if is_cell else column.astype(float)
+    columns: Sheet = {}
+    for place, (name, cells) in enumerate(zip(names, values.T, strict=True), 1):
+        is_cell = cells.dtype == object
+        column = column_of(list(map(_entry, cells))) if is_cell else cells.astype(float)
+        if name not in columns:
+            columns[name] = column
+            continue
+        if list(map(str, columns[name])) == list(map(str, column)):  # NaN equals itself here
+            continue
+        if name in _keys(table) or name == "islcc":
+            raise InputError(
+                f"mpc.{field} has two columns named {shown(name)}, with different values. "
+                "Rename the one that is not meant."
+            )
+        columns[f"{name}_{place}"] = column
     return columns
 
 

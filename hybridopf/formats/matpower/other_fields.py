@@ -8,34 +8,25 @@ import numpy as np
 
 from hybridopf.errors import InputError
 from hybridopf.formats.matpower import layout as mp
-from hybridopf.formats.matpower.dc_tables import dc_fields_in
+from hybridopf.formats.matpower.dc_tables import Headings, dc_fields_in
 from hybridopf.formats.matpower.extension import PREFIX
 from hybridopf.formats.matpower.matlab.literals import literal
 from hybridopf.formats.matpower.matlab.values import is_cell
+from hybridopf.formats.matpower.unmodelled import (
+    Unread,
+    notes_on,
+    refuse_unmodelled,
+    status_column,
+)
 
-_REMOVE = "Remove them to solve the grid without."
-_UNMODELLED = {
-    "A l u": ("user constraints", _REMOVE),
-    "N Cw H fparm z0 zl zu user_constraints userfcn": ("user costs or extensions", _REMOVE),
-    "bus_dc branch_dc vsc": (
-        "a DC grid in pandapower's internal tables",
-        "Give the pandapower network itself.",
-    ),
-    "storage": ("storage units", "Describe them as generators."),
-    "switch": ("switches", "Merge the buses that they join."),
-    "svc tcsc ssc": ("FACTS devices", _REMOVE),
-    "bus3p line3p xfmr3p load3p gen3p buslink": ("a three-phase network", _REMOVE),
-    "branch_g branch_g_asym branch_b_asym branch_r_asym branch_x_asym": (
-        "pandapower's additions to the branches",
-        "Give the pandapower network itself.",
-    ),
-}
+# Where no line names the columns: a table's usual width, and the place of its status.
+_USUAL_STATUS = {"pst": (12, 9), "sssc": (11, 8), "storage": (17, 16), "switch": (7, 6)}
 _READ = {"version", "baseMVA", *mp.TEXT_FIELDS, *mp.COST_FIELDS.values()}
 _READ |= {field for field, _, _ in mp.LAYOUT.values()}
 # What a solver adds to a case. It would be wrong for any other solution.
 RESULTS = {"order", "om", "x", "mu", "f", "var", "nle", "nli", "nln", "lin", "qdc", "cost", "raw"}
 RESULTS |= {"et", "success", "iterations", "internal"}
-_PATH = re.compile(r"[A-Za-z]\w{0,62}(\.[A-Za-z]\w{0,62})*", re.ASCII)
+_NAME = re.compile(r"[A-Za-z]\w{0,62}", re.ASCII)
 
 
 def without_dcline_callbacks(mpc: mp.Struct) -> mp.Struct:
@@ -50,25 +41,21 @@ def without_dcline_callbacks(mpc: mp.Struct) -> mp.Struct:
     return {name: value for name, value in mpc.items() if name != "userfcn"}
 
 
-def refuse_unmodelled(mpc: mp.Struct, prefix: str = "mpc.") -> None:
-    for fields, (what, remedy) in _UNMODELLED.items():
-        used = [prefix + field for field in fields.split() if _is_used(mpc.get(field, ""))]
-        if used:
-            raise InputError(
-                f"the case has {what} ({', '.join(used)}), which hybridopf does not model. {remedy}"
-            )
-
-
-def other_fields(mpc: mp.Struct, notes: list[str]) -> dict[str, str]:
-    """The fields that play no part, as literals by their dotted path."""
+def other_fields(mpc: mp.Struct, headings: Headings) -> tuple[dict[str, str], list[str]]:
+    """The fields that may play no part, as literals by their dotted path, and notes on them."""
     others = {k: v for k, v in mpc.items() if k not in _READ and not k.startswith(PREFIX)}
-    # MATPOWER has no use for the areas either.
-    named = [name[:63] for name, value in others.items() if name != "areas" and _is_used(value)]
-    if named:
-        listed = ", ".join(named[:12]) + (", ..." if len(named) > 12 else "")
-        notes.append(f"These fields of the case play no part: {listed}.")
-    kept = {name: value for name, value in others.items() if name not in RESULTS}
-    return {path: literal(value) for path, value in _leaves(kept, "") if _PATH.fullmatch(path)}
+    tables = {
+        name: Unread(headings.get(name, ()), _is_off(name, value, headings.get(name)))
+        for name, value in others.items()
+        if name != "areas" and _is_used(value)  # MATPOWER has no use for the areas either
+    }
+    refuse_unmodelled(tables, "mpc.")
+    # A literal has no names of columns, without which a status could not be found again.
+    off = {name for name, table in tables.items() if table.is_off and table.columns}
+    kept = {
+        name: value for name, value in others.items() if name not in RESULTS and name not in off
+    }
+    return {path: literal(value) for path, value in _leaves(kept, "")}, notes_on(tables, "mpc.")
 
 
 def checked_literals(fields: dict[str, Any]) -> dict[str, str]:
@@ -80,10 +67,9 @@ def checked_literals(fields: dict[str, Any]) -> dict[str, str]:
         mpc = run(script)[1].get("mpc")
     except InputError as error:
         raise InputError(f"in matpower_fields, {error}") from None
-    kept = other_fields(mpc, []) if isinstance(mpc, dict) else {}
+    kept = other_fields(mpc, {})[0] if isinstance(mpc, dict) else {}
     if kept.keys() != fields.keys() or dc_fields_in(mpc or {}):
         raise InputError("matpower_fields may hold only unused fields, each as one literal.")
-    refuse_unmodelled(mpc or {})
     return kept
 
 
@@ -93,8 +79,21 @@ def _is_used(value: Any) -> bool:
     return bool(value) if isinstance(value, str | dict) else True
 
 
+def _is_off(field: str, table: Any, names: list[str] | None) -> bool:
+    """Whether the table has a status, and that is 0 in every row."""
+    width, place = _USUAL_STATUS.get(field, (0, 0))
+    if names is not None:
+        status = status_column(names)
+        width, place = (len(names), names.index(status)) if status else (0, 0)
+    if not isinstance(table, np.ndarray) or table.shape[1] != width:
+        return False
+    return all(np.array_equal(np.ravel(entry), [0]) for entry in table[:, place])
+
+
 def _leaves(struct: mp.Struct, prefix: str) -> Iterator[tuple[str, Any]]:
     for name, value in struct.items():
+        if not _NAME.fullmatch(name):
+            continue
         if isinstance(value, dict):
             yield from _leaves(value, f"{prefix}{name}.")
         elif _is_plain(value) or (is_cell(value) and all(map(_is_plain, value.flat))):

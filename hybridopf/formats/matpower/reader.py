@@ -14,11 +14,8 @@ from hybridopf.formats.matpower.dc_tables import (
     read_dc_tables,
 )
 from hybridopf.formats.matpower.extension import unfold
-from hybridopf.formats.matpower.other_fields import (
-    other_fields,
-    refuse_unmodelled,
-    without_dcline_callbacks,
-)
+from hybridopf.formats.matpower.other_fields import other_fields, without_dcline_callbacks
+from hybridopf.formats.matpower.versions import settle_columns
 from hybridopf.formats.sheets.column_names import MATPOWER, matpower_term
 from hybridopf.formats.sheets.columns import (
     INF,
@@ -27,7 +24,6 @@ from hybridopf.formats.sheets.columns import (
     Sheets,
     completed,
     places,
-    shown,
     size_of,
 )
 from hybridopf.grid.costs import Costs
@@ -37,19 +33,20 @@ def sheets_from_struct(mpc: mp.Struct, name: str, headings: Headings | None = No
     mpc = without_dcline_callbacks(mpc)
     dc_fields = ALL_DC_FIELDS if dc_fields_in(mpc) else ()
     rest = {field: value for field, value in mpc.items() if field not in dc_fields}
-    refuse_unmodelled(rest)
-    case = _standard_sheets(mpc, name)
+    kept, notes = other_fields(rest, headings or {})
+    case = _standard_sheets(mpc, name, headings or {})
     read_dc_tables(case, mpc, headings or {})
     for field, (table, key) in mp.TEXT_FIELDS.items():
         if field in mpc:
             _read_texts(mpc[field], field, case.tables[table], key, case.notes)
     unfold(case, mpc)
     _note_free_loads(case.tables["generators"], case.notes)
-    case.other_fields = other_fields(rest, case.notes)
+    case.other_fields = kept
+    case.notes += notes
     return case
 
 
-def _standard_sheets(mpc: mp.Struct, name: str) -> Sheets:
+def _standard_sheets(mpc: mp.Struct, name: str, headings: Headings) -> Sheets:
     """What MATPOWER itself would see in the struct."""
     for field in ("bus", "baseMVA", "gen", "branch"):
         if field not in mpc:
@@ -62,8 +59,7 @@ def _standard_sheets(mpc: mp.Struct, name: str) -> Sheets:
         raise InputError("mpc.baseMVA must be one number, such as 100.")
     raw = {table: _columns(mpc, table) for table in mp.LAYOUT}
     case = Sheets(name, base.item(), {}, naming=MATPOWER)
-    if _is_version_1(mpc):
-        _drop_version_2_columns(raw, mp.numbers(mpc, "branch").shape[1], case.notes)
+    case.notes += settle_columns(raw, mpc, headings)
     read_buses(raw["buses"])
     units = raw["generators"]
     units |= {"in_service": units["STATUS"] > 0, "q_over_p": mp.load_ratio(units)}
@@ -108,31 +104,6 @@ def read_buses(buses: Sheet, type_column: str = "BUS_TYPE") -> None:
     buses["in_service"] = kind != mp.ISOLATED
     buses["reference"] = kind == mp.REFERENCE
     buses["holds_voltage"] = (kind == mp.PV) | (kind == mp.REFERENCE)
-
-
-def _is_version_1(mpc: mp.Struct) -> bool:
-    if "version" not in mpc:
-        return mp.numbers(mpc, "gen").shape[1] < 21  # MATPOWER's own guess
-    version = mpc["version"]
-    if isinstance(version, np.ndarray) and version.size == 1 and version.dtype == float:
-        version = f"{version.item():g}"
-    if not isinstance(version, str) or version not in ("1", "2"):
-        raise InputError(f"mpc.version is {shown(version)}. Only versions '1' and '2' are read.")
-    return version == "1"
-
-
-def _drop_version_2_columns(raw: dict[str, Sheet], branch_width: int, notes: list[str]) -> None:
-    """In version 1, results stand where the capability lines and angle limits came later."""
-    _, width, layout = mp.LAYOUT["generators"]
-    for key in layout.split()[width:]:
-        raw["generators"][key][:] = 0
-    ac = raw["ac_branches"]
-    if branch_width == 13 and (abs(np.r_[ac["ANGMIN"], ac["ANGMAX"]]) % mp.FREE_ANGLE).any():
-        notes.append(
-            "As in MATPOWER, the angle limits play no part in a version 1 case. "
-            "To apply them, add mpc.version = '2'."
-        )
-    ac["ANGMIN"][:], ac["ANGMAX"][:] = -mp.FREE_ANGLE, mp.FREE_ANGLE
 
 
 def _read_texts(cells: Any, field: str, sheet: Sheet, key: str, notes: list[str]) -> None:

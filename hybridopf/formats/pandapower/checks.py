@@ -1,11 +1,12 @@
 """What a pandapower network must not hold, each refused by the element's name."""
 
+import re
 from typing import Any
 
 import numpy as np
 
 from hybridopf.errors import InputError
-from hybridopf.formats.pandapower.elements import elements, flags, numbers
+from hybridopf.formats.pandapower.elements import elements, first_few, flags, numbers
 from hybridopf.formats.sheets.columns import NAN, shown
 
 MAX_BUS_INDEX = 10_000_000  # pandapower makes arrays this long
@@ -28,6 +29,9 @@ _CURVES = (
 )
 _AT_BUSES = ("load", "sgen", "gen", "ext_grid", "storage", "motor", "shunt", "ward", "xward")
 _BRANCHES = ("line", "trafo", "trafo3w", "impedance", "dcline")
+_READ = {"bus", "switch", "poly_cost", "pwl_cost", *_AT_BUSES, *_BRANCHES, *DC_TABLES}
+_READ |= {"trafo_characteristic_table", "shunt_characteristic_table"}  # by pandapower's model
+_BUS_COLUMN = re.compile(r"(?:\w+_)?bus(?:_dc\w*)?")
 
 
 def refuse_unmodelled(net: Any) -> None:
@@ -52,6 +56,26 @@ def refuse_unmodelled(net: Any) -> None:
                     f"{table} {net[table].index[used][0]} uses {column}, which hybridopf does not "
                     "model. Set it to 0 to solve without it."
                 )
+
+
+def check_other_tables(net: Any, notes: list[str]) -> None:
+    """Refuse elements of a kind that pandapower lacks, and name the other tables with rows."""
+    import pandas as pd
+
+    unread = []
+    for key, frame in net.items():
+        is_table = isinstance(frame, pd.DataFrame) and len(frame) > 0
+        if not is_table or key in _READ or key.startswith(("_", "res_")) or key.endswith("geodata"):
+            continue
+        is_at_bus = any(_BUS_COLUMN.fullmatch(str(column)) for column in frame.columns)
+        if is_at_bus and flags(frame, "in_service", False).any():
+            raise InputError(
+                f"the network has {shown(key)} elements in service, a kind that hybridopf does not "
+                "know. Take them out of service, or describe them as pandapower's own elements."
+            )
+        unread.append(shown(key))
+    if unread:
+        notes.append(f"These tables of the network play no part: {first_few(unread)}.")
 
 
 def check_capability_curves(net: Any, notes: list[str]) -> None:

@@ -14,6 +14,7 @@ from hybridopf.formats.pandapower.buses import (
 )
 from hybridopf.formats.pandapower.checks import (
     check_capability_curves,
+    check_other_tables,
     check_references,
     refuse_unmodelled,
 )
@@ -87,6 +88,7 @@ def _sheets(members: Mapping[str, Any], name: str) -> Sheets:
         check_version(stored.get("version"))
         case.stated = dict(stored.get("settings", {}))
     refuse_unmodelled(net)
+    check_other_tables(net, notes)
     check_capability_curves(net, notes)
     check_references(net)
     ppc, lookups = passive_model(net)

@@ -20,6 +20,7 @@ from hybridopf.formats.sheets.columns import INF, shown
 _BASES = ("f_hz", "sn_mva", "sn_kva")
 _SCALARS = ("name", "version", "format_version", *_BASES)
 _OBJECT_TABLES = ("controller", "characteristic", "group", "protection", "output_writer")
+MAX_COLUMNS = 1000  # pandas goes through them all to change one
 
 
 @contextmanager
@@ -78,6 +79,8 @@ def private_network(members: Mapping[str, Any], notes: list[str]) -> Any:
         if key in _OBJECT_TABLES:
             if key == "controller" and len(value):
                 notes.append("pandapower's controllers play no part: taps stay where they are.")
+            elif isinstance(value, pd.DataFrame) and len(value):
+                notes.append(f"The network's table {shown(key)} plays no part.")
         elif isinstance(value, pd.DataFrame) and not key.startswith("_"):
             net[key] = _typed_like(net.get(key), key, value)
         elif key in (*_SCALARS, "hybridopf"):
@@ -164,13 +167,13 @@ def _plain_table(key: str, columns: dict[str, Any]) -> Any:
     import pandas as pd
 
     try:
-        rows = [set(column.keys()) for column in columns.values()]
-        if any(each != rows[0] for each in rows):  # pandas would pad a short column
-            raise ValueError
+        _check_columns(columns)
         frame = pd.DataFrame(columns)
-        return frame.set_axis(frame.index.astype(int)).sort_index()
+        frame = frame.set_axis(frame.index.astype(int)).sort_index()
     except (ValueError, TypeError, AttributeError, OverflowError):
         return _damaged(key)
+    _check_width(key, frame)
+    return frame
 
 
 def _damaged(key: str) -> tuple[()]:
@@ -190,13 +193,15 @@ def _member(key: str, value: Any) -> Any:
     try:
         table = parse_json(value["_object"])
         if value.get("orient") == "columns":
+            _check_columns(table)
             frame = pd.DataFrame(table).rename(index=int)
         else:
             _check_rows(table)
             index = table["index"] or pd.Index([], dtype=int)
             frame = pd.DataFrame(table["data"], index, table["columns"])
-    except (ValueError, TypeError, KeyError):
+    except (ValueError, TypeError, KeyError, AttributeError):
         return _damaged(key)
+    _check_width(key, frame)
     kinds = value.get("dtype")
     for column, kind in kinds.items() if isinstance(kinds, dict) else ():
         if column not in frame:
@@ -209,6 +214,21 @@ def _member(key: str, value: Any) -> Any:
 
 
 def _check_rows(table: dict[str, Any]) -> None:
-    """pandas would pad a short row."""
-    if any(len(row) != len(table["columns"]) for row in table["data"]):
+    """pandas would pad a short row, and fill in rows that only the index has."""
+    rows, width = table["data"], len(table["columns"])
+    if len(rows) != len(table["index"]) or any(len(row) != width for row in rows):
         raise ValueError
+
+
+def _check_columns(columns: dict[str, Any]) -> None:
+    """pandas would pad a short column."""
+    rows = [column.keys() for column in columns.values()]
+    if any(each != rows[0] for each in rows):
+        raise ValueError
+
+
+def _check_width(key: str, frame: Any) -> None:
+    if (width := len(frame.columns)) > MAX_COLUMNS:
+        raise InputError(
+            f"the table {shown(key)} has {width:,} columns. Keep at most {MAX_COLUMNS:,}."
+        )

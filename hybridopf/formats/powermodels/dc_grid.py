@@ -1,15 +1,18 @@
 """The DC tables in PowerModels' JSON, whose units `per_unit` does not tell.
 
 PowerModels leaves them as the `.m` file had them. PowerModelsACDC's `process_additional_data!`
-then makes them per unit, and its only traces are `Pacrated` and `Qacrated` in each station.
+then makes them per unit. Its only traces are `Pacrated` and `Qacrated` in each station, and `cost`
+in each generator.
 """
 
+from collections import Counter
 from typing import Any
 
 import numpy as np
 
 from hybridopf.errors import InputError
-from hybridopf.formats.matpower.dc_tables import column_of, dc_fields_in, set_dc_grid
+from hybridopf.formats.matpower.dc_tables import column_of, dc_fields_in, set_dc_grid, usual_columns
+from hybridopf.formats.matpower.unmodelled import listed
 from hybridopf.formats.sheets.columns import Sheet, Sheets, shown
 
 _BOOKKEEPING = ("index", "source_id")
@@ -17,7 +20,10 @@ _POWERS = {
     "dc_buses": ("Pdc",),
     "dc_lines": ("rateA", "rateB", "rateC"),
     "stations": ("P_g", "Q_g", "Pdcset", "LossA", "Pacmax", "Pacmin", "Qacmax", "Qacmin"),
+    "dc_generators": ("pgdcset", "pmax", "pmin"),
 }
+_COST_TERMS = ("quadratic_cost", "linear_cost", "idle_cost")
+_RARE = 0.1  # an unknown key in a smaller share of the rows gets no column, which would be all gaps
 _REMEDY = "Give the .m file, or JSON that was saved before process_additional_data!."
 
 
@@ -28,10 +34,15 @@ def read_dc_grid(case: Sheets, document: dict[str, Any]) -> None:
     poles = document.get("dcpol", 2)
     if type(poles) not in (int, float):
         raise InputError(f"dcpol is {shown(poles)}. Give 1 or 2 poles.")
-    columns = {table: _columns(field, document[field]) for table, field in fields.items()}
+    rows = {table: _rows(field, document[field]) for table, field in fields.items()}
+    columns = {table: _columns(table, fields[table], rows[table], case.notes) for table in rows}
     if "stations" not in columns:
         raise InputError("without convdc, the units of the DC grid are unknown. Give the .m file.")
-    if columns["stations"].keys() & {"Pacrated", "Qacrated"}:
+    is_processed = bool(columns["stations"].keys() & {"Pacrated", "Qacrated"})
+    if "dc_generators" in columns:
+        _check_generators(rows["dc_generators"], is_processed, case.base_mva)
+        columns["dc_generators"].pop("cost", None)
+    if is_processed:
         _check_processed(columns, fields, document["per_unit"])
         _undo_per_unit(columns, case.base_mva)
     elif document["per_unit"]:
@@ -42,14 +53,22 @@ def read_dc_grid(case: Sheets, document: dict[str, Any]) -> None:
     set_dc_grid(case, fields, columns, poles)
 
 
-def _columns(field: str, members: Any) -> Sheet:
+def _rows(field: str, members: Any) -> list[dict[str, Any]]:
     if not isinstance(members, dict) or any(type(m) is not dict for m in members.values()):
         raise InputError(f"{field} must be an object of components by id. Correct it.")
-    rows = [members[key] for key in sorted(members, key=lambda key: (len(key), key))]
-    names = dict.fromkeys(name for row in rows for name in row if name not in _BOOKKEEPING)
+    return [members[key] for key in sorted(members, key=lambda key: (len(key), key))]
+
+
+def _columns(table: str, field: str, rows: list[dict[str, Any]], notes: list[str]) -> Sheet:
+    counts = Counter(name for row in rows for name in row if name not in _BOOKKEEPING)
+    usual = usual_columns(table) | {"Pacrated", "Qacrated"}
+    rare = {name for name in counts.keys() - usual if counts[name] < _RARE * len(rows)}
+    if rare:
+        notes.append(f"These keys of {field} play no part: {listed(sorted(rare))}.")
     return {
         name: column_of(["" if row.get(name) is None else row[name] for row in rows])
-        for name in names
+        for name in counts
+        if name not in rare
     }
 
 
@@ -66,8 +85,30 @@ def _check_processed(columns: dict[str, Sheet], fields: dict[str, str], is_per_u
             f"the units of {fields['stations']} are unknown: Pacrated or Qacrated marks it as per "
             f"unit, but they do not fit Imax and per_unit. {_REMEDY}"
         )
-    if "dc_generators" in columns:
-        raise InputError(f"the units of gendc are unknown beside per-unit stations. {_REMEDY}")
+
+
+def _check_generators(rows: list[dict[str, Any]], is_processed: bool, base_mva: float) -> None:
+    """Processing leaves the three terms, and adds `cost`, which has them for a power per unit."""
+    for number, row in enumerate(rows, 1):
+        if ("cost" in row) != is_processed:
+            raise InputError(
+                "the units of gendc are unknown: cost marks a generator as per unit, and Pacrated "
+                f"a station, but only one of them is there. {_REMEDY}"
+            )
+        if is_processed and not _is_cost_of_terms(row, base_mva):
+            raise InputError(
+                f"gendc row {number}: cost is {shown(row['cost'])}, which is not "
+                f"{', '.join(_COST_TERMS)} for a power per unit. Make them agree."
+            )
+
+
+def _is_cost_of_terms(row: dict[str, Any], base_mva: float) -> bool:
+    try:
+        terms = np.array([row.get(name) for name in _COST_TERMS], float)
+        cost = np.array(row["cost"], float).reshape(3)  # Julia writes a matrix by columns
+    except (TypeError, ValueError):
+        return False
+    return bool(np.allclose(cost, terms * [base_mva**2, base_mva, 1]))
 
 
 def _undo_per_unit(columns: dict[str, Sheet], base_mva: float) -> None:

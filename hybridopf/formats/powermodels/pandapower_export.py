@@ -16,6 +16,11 @@ def is_pandapower_export(document: dict[str, Any]) -> bool:
     return document["per_unit"] and document.keys() >= {"sourcetype", "pm_solver"}
 
 
+def is_own_part(key: str, members: Any) -> bool:
+    """The converter's own index of the units, which says nothing of the network."""
+    return key == "user_defined_params" and list(members) == ["gen_and_controllable_sgen"]
+
+
 def restore_base(case: Sheets, document: dict[str, Any]) -> None:
     """Put an export, which was read with its powers in MW, back on its network's base."""
     base = case.base_mva

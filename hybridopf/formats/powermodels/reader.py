@@ -1,5 +1,6 @@
 """The JSON of PowerModels.jl."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,20 @@ from hybridopf.arrays import Bools, Floats, Texts
 from hybridopf.errors import InputError
 from hybridopf.formats.matpower import layout as mp
 from hybridopf.formats.matpower.dc_tables import ALL_DC_FIELDS
-from hybridopf.formats.matpower.other_fields import refuse_unmodelled
 from hybridopf.formats.matpower.reader import costs_from_table, read_branches, read_buses
+from hybridopf.formats.matpower.unmodelled import (
+    Unread,
+    listed,
+    notes_on,
+    refuse_unmodelled,
+    status_column,
+)
 from hybridopf.formats.powermodels.dc_grid import read_dc_grid
-from hybridopf.formats.powermodels.pandapower_export import is_pandapower_export, restore_base
+from hybridopf.formats.powermodels.pandapower_export import (
+    is_own_part,
+    is_pandapower_export,
+    restore_base,
+)
 from hybridopf.formats.sheets.checks import LEAST_BASE_MVA, MOST_BASE_MVA
 from hybridopf.formats.sheets.column_names import powermodels
 from hybridopf.formats.sheets.columns import (
@@ -27,6 +38,10 @@ from hybridopf.formats.sheets.columns import (
 from hybridopf.formats.sheets.per_unit import rescaled
 
 _KINDS = ("bus", "load", "shunt", "gen", "branch", "dcline")
+# Keys that need no note: labels, results, and what no OPF of one hour uses.
+_IDLE_KEYS = re.compile(
+    r"index|source_id|name|ncost|(?:mu|lam|mp|ramp)_\w+|apf|qc[12]m(?:in|ax)|[pq][ft]|c_rating_[bc]"
+)
 
 
 class _Components:
@@ -39,11 +54,13 @@ class _Components:
         self.kind, self.ids = kind, sorted(members, key=lambda name: (len(name), name))
         self.members = [members[name] for name in self.ids]
         self.mw, self.degree = mw, degree  # the file's units of power and angle
+        self.read: set[str] = set()
 
     def fault(self, row: int, cause: str) -> InputError:
         return InputError(f"{self.kind} {shown(self.ids[row])}: {cause}")
 
     def number(self, key: str, default: float | None = None) -> Floats:
+        self.read.add(key)
         values = [default if m.get(key) is None else m[key] for m in self.members]
         for row, value in enumerate(values):
             if type(value) not in (int, float, bool) or value != value:
@@ -57,7 +74,14 @@ class _Components:
     def text(self, key: str) -> Texts:
         return np.array([str(member.get(key) or "") for member in self.members], object)
 
+    def unread(self) -> list[str]:
+        """The keys that hold something and were never asked for."""
+        used = dict.fromkeys(key for member in self.members for key in member if member[key])
+        keys = (key for key in used if key not in self.read and not _IDLE_KEYS.fullmatch(key))
+        return [f"{self.kind}.{key}" for key in keys]
+
     def costs(self, live: Bools, notes: list[str]) -> Sheet:
+        self.read.add("cost")
         curves = [member.get("cost") or [] for member in self.members]
         for row, curve in enumerate(curves):
             if type(curve) is not list or any(type(entry) not in (int, float) for entry in curve):
@@ -104,34 +128,42 @@ def sheets_from_powermodels(document: dict[str, Any], name: str) -> Sheets:
     read_dc_grid(case, document)
     read = _KINDS if case.dc_grid is None else (*_KINDS, *ALL_DC_FIELDS)
     others = {
-        kind: members
+        kind: _unread(members)
         for kind, members in document.items()
-        if kind not in read and isinstance(members, dict) and any(map(_is_on, members.values()))
+        if kind not in (*read, "areas") and isinstance(members, dict | list) and members
     }
     refuse_unmodelled(others, prefix="")
-    if is_export and list(others.get("user_defined_params", ())) == ["gen_and_controllable_sgen"]:
-        del others["user_defined_params"]  # the converter's own index of the units
-    if others:
-        case.notes.append(f"These parts of the case play no part: {shown(list(others))}.")
-    bus, load, shunt, gen, branch, dcline = (
-        _Components(document, kind, mw, degree) for kind in _KINDS
-    )
+    if is_export:
+        others = {kind: others[kind] for kind in others if not is_own_part(kind, document[kind])}
+    case.notes += notes_on(others, prefix="")
+    components = [_Components(document, kind, mw, degree) for kind in _KINDS]
+    bus, load, shunt, gen, branch, dcline = components
+    if (is_flexible := (load.number("flex", 0) != 0) & (load.number("status", 1) != 0)).any():
+        cause = "it is a flexible load, which hybridopf does not model. Set flex to 0 to fix it."
+        raise load.fault(int(np.argmax(is_flexible)), cause)
     case.tables = {
         "buses": _buses(bus, load, shunt),
         "generators": _generators(gen, case.notes),
         "ac_branches": _branches(branch, case.base_mva),
         "dc_branches": _links(dcline, case.notes),
     }
+    if unread := [key for each in components for key in each.unread()]:
+        case.notes.append(f"These keys of the components play no part: {listed(unread)}.")
     if is_export:
         restore_base(case, document)
     return case
 
 
-def _is_on(member: Any) -> bool:
-    return isinstance(member, dict) and member.get("status", 1) != 0
+def _unread(members: dict[str, Any] | list[Any]) -> Unread:
+    rows = list(members.values()) if isinstance(members, dict) else members
+    if not all(isinstance(row, dict) for row in rows):
+        return Unread()
+    is_off = all(row.get(status_column(row), 1) == 0 for row in rows)
+    return Unread({key for row in rows for key in row}, is_off)
 
 
 def _buses(bus: _Components, load: _Components, shunt: _Components) -> Sheet:
+    bus.read.add("bus_i")
     has_numbers = all("bus_i" in member for member in bus.members)
     sheet: Sheet = {
         "bus": bus.number("bus_i" if has_numbers else "index"),
@@ -160,7 +192,7 @@ def _buses(bus: _Components, load: _Components, shunt: _Components) -> Sheet:
 
 def _generators(gen: _Components, notes: list[str]) -> Sheet:
     is_on = gen.number("gen_status", 1) > 0
-    if gen.number("pc1", 0).any() or gen.number("pc2", 0).any():
+    if np.any([gen.number("pc1", 0), gen.number("pc2", 0)]):
         notes.append("Capability lines (pc1, pc2) play no part, as in PowerModels.")
     return {
         "bus": gen.number("gen_bus"),

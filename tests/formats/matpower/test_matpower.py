@@ -155,7 +155,8 @@ def test_an_uneven_row_is_refused_with_its_line():
 @pytest.mark.parametrize("kind", ["json", "matpower"])
 def test_unused_fields_are_mentioned_and_kept(kind):
     grid = triangle("mpc.A = []; mpc.reserves.req = [1; Inf]; mpc.source = {'a', 2};")
-    assert grid.notes == ("These fields of the case play no part: reserves, source.",)
+    assert "mpc.reserves are not held" in grid.notes[0]
+    assert grid.notes[1:] == ("These fields of the case play no part: source.",)
     again = parse_case(case_bytes(grid, kind), "again")
     mpc = struct_from_script(case_bytes(again, "matpower").decode())
     assert mpc["reserves"]["req"].tolist() == [[1], [np.inf]]
