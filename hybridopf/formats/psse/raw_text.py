@@ -75,7 +75,9 @@ def _skip_system_wide(lines: Lines, zero_impedance: float) -> float:
 
 def _announced(end_line: str) -> tuple[str, str]:
     """The title in a comment such as "BEGIN LOAD DATA", and the section that has it, if any."""
-    title = found[1].upper().strip() if (found := _NEXT_SECTION.search(end_line[:500])) else ""
+    if not (found := _NEXT_SECTION.search(end_line[:500])):
+        return "", ""
+    title = " ".join(found[1].upper().split())
     names = (name for name, (_, pattern) in SECTIONS.items() if re.match(pattern, title))
     return title, next(names, "")
 

@@ -155,7 +155,7 @@ def with_section(title, record):
 
 
 def test_a_section_that_the_version_lacks_is_read_or_named():
-    switch = with_section("SYSTEM SWITCHING DEVICE DATA", f"1,2,'1',0.01,{RATINGS}1")
+    switch = with_section("System \xa0switching device data", f"1,2,'1',0.01,{RATINGS}1")
     assert read(switch).ac.in_service.tolist() == [True, True]
     stores = with_section("STORAGE DATA", "2,'1',50").replace("AREA", "TRANSFORMER")
     assert_same_grid(read(stores), raw_grid())
