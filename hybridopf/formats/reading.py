@@ -37,8 +37,8 @@ _FORMATS = (
     "Give a MATPOWER case (.m, .mat), a PSS/E one (.raw, .rawx), or JSON of hybridopf, PowerModels "
     "or pandapower."
 )
-# IC and SBASE, below any lines that name the fields
-_PSSE_RAW = re.compile(r"(?:@![^\n]*\n\s*)*+[01](?:[ \t]*,[ \t]*|[ \t]+)\.?[\d,]")
+# IC, which may be left empty, and SBASE, below any lines that name the fields
+_PSSE_RAW = re.compile(r"(?:@![^\n]*\n\s*)*+(?:[01]?[ \t]*+,[ \t]*+|[01][ \t]++)\.?[\d,]")
 # The line that names Octave is optional, and a script may begin with it too.
 _OCTAVE_TEXT = re.compile(rb"(?:\xef\xbb\xbf)?(?:[#%][^\n]*\n|\s)*?# name: \w+\r?\n# type: ")
 _NO_CASES = {

@@ -123,3 +123,8 @@ def test_a_plain_case_needs_no_heavy_module():
         [sys.executable, "-c", code], input=TRIANGLE.encode(), capture_output=True
     )
     assert done.stdout.strip() == b"set()"
+
+
+def test_a_raw_header_may_leave_ic_empty():
+    text = ", 50.0, 33\ntitle\n\n1,'A',110,3\n0\nQ\n"
+    assert parse_case(text.encode(), "a.raw").base_mva == 50
