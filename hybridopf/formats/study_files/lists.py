@@ -51,7 +51,9 @@ def read_conversions(text: str) -> ConversionList:
             elif name == "one_way":
                 one_way += parse_corridors(value)
             elif name == "version" and value not in (str(PLAIN_VERSION), str(SIZED_VERSION)):
-                raise InputError(f"this list has version {value}. Upgrade hybridopf to read it.")
+                raise InputError(
+                    f"this list has version {value[:40]}. Upgrade hybridopf to read it."
+                )
             elif name != "version":
                 setting = _setting(name, value)
                 if settings.setdefault(name, setting) != setting:

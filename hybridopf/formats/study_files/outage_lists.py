@@ -5,11 +5,13 @@ import re
 from hybridopf.errors import InputError
 from hybridopf.formats.files import decode, read_bytes
 from hybridopf.formats.sheets.columns import printable, suggestion
+from hybridopf.formats.study_files.scenario_columns import names_remarks
 from hybridopf.grid.outages import GROUPS, KINDS, Selection
 
 VERSION = 1
 _ELEMENT = re.compile(r"([a-z][a-z_ -]*+)[\s,;:]*+(\d{1,15})(?:\.0*)?")
-_HEADER = re.compile(r"kind[\s,;]+row|sep=.")
+_HEADER = re.compile(r"kind[\s,;]+row|sep=.?")
+_SEPARATOR = re.compile(r"[,;\t]")
 
 
 def read_selection(items: list[str]) -> Selection:
@@ -35,15 +37,36 @@ def read_selection(items: list[str]) -> Selection:
 
 
 def _read_file(path: str) -> list[tuple[str, int]]:
-    named = []
+    named, places = [], list[int]()
     for number, line in enumerate(decode(read_bytes(path)).splitlines(), 1):
-        text = re.sub("[\"']", "", line.partition("#")[0]).lower().strip().strip(",;").strip()
+        line = line.partition("#")[0].lower()
+        text = re.sub("[\"']", "", line).strip().strip(",;").strip()
         if version := re.fullmatch(r"version\s*=\s*(.*)", text):
             if version[1] != str(VERSION):
                 raise InputError(f"{path} is from a newer hybridopf. Upgrade to read it.")
         elif text and not _HEADER.fullmatch(text):
+            cells = _cells(line)
+            if found := _kind_and_row(cells):
+                places = found
+                continue
+            if places and len(cells) > max(places):
+                text = " ".join(cells[place] for place in places)
             named.append(_element(text, f"{path}, line {number}"))
     return named
+
+
+def _cells(line: str) -> list[str]:
+    """A separator within quotes can only be part of a remark, so it may go."""
+    pieces = line.split('"')
+    pieces[1::2] = [_SEPARATOR.sub(" ", piece) for piece in pieces[1::2]]
+    return [cell.strip(" '") for cell in _SEPARATOR.split("".join(pieces))]
+
+
+def _kind_and_row(cells: list[str]) -> list[int]:
+    """Their places, if this is a header that has nothing else but remarks."""
+    if sorted(cell for cell in cells if cell and not names_remarks(cell)) != ["kind", "row"]:
+        return []
+    return [cells.index("kind"), cells.index("row")]
 
 
 def _element(text: str, where: str) -> tuple[str, int]:
