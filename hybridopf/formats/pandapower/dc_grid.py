@@ -145,7 +145,10 @@ def _stations(net: Any, buses: DcBuses, renumbered: Renumber, notes: list[str]) 
 def _note_stations(index: Any, stations: Stations, notes: list[str]) -> None:
     is_on = stations.in_service
     if is_on.any():
-        notes.append("The control modes of a vsc are ignored: its P and Q are optimised.")
+        notes.append(
+            "The control modes of a vsc are ignored: its P and Q are optimised, and the voltage at "
+            f"its converter is assumed to range from {ASSUMED_V_MIN:g} to {NO_V_MAX:g} p.u."
+        )
     is_unrated = np.all([np.isinf(getattr(stations, key)) for key in _RATINGS], axis=0)
     if (unrated := is_on & is_unrated).any():
         notes.append(
