@@ -5,8 +5,9 @@ from typing import Any, Unpack
 from hybridopf.api.host import workers_for
 from hybridopf.api.inputs import Case, Options, read_request
 from hybridopf.api.result import Result, result_of
-from hybridopf.api.rows import RowStudy, run_identity
+from hybridopf.api.rows import RowStudy, read_once, run_identity
 from hybridopf.api.security import Outages, read_security
+from hybridopf.formats.study_files.journal import Run
 from hybridopf.output.outages import Tally, outages_page, outages_record
 from hybridopf.problem import pose
 from hybridopf.studies.ac_grid import notes_of_both
@@ -49,13 +50,14 @@ def pose_outages(
 ) -> OutageStudy:
     """With each grid's cheapest dispatch, for a caller that takes the rows as they finish."""
     selection, rules = read_security(outages, redispatch_percent, emergency_percent)
+    case = read_once(case)
     request = read_request(case, options)
     grid = pose(request.grid, **request.pose_options).grid
     sides = pose_sides(grid, selection, request.method)
 
-    def identity() -> dict[str, Any]:
+    def identity() -> Run:
         listed = repr([(side.name, [each.element for each in side.outages]) for side in sides])
-        return run_identity(case, request, grid, outages=listed.encode()) | vars(rules)
+        return run_identity(case, request, grid, vars(rules), outages=listed.encode())
 
     rows = RowStudy(
         grid=grid,

@@ -2,14 +2,15 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 from hybridopf.api.inputs import Case, Request, Source
 from hybridopf.formats.files import read_bytes
-from hybridopf.formats.study_files.journal import Journal
-from hybridopf.grid.conversion import converted_corridors
+from hybridopf.formats.study_files.journal import Journal, Run
+from hybridopf.grid.conversion import converted_corridors, one_way_corridors
 from hybridopf.grid.model import Grid
 from hybridopf.output.solution_record import size_fields
 from hybridopf.studies.workers.workers import Workers
@@ -26,7 +27,7 @@ class RowStudy(Generic[Row]):
     total: int
     solve: Callable[[Workers, int], Iterator[Row]]  # the rows in order, after so many
     restore: Callable[[dict[str, Any]], Row]  # from a line of the journal
-    identity: Callable[[], dict[str, Any]]  # see `run_identity`
+    identity: Callable[[], Run]  # see `run_identity`
 
     def rows(self, workers: Workers, journal: Journal | None = None) -> Iterator[Row]:
         """Every row: first those of the journal, then new ones, which are added to it."""
@@ -41,27 +42,42 @@ class RowStudy(Generic[Row]):
             yield row
 
 
-def run_identity(case: Case, request: Request, posed: Grid, **inputs: bytes) -> dict[str, Any]:
-    """What must be the same for rows of two runs to belong together. Stored journals hold it."""
-    contents = {"case": _content(case), **inputs}
+def read_once(case: Case) -> Case:
+    """The case in a form that keeps its bytes for `run_identity`. A pipe gives them only once."""
+    if isinstance(case, str) and os.path.exists(case) and not os.path.isdir(case):
+        return Source(case, partial(read_bytes, case))
+    return case
+
+
+def run_identity(
+    case: Case, request: Request, posed: Grid, rules: Mapping[str, float], **inputs: bytes
+) -> Run:
+    """What must be the same for rows of two runs to belong together. Stored journals hold it.
+
+    `case` is from `read_once`, and a bundled one goes by its name.
+    """
+    assert isinstance(case, str | Source), "only the command line keeps a journal"
+    contents = {"case": case.data if isinstance(case, Source) else case.encode(), **inputs}
     if "cost_table" in posed.extra:
         contents["costs"] = posed.extra["cost_table"]
     chosen = request.pose_options | dict(posed.stated)
     for name in ("relaxation", "solver", "gap", "time_limit"):
         chosen[name] = getattr(request.method, name)
     identity: dict[str, Any] = {
-        **{name: hashlib.sha256(data).hexdigest() for name, data in contents.items()},
+        **{name: _digest(data) for name, data in contents.items()},
         "options": {name: value for name, value in chosen.items() if value is not None},
         "converted": converted_corridors(posed),
+        **rules,
     }
     if sizes_mw := size_fields(posed):
         identity["sizes_mw"] = sizes_mw
-    return identity
+    loosely = dict(identity)
+    if isinstance(case, Source) and os.path.exists(case.name) and not os.path.isfile(case.name):
+        loosely["case"] = _digest(os.fsencode(case.name))
+    if any(str(chosen.get(name)).strip().startswith("@") for name in ("convert", "one_way")):
+        identity["one_way"] = one_way_corridors(posed)
+    return Run(identity, loosely)
 
 
-def _content(case: Case) -> bytes:
-    """A bundled case goes by its name, and so does a pipe that cannot be read again."""
-    if isinstance(case, Source):
-        return case.data
-    assert isinstance(case, str), "only the command line keeps a journal"
-    return read_bytes(case) if os.path.isfile(case) else case.encode()
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()

@@ -6,7 +6,7 @@ from typing import Any, Unpack
 from hybridopf.api.host import workers_for
 from hybridopf.api.inputs import Case, Options, Table, read_request, table_source
 from hybridopf.api.result import Result, result_of
-from hybridopf.api.rows import RowStudy, run_identity
+from hybridopf.api.rows import RowStudy, read_once, run_identity
 from hybridopf.formats.study_files.scenarios import parse_scenarios
 from hybridopf.grid.model import Grid
 from hybridopf.opf.solution import Status
@@ -37,6 +37,7 @@ def sweep(
 
 def pose_sweep(case: Case, scenarios: Table, **options: Unpack[Options]) -> RowStudy[SweepRow]:
     """The sweep before any solve, for a caller that takes the rows as they finish."""
+    case = read_once(case)
     request = read_request(case, options)
     source = table_source(scenarios, "scenarios")
     table = parse_scenarios(source.data, source.name, request.grid)
@@ -45,7 +46,7 @@ def pose_sweep(case: Case, scenarios: Table, **options: Unpack[Options]) -> RowS
     def solve(workers: Workers, done: int) -> Iterator[SweepRow]:
         return solve_scenarios(grid, islice(table, done, None), request.method, workers)
 
-    identity = partial(run_identity, case, request, grid, scenarios=source.data)
+    identity = partial(run_identity, case, request, grid, {}, scenarios=source.data)
     return RowStudy(grid, table.notes, len(table), solve, _restored, identity)
 
 

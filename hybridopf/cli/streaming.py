@@ -63,6 +63,11 @@ def _open_journal(study: RowStudy[Row], path: str | None, restart: bool) -> Jour
         delivery.note("If this run is stopped, the same command resumes it.")
     if journal.finished:
         delivery.note(f"Resuming after {journal.finished:,} of {study.total:,} rows.")
+    if journal.finished and journal.is_loose:
+        delivery.note(
+            f"{journal.path} is from an earlier release, which did not record all that came from a "
+            "pipe or a list. If those inputs have changed, run again with --restart."
+        )
     return journal
 
 
