@@ -118,6 +118,8 @@ def main() -> None:
         os.environ.setdefault(variable, "1")
     # Python's own handler would wait for a solver's call to return, which can take minutes.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    if hasattr(signal, "SIGCHLD"):  # a caller that ignores it would hide how our children ended
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)
     allow_second_core()
     # Imports make many objects and no garbage, so collect less often.
     gc.set_threshold(100_000)

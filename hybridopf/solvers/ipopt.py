@@ -78,6 +78,7 @@ def solve_ipopt(
     objective = ca.dot(ca.DM(program.linear), variables[:n])
     objective += ca.dot(ca.DM(program.quadratic[curved]), pick(curved) ** 2) if len(curved) else 0
     options = {
+        "option_file_name": "",  # or it reads any ipopt.opt in the working folder
         "print_level": 0,
         "sb": "yes",
         "tol": 1e-7,

@@ -12,10 +12,11 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Generic, TypeVar
 
+from hybridopf.solvers.lifeline import end_with
 from hybridopf.stopwatch import stop_listening
 
 Value = TypeVar("Value")
@@ -57,22 +58,26 @@ def beside(function: Callable[[], Value], is_worth_it: bool = True) -> Iterator[
     if not (is_worth_it and _can_fork()):
         yield Task(function, None)
         return
-    reading, writing = os.pipe()
+    (reading, writing), (lifeline, held) = os.pipe(), os.pipe()
     try:
         child = os.fork()
     except OSError:
         child = None
     if child == 0:
         os.close(reading)
-        _reply(function, writing)
+        os.close(held)
+        _reply(function, writing, lifeline)
     os.close(writing)
+    os.close(lifeline)
     try:
         yield Task(function, reading)
     finally:
         os.close(reading)
+        os.close(held)
         if child:
-            os.kill(child, signal.SIGKILL)
-            os.waitpid(child, 0)
+            with suppress(ProcessLookupError, ChildProcessError):  # if SIGCHLD is ignored
+                os.kill(child, signal.SIGKILL)
+                os.waitpid(child, 0)
 
 
 def _can_fork() -> bool:
@@ -81,8 +86,9 @@ def _can_fork() -> bool:
     return len(os.sched_getaffinity(0)) > 1
 
 
-def _reply(function: Callable[[], object], pipe: int) -> None:
+def _reply(function: Callable[[], object], pipe: int, lifeline: int) -> None:
     try:
+        end_with(lifeline)
         stop_listening()
         for stream in (1, 2):  # a reader of the output must not wait for an orphan
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream)

@@ -18,6 +18,7 @@ from dataclasses import dataclass
 from multiprocessing import connection
 from typing import Any
 
+from hybridopf.solvers.lifeline import end_with
 from hybridopf.stopwatch import stop_listening
 from hybridopf.studies.workers.pool import WorkerError
 
@@ -182,11 +183,14 @@ def _reply(call: bytes) -> bytes:
 def _follow_parent() -> None:
     """Leave Ctrl-C and the terminal to the parent, and end when it does, even if it is killed."""
 
-    def wait() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
+    parent = multiprocessing.parent_process()
+    assert parent is not None
 
+    def wait() -> None:  # for systems other than Linux, between two calls of a solver
+        parent.join()
+        os._exit(1)
+
+    end_with(parent.sentinel)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     stop_listening()
     threading.Thread(target=wait, daemon=True).start()
