@@ -73,12 +73,24 @@ def investment_plan_record(plan: InvestmentPlan) -> Record:
         "settings": settings_fields(grid),
     }
     tables = {
-        "options": from_rows(_OPTION_COLUMNS, (_option(plan, each) for each in plan.options)),
+        "options": from_rows(_OPTION_COLUMNS, _distinct_options(plan)),
         "stages": from_rows(STAGE_COLUMNS, ()),
         "by_lines": _by_lines(plan),
         "links": links_table(best.upgrade),
     }
     return Record("plan", fields, tables)
+
+
+def _distinct_options(plan: InvestmentPlan) -> list[dict[str, Any]]:
+    """A finalist can lose links when it is sized in full, and so turn into another option."""
+    found: dict[frozenset[str], dict[str, Any]] = {}
+    for option in (_option(plan, each) for each in plan.options):
+        found.setdefault(frozenset(_changes(option)), option)
+    return list(found.values())
+
+
+def _changes(option: dict[str, Any]) -> set[str]:
+    return {name + ":0" * (option["sizes_mw"].get(name) == 0) for name in option["convert"]}
 
 
 def _option(plan: InvestmentPlan, upgrade: Upgrade) -> dict[str, Any]:
@@ -178,10 +190,7 @@ def _write_options(page: Page, table: Columns, most: int | None) -> None:
 
 def _option_names(options: list[dict[str, Any]]) -> list[str]:
     """What each option changes, or where that is long, how it differs from the best."""
-    changes = [
-        {name + ":0" * (each["sizes_mw"].get(name) == 0) for name in each["convert"]}
-        for each in options
-    ]
+    changes = list(map(_changes, options))
     names: list[str] = []
     for option, own in zip(options, changes, strict=True):
         forms = [*_full_and_counted(option)]

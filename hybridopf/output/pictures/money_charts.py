@@ -18,7 +18,7 @@ from hybridopf.output.pictures.canvas import (
     panels,
     printable,
 )
-from hybridopf.output.record import Record
+from hybridopf.output.record import Record, rows
 from hybridopf.studies.investment.money import Returns, Terms
 
 
@@ -62,26 +62,45 @@ def cash_flow_chart(record: Record) -> Figure:
 
 
 def by_lines_chart(record: Record) -> Figure:
-    fields, table = record.fields, record.tables["by_lines"]
-    has_benefit = any(value is not None for value in table["net_benefit"])
+    """The options that were costed in full, since the verdict rests on those."""
+    fields = record.fields
+    options = [row for row in rows(record.tables["options"]) if row["total_cost"] is not None]
+    has_benefit = any(option["net_benefit"] is not None for option in options)
     key, name = ("net_benefit", "net benefit") if has_benefit else ("total_cost", "total cost")
     title = f"{printable(fields['case'], 60)}: {name} by the number of lines"
     figure, (axes,) = panels(title, fields["verdict"], height=250)
-    if not table["lines"]:
+    if not options:
         _say_instead(axes, "No option has a valid point.")
         return figure
-    lines, values = table["lines"], floats(table[key])
-    axes.plot(lines, values, "o-", color=BLUE, label="the search's best for each number")
-    best = int(np.argmin(table["total_cost"]))
-    axes.plot(lines[best], values[best], "o", ms=12, mfc="none", mec=INK, label="best of all")
+    costed: dict[int, float] = {}
+    for option in options:  # the best first
+        costed.setdefault(sum(mw > 0 for mw in option["sizes_mw"].values()), option[key])
+    axes.plot(*zip(*sorted(costed.items()), strict=True), "o-", color=BLUE, label="costed in full")
+    if guesses := _estimates(record, key, costed):
+        axes.plot(*zip(*guesses, strict=True), "x", color=GREY, label="the search's estimate")
+    axes.plot(*next(iter(costed.items())), "o", ms=12, mfc="none", mec=INK, label="best option")
     if has_benefit:
         axes.axhline(0, color=INK, lw=0.7)
-    if lines[0] == 0 and table["opened"][0]:
-        axes.axhline(values[0], color=ORANGE, lw=1.6, label="opening lines alone", zorder=1)
+    if has_benefit and (opening := fields["best_opening_benefit"]):
+        axes.axhline(opening, color=ORANGE, lw=1.6, label="opening lines alone", zorder=1)
+    axes.margins(y=0.1)
     axes.xaxis.set_major_locator(MaxNLocator(10, integer=True, min_n_ticks=1))
     axes.set(xlabel="lines converted to links", ylabel=f"{name}, $/h")
     legend_above(axes, 0.7)
     return figure
+
+
+def _estimates(record: Record, key: str, costed: dict[int, float]) -> list[tuple[int, float]]:
+    """For the other numbers of links, if they can stand beside the full costs.
+
+    They cannot if links are pinned, which they count as given, or if one outdoes the best option.
+    """
+    table, best = record.tables["by_lines"], next(iter(costed.values()))
+    pairs = zip(table["lines"], table[key], strict=True)
+    found = [(lines, value) for lines, value in pairs if lines not in costed and value is not None]
+    sign = 1 if key == "net_benefit" else -1
+    is_at_odds = any(sign * (value - best) > 0 for _, value in found)
+    return [] if is_at_odds or record.fields["settings"]["convert"] else found
 
 
 def _say_instead(axes: Axes, text: str) -> None:
