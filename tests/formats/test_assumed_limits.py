@@ -60,3 +60,16 @@ def test_an_edited_limit_counts_as_stated():
         assert (grid.buses.v_min[2], grid.generators.p_min[1]) == (0.7, 0.05)
         assert grid.buses.v_min_is_assumed.tolist() == [False, True, False]
         assert grid.buses.v_max_is_assumed[2] and not grid.generators.p_min_is_assumed.any()
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_pandapower_keeps_them_too():
+    grid = read_case(STORED / "version3.json")
+    data = case_bytes(grid, "pandapower")
+    again = parse_case(data, "again")
+    assert json.loads(data)["_object"]["hybridopf"]["version"] == 3
+    for name in ("v_min", "v_max", "v_min_is_assumed", "v_max_is_assumed"):
+        assert getattr(again.buses, name).tolist() == getattr(grid.buses, name).tolist()
+    assert again.generators.p_min_is_assumed.tolist() == [False, True]
+    assert again.ac.is_rated_in_mva.tolist() == [True, False]
+    assert (again.ac.rating[0], again.ac.current_max_to[0]) == (0.5, float("inf"))

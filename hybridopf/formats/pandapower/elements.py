@@ -7,7 +7,16 @@ import numpy as np
 
 from hybridopf.arrays import Bools, Floats, Texts
 from hybridopf.errors import InputError
-from hybridopf.formats.sheets.columns import COLUMNS, INF, NAN, Sheet, check_cost_size, shown
+from hybridopf.formats.sheets.assumed_limits import assumed_key, assumed_marks
+from hybridopf.formats.sheets.columns import (
+    ASSUMED,
+    COLUMNS,
+    INF,
+    NAN,
+    Sheet,
+    check_cost_size,
+    shown,
+)
 from hybridopf.formats.sheets.link_sizes import switch_on_open_links
 from hybridopf.formats.sheets.per_unit import negated
 from hybridopf.grid.costs import Costs
@@ -75,6 +84,12 @@ def extras(frame: Any, table: str, keys: Iterable[str]) -> Sheet:
     return {key: numbers(frame, PREFIX + key, COLUMNS[table][key].default) for key in keys}
 
 
+def marks(frame: Any, table: str, sheet: Sheet) -> Sheet:
+    """Which limits we wrote as assumed, and nobody has edited since."""
+    stored = {key: numbers(frame, PREFIX + key, NAN) for key in map(assumed_key, ASSUMED[table])}
+    return assumed_marks(table, sheet, stored)
+
+
 def generators(net: Any, ward_buses: Any, renumbered: Renumber, notes: list[str]) -> Sheet:
     """One row for each source and controllable load. Keys in capitals concern their buses."""
     frames = {table: net[table] for table in ("ext_grid", "gen", "sgen", "storage")}
@@ -122,7 +137,7 @@ def _units(net: Any, table: str, frame: Any) -> Sheet:
             value, low, high, costs = -value, -high, -low, negated(costs)
         sheet |= {f"{power}_{unit}": value, cost_key: costs}
         sheet |= {f"{power}_min_{unit}": low, f"{power}_max_{unit}": high}
-    return sheet
+    return sheet | marks(frame, "generators", sheet)
 
 
 def links(net: Any, renumbered: Renumber, saved_by: Release, notes: list[str]) -> Sheet:

@@ -25,6 +25,7 @@ from hybridopf.formats.pandapower.elements import (
     extras,
     generators,
     links,
+    marks,
     names,
     numbers,
 )
@@ -36,7 +37,15 @@ from hybridopf.formats.pandapower.safe_loading import (
     quietly,
     release_of,
 )
-from hybridopf.formats.sheets.columns import INF, Sheet, Sheets, check_version, completed, differs
+from hybridopf.formats.sheets.columns import (
+    INF,
+    NAN,
+    Sheet,
+    Sheets,
+    check_version,
+    completed,
+    differs,
+)
 
 # What pandapower's converter writes for RATE_A = 0. Its older releases counted in kVA.
 _UNRATED = {
@@ -101,6 +110,8 @@ def _sheets(members: Mapping[str, Any], name: str) -> Sheets:
     units = generators(net, wards, renumbered, notes)
     apply_voltage_control(buses, units)
     assume_voltage_limits(buses, notes)
+    for mark, is_ours in marks(net.bus.reindex(buses["bus"].astype(int)), "buses", buses).items():
+        buses[mark] |= is_ours
     case.tables = {
         "buses": buses,
         "generators": units,
@@ -143,6 +154,11 @@ def _branches(net: Any, ppc: Any, ranges: Any, number: Floats, notes: list[str])
         sheet["transformer"][start:stop] = table.startswith("trafo")
         for key, values in extras(frame, "ac_branches", BRANCH_EXTRAS).items():
             sheet[key][start:stop] = np.resize(values, stop - start)
+        # A current limit that stood in for a rating in MVA replaces it once it is edited.
+        rating = np.resize(numbers(frame, f"{PREFIX}rated_in_mva", NAN), stop - start)
+        in_mva = start + np.flatnonzero(~differs(current[start:stop] * net.sn_mva, rating))
+        sheet["rating_mva"][in_mva], sheet["rated_in_mva"][in_mva] = rating[in_mva - start], True
+        sheet["current_max_from_pu"][in_mva] = sheet["current_max_to_pu"][in_mva] = INF
         if table in ("line", "trafo") and np.isinf(current[start:stop][is_on[start:stop]]).any():
             notes.append("Lines and transformers without max_loading_percent have no limit.")
         if table in _UNRATED and (unrated := _is_unrated(frame, *_UNRATED[table])).any():

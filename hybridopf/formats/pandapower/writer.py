@@ -8,10 +8,11 @@ import numpy as np
 from hybridopf.arrays import Floats, Ints
 from hybridopf.errors import InputError
 from hybridopf.formats.pandapower import elements as elements
-from hybridopf.formats.pandapower.buses import ASSUMED_V_MIN, NO_V_MIN
+from hybridopf.formats.pandapower.buses import ASSUMED_V_MIN, NO_V_MAX, NO_V_MIN
 from hybridopf.formats.pandapower.checks import MAX_BUS_INDEX
 from hybridopf.formats.pandapower.private_calls import incompatible
 from hybridopf.formats.pandapower.safe_loading import quietly
+from hybridopf.formats.sheets.assumed_limits import assumed_values
 from hybridopf.formats.sheets.columns import (
     COLUMNS,
     NAN,
@@ -51,13 +52,16 @@ def _network_bytes(case: Sheets) -> bytes:
 
     net = pp.create_empty_network(name=case.name, sn_mva=case.base_mva, add_stdtypes=False)
     switch_off_open_links(case.tables["dc_branches"])
-    net["hybridopf"] = {"version": needed_version(case), "settings": case.stated}
     buses = case.tables["buses"]
     buses["base_kv"][buses["base_kv"] <= 0] = 1.0  # unknown, and any value gives the same p.u.
     _add_buses(pp, net, buses)
     new_row = _add_branches(pp, net, case)
     _add_units(pp, net, case)
     _add_links(net, case, new_row)
+    keys = (
+        key for table in ("bus", "ext_grid", "gen", "sgen", "line", "trafo") for key in net[table]
+    )
+    net["hybridopf"] = {"version": needed_version(case, keys), "settings": case.stated}
     return pp.to_json(net).encode()
 
 
@@ -84,6 +88,10 @@ def _extras(sheet: Sheet, table: str, keys: Iterable[str]) -> dict[str, Floats]:
     }
 
 
+def _filled(columns: Sheet) -> dict[str, Floats]:
+    return {elements.PREFIX + key: v for key, v in columns.items() if not np.isnan(v).all()}
+
+
 def _append(net: Any, table: str, **columns: Any) -> Ints:
     """Add rows to a table that pandapower can fill only one slow row at a time."""
     import pandas as pd
@@ -100,6 +108,11 @@ def _add_buses(pp: Any, net: Any, buses: Sheet) -> None:
     is_assumed = buses["v_min_is_assumed"] & (buses["v_min_pu"] <= ASSUMED_V_MIN)
     v_min = np.where(is_assumed, NO_V_MIN, np.maximum(buses["v_min_pu"], 1e-9))
     limits = {"min_vm_pu": v_min, "max_vm_pu": buses["v_max_pu"]}
+    others = {  # the limits that pandapower's own values do not show to be assumed
+        "v_min_is_assumed": buses["v_min_is_assumed"] & ~is_assumed,
+        "v_max_is_assumed": buses["v_max_is_assumed"] & (buses["v_max_pu"] != NO_V_MAX),
+    }
+    limits |= _filled(assumed_values("buses", buses | others))
     pp.create_buses(net, len(index), buses["base_kv"], index=index, **_common(buses), **limits)
     net.bus["geo"] = [
         None if np.isnan(x + y) else f'{{"coordinates": [{x}, {y}], "type": "Point"}}'
@@ -147,6 +160,8 @@ def _add_branches(pp: Any, net: Any, case: Sheets) -> Ints:
         if chosen.any():
             part = _rows(ac, chosen)
             shared = _common(part) | _extras(part, "ac_branches", elements.BRANCH_EXTRAS)
+            is_in_mva = part["rated_in_mva"] & (part["limit"] == part["rating_mva"])
+            shared |= _filled({"rated_in_mva": _limit(np.where(is_in_mva, part["limit"], NAN))})
             ends = part["from"].astype(int), part["to"].astype(int)
             add(pp, net, ends, part, shared | {"max_loading_percent": part["loading"]})
     return np.argsort(np.argsort(is_trafo, kind="stable")) + 1
@@ -200,7 +215,7 @@ def _add_units(pp: Any, net: Any, case: Sheets) -> None:
             continue
         part, at = _rows(units, chosen), place[chosen]
         columns = _common(part) | _extras(part, "generators", elements.UNIT_EXTRAS)
-        columns |= {"controllable": True}
+        columns |= {"controllable": True} | _filled(assumed_values("generators", part))
         for name in ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"):
             side, power, unit = name.split("_")
             columns[name] = _limit(part[f"{power}_{side}_{unit}"])

@@ -96,6 +96,7 @@ def test_a_solved_sample_with_every_element_balances():
         lambda text: "@!IC,SBASE,REV\n" + text.replace("\n", "\r\n"),
         lambda text: text.replace("0.05", "5.0D-2").replace("1,2,'A'", "1,-2,A"),
         lambda text: text.replace("2,'1',1,1,1,", "2,,,,,"),
+        lambda text: text.removeprefix("0"),
         lambda text: text.removesuffix("Q\n"),
         lambda text: text[: text.index(",200\n")] + ",200\nQ\n",
     ],
