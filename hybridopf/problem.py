@@ -7,7 +7,7 @@ from typing import Any
 from hybridopf.errors import InputError
 from hybridopf.formats.option_text import add_size, refuse_sizes
 from hybridopf.formats.study_files.lists import ConversionList, read_conversions
-from hybridopf.grid.conversion import Corridor, restate, unrated_converted_rows
+from hybridopf.grid.conversion import Corridor, restate
 from hybridopf.grid.conversion import convert as convert_corridors
 from hybridopf.grid.demand import Scenario, merged_bus, with_loads
 from hybridopf.grid.islands import (
@@ -136,11 +136,6 @@ def notes_on(grid: Grid) -> list[str]:
     notes = list(grid.notes)
     if not grid.has_costs:
         notes.append("The case has no costs, so losses are minimised. --costs FILE gives some.")
-    if count := len(unrated_converted_rows(grid)):
-        notes.append(
-            f"{count} converted circuit(s) have no rating. Their active power is unlimited, and "
-            "--q-percent applies to their power at 30°, up to the grid's whole load."
-        )
     return notes
 
 

@@ -32,14 +32,14 @@ def _built(seed, loops):
     for a, b in ends:
         branches.append(branch := _branch(rng, a, b, is_tiny=rng.random() < 0.2))
         current = complex(rng.normal(0, 0.4), rng.normal(0, 0.15))
-        voltage[b] = voltage[a] / _tap(branch) - _impedance(branch) * current
+        voltage[b] = voltage[a] / tap_of(branch) - _impedance(branch) * current
     for _ in range(seed % 3 if loops is None else loops):
         branches.append(_branch(rng, *rng.choice(size, 2, replace=False).tolist(), is_tiny=False))
 
     sent = np.zeros(size, complex)
     for branch in branches:
         a, b = branch["from"] - 1, branch["to"] - 1
-        flows = _flows(branch, voltage[a], voltage[b])
+        flows = branch_flows(branch, voltage[a], voltage[b])
         sent[[a, b]] += flows
         if rng.random() < 0.7:
             branch["rating_mva"] = max(map(abs, flows)) * rng.uniform(1.05, 3) + 1
@@ -97,7 +97,7 @@ def _cost(unit, p):
     return (unit["cost"]["quadratic"] * p + unit["cost"]["linear"]) * p
 
 
-def _tap(branch):
+def tap_of(branch):
     return branch["tap"] * np.exp(1j * np.radians(branch["shift_deg"]))
 
 
@@ -105,8 +105,8 @@ def _impedance(branch):
     return complex(branch["r_pu"], branch["x_pu"])
 
 
-def _flows(branch, v_from, v_to):
-    inner = v_from / _tap(branch)
+def branch_flows(branch, v_from, v_to):
+    inner = v_from / tap_of(branch)
     series = (inner - v_to) / _impedance(branch)
     into_from = series + 1j * branch["b_from_pu"] * inner
     into_to = 1j * branch["b_to_pu"] * v_to - series
@@ -191,7 +191,7 @@ def local_costs(case, seed, starts=4):
         cost += _cost(unit, BASE * p)
     for branch in case["ac_branches"]:
         series = ca.vertcat(unknown(-20, 20), unknown(-20, 20))
-        inner, far = times(voltage[branch["from"]], pair(1 / _tap(branch))), voltage[branch["to"]]
+        inner, far = times(voltage[branch["from"]], pair(1 / tap_of(branch))), voltage[branch["to"]]
         zero.append(inner - far - times(pair(_impedance(branch)), series))
         for end, v, sign in (("from", inner, 1), ("to", far, -1)):
             current = sign * series + times(pair(1j * branch[f"b_{end}_pu"]), v)

@@ -29,7 +29,7 @@ def hostile_dc_case(seed):
     stations = []
     for dc_bus in [*range(size), *([0] * (size == 1))]:  # alone, a bus is a back-to-back link
         ac_bus = int(rng.integers(len(voltage)))
-        station, from_ac, from_dc = _station(rng, voltage[ac_bus])
+        station, from_ac, from_dc = station_at(rng, voltage[ac_bus])
         stations.append(station | {"ac_bus": ac_bus + 1, "dc_bus": dc_bus + 1})
         taken[dc_bus] += from_dc
         case["buses"][ac_bus]["load_mw"] -= BASE * from_ac.real
@@ -40,7 +40,7 @@ def hostile_dc_case(seed):
     return case | dc | {"version": 2, "dc_generators": units}, cost
 
 
-def _station(rng, at_bus):
+def station_at(rng, at_bus):
     """A station, and what it takes from its AC and DC buses."""
     has_transformer, has_filter, has_reactor = (rng.random(3) < 0.7).tolist()
     z_t, z_r = rng.uniform(0, 0.01, 2) + 1j * rng.uniform(0.02, 0.1, 2)

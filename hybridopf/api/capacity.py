@@ -14,5 +14,4 @@ def capacity(case: Case, **options: Unpack[Options]) -> Result:
     hybrid = pose_hybrid(grid, **chosen).grid
     found = study.capacity(hybrid, method)
     record = capacity_record(hybrid, found)
-    page = partial(capacity_page, found["hybrid"].grid)  # as solved, with the angles it needed
-    return result_of(hybrid, found, record, page, study.notes_of(found))
+    return result_of(hybrid, found, record, partial(capacity_page, hybrid), study.notes_of(found))

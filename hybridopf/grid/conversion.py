@@ -20,12 +20,12 @@ _OTHER_END = {
     "q_min_to": "q_min_from",
     "q_max_to": "q_max_from",
 }
-_REACTIVE = tuple(_OTHER_END)
+REACTIVE_LIMITS = tuple(_OTHER_END)
 # The columns of a converted line that each setting decides.
 _SIZED_BY = {
     "loss_percent": ("loss_factor",),
-    "uprate_percent": ("p_max", *_REACTIVE),
-    "q_percent": _REACTIVE,
+    "uprate_percent": ("p_max", *REACTIVE_LIMITS),
+    "q_percent": REACTIVE_LIMITS,
 }
 CONVERTER_SETTINGS = tuple(_SIZED_BY)
 
@@ -68,7 +68,7 @@ def restate(grid: Grid, **stated: Any) -> Grid:
 
 
 def with_limits_anew(
-    grid: Grid, chosen: Bools, names: Collection[str] = ("p_max", *_REACTIVE)
+    grid: Grid, chosen: Bools, names: Collection[str] = ("p_max", *REACTIVE_LIMITS)
 ) -> Grid:
     """Work out these columns of some converted circuits again, from sizes and settings."""
     if not names or not len(links := np.flatnonzero(chosen)):
@@ -133,13 +133,6 @@ def circuits_of(grid: Grid, corridors: Iterable[Corridor]) -> Bools:
     return chosen
 
 
-def unrated_converted_rows(grid: Grid) -> Ints:
-    """The rows of converted circuits whose reactive range rests on a notional rating."""
-    unsized = grid.dc.ac_row[grid.dc.in_service & np.isnan(grid.dc.size)]
-    unrated = np.isin(grid.ac.row, unsized) & np.isinf(_rating(grid))
-    return grid.ac.row[unrated & (grid.settings.q_percent > 0)]
-
-
 def _converted_routes(grid: Grid) -> list[Corridor]:
     dc = grid.dc
     ends = np.c_[dc.from_bus, dc.to_bus][dc.in_service & (dc.ac_row > 0)]
@@ -198,7 +191,7 @@ def _make_one_way(grid: Grid, corridor: Corridor) -> Grid:
         )
     dropped = in_corridor & ~kept
     # The converters stay, so the branch that is kept takes over those of the dropped one.
-    columns = {name: getattr(dc, name).copy() for name in _REACTIVE}
+    columns = {name: getattr(dc, name).copy() for name in REACTIVE_LIMITS}
     for gone in np.flatnonzero(dropped):
         heir = kept & (dc.ac_row == dc.ac_row[gone])
         for name, opposite in _OTHER_END.items():

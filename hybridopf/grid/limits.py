@@ -9,8 +9,7 @@ from hybridopf.arrays import Bools, Floats, Ints
 from hybridopf.grid.model import Generators, Grid
 from hybridopf.grid.table import Role
 
-DEFAULT_ANGLE = np.radians(50)  # the paper's
-WIDE_ANGLE = np.radians(89.9)  # beyond 90° a line is unstable, and the limit is not convex
+ASSUMED_ANGLE_DEG = 89.9  # beyond 90° a line is unstable, and the limit is not convex
 
 
 class Limit(StrEnum):
@@ -78,17 +77,17 @@ def is_rated_by_current(grid: Grid) -> Bools:
     return ~is_on_power & (grid.settings.flow_limit == "current")
 
 
+def has_ratings_as_currents(grid: Grid) -> bool:
+    """Whether --flow-limit mva would ease any limit."""
+    return bool((is_rated_by_current(grid) & np.isfinite(grid.ac.rating)).any())
+
+
 def drop_range(grid: Grid) -> tuple[Floats, Floats]:
     """Bounds on ν = |V_to| / |V_from| − 1."""
     if (percent := grid.settings.max_drop_percent) is None:
         return grid.ac.drop_min, grid.ac.drop_max
     limit = np.where(grid.ac.is_own, percent / 100, np.inf)
     return -limit, limit
-
-
-def assumed_angle(grid: Grid) -> float:
-    """The limit on a branch that has none in the case."""
-    return WIDE_ANGLE if grid.has_wide_angles else DEFAULT_ANGLE
 
 
 def angle_range(grid: Grid) -> tuple[Floats, Floats]:
@@ -100,7 +99,7 @@ def angle_range(grid: Grid) -> tuple[Floats, Floats]:
         return idle - reach, idle + reach
     if not settings.default_angle_limit:
         return ac.angle_min, ac.angle_max
-    reach = np.where(is_own, assumed_angle(grid), np.inf)
+    reach = np.where(is_own, np.radians(ASSUMED_ANGLE_DEG), np.inf)
     low, high = np.minimum(idle, ac.angle_max) - reach, np.maximum(idle, ac.angle_min) + reach
     return (
         np.where(np.isfinite(ac.angle_min), ac.angle_min, low),

@@ -172,7 +172,6 @@ class Grid:
     stated: Mapping[str, Any] = field(default_factory=dict)  # fields of `Settings`
     notes: tuple[str, ...] = ()  # what the user should hear once about how the case was read
     extra: Mapping[str, Any] = field(default_factory=dict)  # kept for writers, like `Table.extra`
-    has_wide_angles: bool = False  # a solve has widened the assumed angle limit; never stored
     # The numbers of the buses that are cut off from every load and reference bus; never stored.
     # They are switched off, unless a scenario gives their part a load.
     dead_buses: tuple[int, ...] = ()

@@ -34,7 +34,7 @@ class Settings:
     cost_weight: float = 1.0
     loss_weight: float = 1e-6  # $/MWh
     lower_bounds: bool = True
-    # Whether a branch with no angle limit gets the paper's 50°. The AC grid of a study does not.
+    # Whether a branch with no angle limit gets the assumed one. The AC grid of a study does not.
     default_angle_limit: bool = True
 
 

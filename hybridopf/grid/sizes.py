@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hybridopf.arrays import Floats, Ints
+from hybridopf.arrays import Bools, Floats, Ints
 from hybridopf.errors import InputError
 from hybridopf.grid.conversion import Corridor, converted_corridors, line_sizes, with_limits_anew
 from hybridopf.grid.model import Grid
@@ -23,7 +23,7 @@ class Links:
     of_branch: Ints  # for each DC branch, or −1 if it was built as DC
     share: Floats  # of its corridor's size, by the circuits' ratings
     line_size: Floats  # for each corridor, what converting it gives; notional if it has no rating
-    is_rated: np.ndarray
+    is_rated: Bools
     stored: Floats  # NaN where it has no size of its own
 
     @staticmethod
@@ -40,11 +40,17 @@ class Links:
             return np.bincount(own[first], values[first], len(corridors)).astype(float)
 
         of_branch, share = np.full(len(dc), -1), np.zeros(len(dc))
-        of_branch[branches], share[branches] = own, size / np.maximum(total(size)[own], 1e-300)
+        weight = np.where(total(size)[own] > 0, size, 1)
+        of_branch[branches], share[branches] = own, weight / total(weight)[own]
         unrated = total(1.0 - is_rated)
         return Links(
             corridors, of_branch, share, total(size), unrated == 0, total(dc.size[branches])
         )
+
+    @property
+    def most(self) -> Floats:
+        """The largest size that a study may choose. A notional size is no limit."""
+        return np.where(self.is_rated | ~np.isnan(self.stored), self.full, np.inf)
 
     @property
     def full(self) -> Floats:

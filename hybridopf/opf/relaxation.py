@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass, replace
 
-from hybridopf.opf import assumptions
 from hybridopf.opf.bounds.effort import SMALL_GRID
 from hybridopf.opf.explain.rank import Rank, measure_rank
 from hybridopf.opf.method import DEFAULT_METHOD, Method
-from hybridopf.opf.model.build import Model, rebuilt
+from hybridopf.opf.model.build import Model, build_model
 from hybridopf.opf.points.recovery import unpack
 from hybridopf.opf.points.repair import Candidate, examine
 from hybridopf.solvers.conic import solve_conic
@@ -38,16 +37,10 @@ class Relaxation:
 def relax(
     model: Model, method: Method = DEFAULT_METHOD, answer: Answer | None = None
 ) -> Relaxation:
-    """Solve the relaxation, with wider angles if the limit that we assume is in its way.
-
-    `answer` is that of the cones, if they have been solved.
-    """
-    relaxation = _relax(model, method) if answer is None else _audited(model, answer, "soc")
-    iterate, outcome = relaxation.answer.iterate, relaxation.answer.outcome
-    binds = iterate is not None and assumptions.assumed_angle_binds(model, iterate.x)
-    if (binds or outcome is Outcome.INFEASIBLE) and assumptions.can_widen(model.grid):
-        return _relax(assumptions.widened(model), method)
-    return relaxation
+    """`answer` is that of the cones, if they have been solved."""
+    if method.relaxation == "sdp" and answer is None:
+        return _in_matrix(model, method)
+    return _audited(model, answer or method.run(model), "soc")
 
 
 def relax_from(model: Model, method: Method, near: Iterate | None, mu: float) -> Relaxation:
@@ -61,12 +54,12 @@ def is_worth_a_warm_start(model: Model, method: Method) -> bool:
     return is_default and len(model.grid.buses) > SMALL_GRID and not len(model.grid.converters)
 
 
-def _relax(model: Model, method: Method) -> Relaxation:
-    if method.relaxation == "soc":
-        return _audited(model, method.run(model), "soc")
+def _in_matrix(model: Model, method: Method) -> Relaxation:
     from hybridopf.opf.bounds.sdp import in_branch_flow, is_accurate
 
-    paper = rebuilt(model, model.grid, in_matrix=True)
+    paper = build_model(
+        model.grid, in_matrix=True, maximise_load=model.maximises_load, coupling=model.coupling
+    )
     answer = method.run(paper)
     if answer.outcome is not Outcome.INFEASIBLE and not is_accurate(paper, answer):
         # A rough SDP is still worth having where it proves more than the cones do.

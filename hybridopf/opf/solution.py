@@ -101,6 +101,7 @@ class Solution:
     diagnosis: Diagnosis | None = None
     unlimited: tuple[str, ...] = ()  # if the problem is unbounded, the units and links at fault
     bound_slack: float = 0.0  # how far a true bound can lie above this point, for its tolerances
+    had_time_limit: bool = False
     notes: tuple[str, ...] = ()  # what the user should hear about this solve
 
     @property

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from hybridopf.errors import InputError
+from hybridopf.grid.limits import has_ratings_as_currents
 from hybridopf.grid.model import Grid
 from hybridopf.grid.topology import ac_chords
 from hybridopf.opf import assumptions
@@ -80,32 +81,33 @@ def solve_model(
             tried = Tried(None if is_pointless() else first_local_optimum(model, is_pointless))
         with timed("waiting for the cones"):
             relaxation = relax(model, method, cones.result())
-    return conclude(relaxation, method, started, tried if relaxation.model is model else None)
+    return conclude(relaxation, method, started, tried)
 
 
 def with_diagnosis(solution: Solution, grid: Grid, method: Method) -> Solution:
     """Add to an infeasible solution what would help. That takes several more solves."""
     if solution.status is not Status.INFEASIBLE:
         return solution
-    from hybridopf.opf.explain.diagnosis import diagnose
+    from hybridopf.opf.explain.diagnosis import diagnose, diagnose_loops
 
     with timed("diagnosis"):
-        grid = replace(grid, has_wide_angles=solution.grid.has_wide_angles)
-        if solution.bound_by == "blocks":  # the cones see nothing wrong, so they cannot say what is
-            return replace(solution, diagnosis=_what_has_a_point(grid))
-        if solution.relaxation != method.relaxation:
-            method = Method(solution.relaxation)
-        solution = replace(solution, diagnosis=diagnose(grid, method))
+        if solution.bound_by == "blocks":
+            diagnosis = _with_what_has_a_point(diagnose_loops(solution.grid), grid)
+        else:
+            is_as_asked = solution.relaxation == method.relaxation
+            diagnosis = diagnose(grid, method if is_as_asked else Method(solution.relaxation))
+    solution = replace(solution, diagnosis=diagnosis)
     return solution.with_notes(*assumptions.diagnosis_notes(solution))
 
 
-def _what_has_a_point(grid: Grid) -> Diagnosis:
+def _with_what_has_a_point(diagnosis: Diagnosis, grid: Grid) -> Diagnosis:
     quick, remedies = Method(free_rounds=0, sdp_buses=0), dict[str, str | float]()
     in_mva = grid.with_settings(flow_limit="mva")
-    if grid.settings.flow_limit == "current" and solve(in_mva, quick).status.is_valid:
+    if has_ratings_as_currents(grid) and solve(in_mva, quick).status.is_valid:
         remedies["flow_limit"] = "mva"
     most = solve(grid, quick, maximise_load=True).objective
-    return Diagnosis((), (), remedies, -most if most is not None and -most < 1 else None)
+    share = -most if most is not None and -most < 1 else None
+    return replace(diagnosis, remedies=remedies, servable_share=share)
 
 
 def prepare_model(grid: Grid, *, maximise_load: bool = False) -> Model:
@@ -134,9 +136,7 @@ def conclude(
     """Go from a solved relaxation to the best valid point that the method's effort finds."""
     started = time.monotonic() if started is None else started
     solution = _conclude(relaxation, method, started, tried)
-    if assumptions.may_be_held_back(solution):
-        wide = _conclude(relax(assumptions.widened(relaxation.model), method), method, started)
-        solution = wide if wide.point is not None or solution.point is None else solution
+    solution = replace(solution, had_time_limit=method.time_limit is not None)
     return solution.with_notes(*assumptions.assumption_notes(solution))
 
 
@@ -149,10 +149,11 @@ def _conclude(
     blank = Solution(model.grid, Status.FAILED, relaxation.form, loops, notes=relaxation.notes)
     if answer.outcome is Outcome.INFEASIBLE:
         return replace(blank, status=Status.INFEASIBLE, bound_by=by)
-    if answer.ray is not None:
-        return replace(blank, unlimited=unlimited_traders(model, answer.ray))
-    if own is None:
-        return blank
+    if traders := unlimited_traders(model, answer.ray):
+        return replace(blank, unlimited=traders)
+    if own is None:  # no bound, which is no reason to go without a point
+        best = tried.found if tried else first_local_optimum(model, should_stop=lambda: False)
+        return blank if best is None else _with_point(blank, model, Narrowed(best))
 
     rank = relaxation.measure_rank() if method.measures_rank else None
     solution = replace(blank, status=Status.BOUND_ONLY, exact=own.audit.valid, rank=rank)
@@ -228,6 +229,7 @@ def _with_point(solution: Solution, model: Model, found: Narrowed) -> Solution:
         found_by=best.found_by,
         objective=best.value,
         bound_slack=bound_slack(model, best, prices),
+        status=Status.FEASIBLE,
     ).with_bounds(found.bounds)
     if not verdict.valid:
         return replace(solution, status=Status.BOUND_ONLY, objective=None)

@@ -1,6 +1,5 @@
 """The records and pages of `compare` and `capacity`."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from hybridopf.grid.conversion import converted_corridors
 from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
 from hybridopf.opf.solution import Solution, Status
+from hybridopf.output.assumed import assumed_table, write_assumed
 from hybridopf.output.investment import converter_fields, write_converters
 from hybridopf.output.page import Column, Page, counted, percent, shortened
 from hybridopf.output.record import Record, columns, from_rows, rows
@@ -30,8 +30,8 @@ from hybridopf.output.summary import (
 )
 from hybridopf.studies.compare import Comparison, MethodResult
 
-COMPARE_TABLES = ("methods", "generators", "violations")
-CAPACITY_TABLES = ("limits",)
+COMPARE_TABLES = ("methods", "generators", "violations", "assumed")
+CAPACITY_TABLES = ("limits", "assumed")
 METHOD_TITLES = {
     "dc_opf_ac_pf": "DC OPF & AC PF",
     "ac_opf": "AC OPF",
@@ -71,6 +71,7 @@ def comparison_record(comparison: Comparison) -> Record:
     for name, keys in nested.items():
         flat = (row | {"method": method["method"]} for method in methods for row in method[name])
         tables[name] = from_rows(("method", *keys), flat)
+    tables["assumed"] = assumed_table(comparison.hybrid, comparison.ac)
     return Record("compare", fields, tables)
 
 
@@ -116,8 +117,7 @@ def _violations(solution: Solution) -> list[dict[str, Any]]:
 
 def comparison_page(comparison: Comparison, record: Record, everything: bool = False) -> Page:
     page, methods = Page(), record.tables["methods"]
-    is_wide = comparison.results["hybrid"].solution.grid.has_wide_angles
-    write_header(page, replace(comparison.hybrid.energised(), has_wide_angles=is_wide))
+    write_header(page, comparison.hybrid.energised())
     page.say(AC_TERMS)
     if everything or len(comparison.ac.buses) <= LARGE_GRID:
         _write_dispatch(page, comparison)
@@ -139,6 +139,7 @@ def comparison_page(comparison: Comparison, record: Record, everything: bool = F
     page.gap()
     page.say(_conclusion(comparison), "bold")
     _write_if_switching_wins(page, comparison)
+    write_assumed(page, record.tables["assumed"])
     if comparison.results["hybrid"].cost is not None:
         write_converters(page, comparison.ac, record.fields, "invest")
     return page
@@ -252,7 +253,8 @@ def capacity_record(hybrid: Grid, solutions: dict[str, Solution]) -> Record:
             limits += [row | {"grid": name} for row in rows(binding_table(solution))]
     keys = ("grid", "limit", "where", "bus", "row", "value", "unit")
     fields["settings"] = settings_fields(hybrid)
-    return Record("capacity", fields, {"limits": from_rows(keys, limits)})
+    tables = {"limits": from_rows(keys, limits), "assumed": assumed_table(hybrid)}
+    return Record("capacity", fields, tables)
 
 
 def capacity_page(hybrid: Grid, record: Record, everything: bool = False) -> Page:
@@ -267,6 +269,7 @@ def capacity_page(hybrid: Grid, record: Record, everything: bool = False) -> Pag
     page.table(from_rows([column.key for column in layout], grids), layout)
     page.gap()
     page.say("A valid point reaches the first factor; no operating point exceeds the bound.")
+    write_assumed(page, record.tables["assumed"])
     for name, title in _GRID_TITLES.items():
         if binding := [row for row in rows(limits) if row["grid"] == name]:
             table, most = from_rows(list(limits), binding), None if everything else SHORT_LIST

@@ -6,6 +6,7 @@ import numpy as np
 
 from hybridopf.opf.explain.exactness import Exactness
 from hybridopf.opf.solution import Solution, Status
+from hybridopf.output.assumed import assumed_table, write_assumed
 from hybridopf.output.page import Column, Page, counted, percent, shortened
 from hybridopf.output.record import Columns, Record, columns, from_rows, rows
 from hybridopf.output.solution_page import write_kappa
@@ -21,7 +22,7 @@ from hybridopf.output.summary import (
 
 EXACTNESS_TABLES = (
     *("conditions", "islands", "ac_branches", "causes"),
-    *("below_minimum", "diagnosis", "obstacles", "remedies"),
+    *("below_minimum", "diagnosis", "obstacles", "remedies", "assumed"),
 )
 _ISLAND_COLUMNS = (
     *("reference_bus", "buses", "conditions_hold", "failed_conditions", "sigma_1", "sigma_2"),
@@ -62,6 +63,7 @@ def exactness_record(found: Exactness) -> Record:
             causes=[fault.causes for fault in faults],
         ),
         "below_minimum": point_tables(solution or unsolved)["below_minimum"],
+        "assumed": assumed_table(grid),
     }
     return Record("check-exactness", fields, tables | diagnosis_tables(solution or unsolved))
 
@@ -124,6 +126,7 @@ def exactness_page(found: Exactness, record: Record, everything: bool = False) -
     page.gap()
     is_good = found.solution.exact if found.solution else found.conditions_hold
     page.say(_verdict(found, record), "bold green" if is_good else "bold yellow")
+    write_assumed(page, tables["assumed"])
     write_diagnosis(page, tables, most)
     write_below_minimum(page, tables["below_minimum"], None)
     return page

@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
 
-from hybridopf.grid.conversion import Corridor
+from hybridopf.grid.conversion import Corridor, without_conversions
 from hybridopf.grid.model import Grid
 from hybridopf.grid.sizes import Links
 from hybridopf.opf.explain.unbounded import unbounded_remark
 from hybridopf.opf.solution import OPTIMAL_GAP, Status, relative_gap
+from hybridopf.output.assumed import assumed_table, write_assumed
 from hybridopf.output.page import Column, Page, money, percent, shortened
 from hybridopf.output.record import Columns, Record, columns, from_rows, rows
 from hybridopf.output.solution_record import labels, settings_fields
@@ -16,7 +17,7 @@ from hybridopf.output.summary import SHORT_LIST, objective_name, supply_remark, 
 from hybridopf.studies.investment.invest import Investment, Upgrade
 from hybridopf.studies.investment.money import Returns, Terms
 
-INVEST_TABLES = ("links",)
+INVEST_TABLES = ("links", "assumed")
 _RETURNS = ("npv", "payback_years", "break_even_cost_per_kw")
 _NOISE = 1e-6  # of the AC grid's cost; separate solves differ by as much
 _PLACEHOLDER = 10  # times the load
@@ -46,7 +47,13 @@ def investment_record(found: Investment) -> Record:
         "terms": asdict(upgrade.terms),
         "settings": settings_fields(upgrade.grid),
     }
-    return Record("invest", fields, {"links": links_table(upgrade)})
+    return Record("invest", fields, decision_tables(upgrade))
+
+
+def decision_tables(upgrade: Upgrade) -> dict[str, Columns]:
+    """The sizes are chosen, so the upgrade assumes no more than the AC grid does."""
+    assumed = assumed_table(without_conversions(upgrade.grid))
+    return {"links": links_table(upgrade), "assumed": assumed}
 
 
 def decision_fields(found: Investment) -> dict[str, Any]:
@@ -164,9 +171,9 @@ def _why_it_does_not(found: Investment) -> str:
 
 def investment_page(found: Investment, record: Record, everything: bool = False) -> Page:
     page, upgrade = Page(), found.upgrade
-    write_header(page, upgrade.grid.energised(), may_widen=True)
+    write_header(page, upgrade.grid.energised())
     write_terms(page, upgrade.grid, upgrade.terms)
-    write_decision(page, found, record.fields["verdict"], everything)
+    write_decision(page, found, record, everything)
     if pays(found) is not None:
         page.gap()
         page.say(
@@ -209,11 +216,12 @@ def write_terms(page: Page, grid: Grid, terms: Terms) -> None:
         page.say("The operating cost is the weighted objective above.")
 
 
-def write_decision(page: Page, found: Investment, sentence: str, everything: bool) -> None:
+def write_decision(page: Page, found: Investment, record: Record, everything: bool) -> None:
     """The verdict, the money, and what to build."""
     upgrade = found.upgrade
     page.gap()
-    page.say(sentence, "bold green" if pays(found) else "bold")
+    page.say(record.fields["verdict"], "bold green" if pays(found) else "bold")
+    write_assumed(page, record.tables["assumed"])
     if upgrade.unlimited:
         page.say(unbounded_remark(upgrade.unlimited))
     elif upgrade.total_cost is None:
@@ -284,7 +292,7 @@ def _write_openings(page: Page, found: Investment, everything: bool) -> None:
     elif unbuilt:
         parts += [f"Best left unbuilt: {listed(unbuilt)}."]
         parts += [f"That means opening {lines}, which `outages` should check."]
-        if saved is None and found.ac.cost is not None:
+        if saved is None and found.ac.cost is not None and not openings.is_cut_short:
             parts += ["With the opening alone, no valid point was found."]
         elif saved is not None and saved > _noise(found):
             parts += [f"Opening alone saves {money(saved)}, with no converter."]

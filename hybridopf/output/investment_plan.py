@@ -7,7 +7,7 @@ from typing import Any
 from hybridopf.grid.trees import count_trees
 from hybridopf.output.investment import (
     decision_fields,
-    links_table,
+    decision_tables,
     pays,
     saved_by_opening,
     verdict,
@@ -76,7 +76,7 @@ def investment_plan_record(plan: InvestmentPlan) -> Record:
         "options": from_rows(_OPTION_COLUMNS, _distinct_options(plan)),
         "stages": from_rows(STAGE_COLUMNS, ()),
         "by_lines": _by_lines(plan),
-        "links": links_table(best.upgrade),
+        **decision_tables(best.upgrade),
     }
     return Record("plan", fields, tables)
 
@@ -147,7 +147,7 @@ def _verdict(best: Investment) -> str:
 
 def investment_plan_page(plan: InvestmentPlan, record: Record, everything: bool = False) -> Page:
     page, most = Page(), None if everything else SHORT_LIST
-    write_header(page, plan.appraiser.live, converts=True, may_widen=True)
+    write_header(page, plan.appraiser.live, converts=True)
     write_terms(page, plan.appraiser.grid, plan.appraiser.terms)
     page.say(
         f"A search led by the prices solved {counted(plan.judged, 'option')}, until "
@@ -155,7 +155,7 @@ def investment_plan_page(plan: InvestmentPlan, record: Record, everything: bool 
     )
     _write_options(page, record.tables["options"], most)
     _write_by_lines(page, plan, record.tables["by_lines"], everything)
-    write_decision(page, best_investment(plan), record.fields["verdict"], everything)
+    write_decision(page, best_investment(plan), record, everything)
     if record.fields["pays"] and not plan.appraiser.allows_opening:
         page.gap()
         page.say(

@@ -7,8 +7,10 @@ from typing import Any
 
 from hybridopf.grid.model import Grid
 from hybridopf.grid.outages import Rules
+from hybridopf.output.assumed import assumed_table, write_assumed
 from hybridopf.output.page import BLANK, Column, Page, counted, money
-from hybridopf.output.record import Record, compact, csv_lines, csv_text, from_rows, plain
+from hybridopf.output.record import Columns, Record, compact, csv_lines, csv_text, from_rows, plain
+from hybridopf.output.record import rows as rows_of
 from hybridopf.output.security import rules_text
 from hybridopf.output.solution_record import settings_fields
 from hybridopf.output.summary import SHORT_LIST, write_header
@@ -41,7 +43,11 @@ class Tally:
 
     def head(self) -> dict[str, Any]:
         settings = settings_fields(self.grid.energised())
-        return {"case": self.grid.name, "settings": settings} | vars(self.rules)
+        head = {"case": self.grid.name, "settings": settings} | vars(self.rules)
+        return head | {"assumed": list(rows_of(self._assumed()))}
+
+    def _assumed(self) -> Columns:
+        return assumed_table(*(side.base.grid for side in reversed(self.sides)))
 
     def summary(self) -> dict[str, Any]:
         """For each grid. The counts by status leave the radial outages out."""
@@ -73,6 +79,7 @@ class Tally:
             page.say(self._verdict(side, total), "bold green" if is_good else "bold yellow")
         if self.has_island_on_links:
             page.say(GRID_FORMING)
+        write_assumed(page, self._assumed())
         return page
 
     def _verdict(self, side: Side, total: dict[str, Any]) -> str:

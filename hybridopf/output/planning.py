@@ -6,6 +6,7 @@ from typing import Any
 from hybridopf.grid.conversion import Corridor, convert, converted_corridors
 from hybridopf.grid.model import Grid
 from hybridopf.opf.explain.unbounded import unbounded_remark
+from hybridopf.output.assumed import assumed_table, write_assumed
 from hybridopf.output.investment import converter_fields, write_command, write_converters
 from hybridopf.output.page import Column, Page, counted, percent, shortened
 from hybridopf.output.record import Record, from_rows
@@ -20,7 +21,7 @@ from hybridopf.output.summary import (
 )
 from hybridopf.studies.planning.judging import Option, Plan
 
-PLAN_TABLES = ("options", "stages")
+PLAN_TABLES = ("options", "stages", "assumed")
 OPTION_COLUMNS = ("convert", "status", "cost", "lower_bound", "gap", "objective")
 STAGE_COLUMNS = ("step", "convert", "status", "cost", "saving", "lower_bound", "gap", "objective")
 _LONGEST_NAME = 36
@@ -79,13 +80,14 @@ def plan_record(plan: Plan) -> Record:
     tables = {
         "options": from_rows(OPTION_COLUMNS, options),
         "stages": from_rows(STAGE_COLUMNS, stages),
+        "assumed": assumed_table(plan.judge.grid, _winning_grid(plan) or plan.judge.grid),
     }
     return Record("plan", fields, tables)
 
 
 def plan_page(plan: Plan, record: Record, everything: bool = False) -> Page:
     page, grid = Page(), plan.judge.live
-    write_header(page, grid, converts=True, may_widen=True)
+    write_header(page, grid, converts=True)
     page.say(AC_TERMS)
     page.gap()
     page.say(_what_was_done(plan))
@@ -113,6 +115,7 @@ def plan_page(plan: Plan, record: Record, everything: bool = False) -> Page:
             page.say("Against rank 1, + converts a corridor and − keeps one AC.", "dim")
     page.gap()
     page.say(_against_ac(plan), "bold")
+    write_assumed(page, record.tables["assumed"])
     write_converters(page, grid, record.fields, "plan --invest")
     write_command(page, record)
     return page

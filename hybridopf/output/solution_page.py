@@ -166,7 +166,8 @@ def write_kappa(page: Page, branches: Columns, most: int | None = None) -> None:
 
 
 def _kappa(page: Page, solution: Solution, tables: _Tables) -> None:
-    assert solution.rank is not None
+    if solution.rank is None:  # the relaxation had no solution to measure
+        return
     before = "" if solution.exact else ", before the repair"
     page.heading(f"Rank of the relaxation{before}: κ = {solution.rank.kappa:.2e}")
     write_kappa(page, tables["ac_branches"])

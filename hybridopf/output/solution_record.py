@@ -5,15 +5,16 @@ from typing import Any
 import numpy as np
 
 from hybridopf.arrays import Bools, Complexes
+from hybridopf.grid.assumed import is_assumed
 from hybridopf.grid.conversion import Corridor, converted_corridors, one_way_corridors
 from hybridopf.grid.islands import stranded_parts
 from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
 from hybridopf.grid.sizes import stored_sizes
 from hybridopf.grid.table import Role, Table
-from hybridopf.opf.assumptions import is_assumed
 from hybridopf.opf.points.audit import power_tolerance
 from hybridopf.opf.solution import Change, Solution
+from hybridopf.output.assumed import assumed_table
 from hybridopf.output.dc_grid_tables import DC_COLUMNS, dc_grid_tables
 from hybridopf.output.record import Columns, Record, columns, from_rows, only
 
@@ -28,7 +29,7 @@ _POINT_COLUMNS = {
     "below_minimum": "bus p_mw q_mvar",
     **DC_COLUMNS,
 }
-SOLVE_TABLES = (*_POINT_COLUMNS, "diagnosis", "obstacles", "remedies")
+SOLVE_TABLES = (*_POINT_COLUMNS, "diagnosis", "obstacles", "remedies", "assumed")
 _DIAGNOSIS_COLUMNS = ("kind", "where", "amount", "unit", "limit", "bus", "row", "message")
 
 
@@ -55,7 +56,8 @@ def solution_record(solution: Solution) -> Record:
         "security": None,
         "settings": settings_fields(grid),
     }
-    return Record("solve", fields, point_tables(solution) | diagnosis_tables(solution))
+    tables = point_tables(solution) | diagnosis_tables(solution)
+    return Record("solve", fields, tables | {"assumed": assumed_table(grid)})
 
 
 def settings_fields(grid: Grid) -> dict[str, Any]:
@@ -126,7 +128,7 @@ def generator_table(grid: Grid, generation: Complexes) -> Columns:
 
 def point_tables(solution: Solution) -> dict[str, Columns]:
     grid, point, audit, rank = solution.grid, solution.point, solution.audit, solution.rank
-    if point is None or audit is None or rank is None or solution.prices is None:
+    if point is None or audit is None or solution.prices is None:
         return {name: from_rows(keys.split(), []) for name, keys in _POINT_COLUMNS.items()}
     buses, ac, dc, base, number = grid.buses, grid.ac, grid.dc, grid.base_mva, grid.buses.number
     at_bus, price = generation_by_bus(solution) * base, solution.prices.nodal / base
@@ -138,7 +140,7 @@ def point_tables(solution: Solution) -> dict[str, Columns]:
         most = np.array([audit.margins[limit].limit for limit in flow_limits])
         loading = (np.array([audit.margins[limit].value for limit in flow_limits]) / most).max(0)
     low, high = (audit.margins[k].limit for k in (Limit.CONVERTER_Q_MIN, Limit.CONVERTER_Q_MAX))
-    terminals = np.flatnonzero((low != 0) | (high != 0))
+    terminals, unknown = np.flatnonzero((low != 0) | (high != 0)), np.full(len(ac), np.nan)
     tables = {
         "buses": columns(
             bus=number,
@@ -162,8 +164,8 @@ def point_tables(solution: Solution) -> dict[str, Columns]:
             pf_to=pf_to,
             drop_percent=100 * audit.drop,
             angle_deg=np.degrees(audit.angle),
-            kappa=rank.branch_kappa,
-            mismatch_mva=rank.branch_mismatch * base,
+            kappa=rank.branch_kappa if rank else unknown,
+            mismatch_mva=rank.branch_mismatch * base if rank else unknown,
             p_from_mw=s_from.real,
             q_from_mvar=s_from.imag,
             p_to_mw=s_to.real,
@@ -261,11 +263,14 @@ def _change(grid: Grid, change: Change, is_cut_off: Bools) -> dict[str, Any]:
             end = grid.ac.from_bus if change.limit is Limit.CURRENT_FROM else grid.ac.to_bus
             at = grid.describe(grid.buses, end[change.element])
             wording = f"needs its current limit at {at} widened by {{}}"
+        elif change.kind == "reactive_power":
+            way = "minimum lowered" if change.limit.is_lower else "maximum raised"
+            wording = f"needs its reactive {way} by {{}}"
         elif what == "rating" or change.limit is Limit.P_MAX:
             wording = f"needs its {'rating' if what == 'rating' else 'maximum'} raised by {{}}"
         if change.limit is Limit.P_MAX and is_cut_off[grid.generators.bus[change.element]]:
             wording = f"is cut off with its load, and {wording}"
-        if change.kind in ("voltage", "angle") and is_assumed(grid, change.limit)[change.element]:
+        if is_assumed(grid, change.limit)[change.element]:
             wording += " (the case has no such limit, so this one is assumed)"
     place, amount = place_fields(grid, table, change.element), change.amount * scale
     step = 10.0 ** (np.floor(np.log10(abs(amount))) - 2)

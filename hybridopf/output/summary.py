@@ -5,13 +5,14 @@ from functools import partial
 
 import numpy as np
 
+from hybridopf.grid.assumed import is_assumed
 from hybridopf.grid.islands import name_buses, stranded_parts
-from hybridopf.grid.limits import WIDE_ANGLE, assumed_angle
+from hybridopf.grid.limits import ASSUMED_ANGLE_DEG, Limit, converter_range
 from hybridopf.grid.model import Grid
 from hybridopf.grid.table import Role
-from hybridopf.opf.assumptions import can_widen
 from hybridopf.opf.explain.unbounded import unbounded_remark
 from hybridopf.opf.solution import Solution, Status
+from hybridopf.output.assumed import write_assumed
 from hybridopf.output.page import BLANK, Column, Page, counted, money, percent, shortened
 from hybridopf.output.record import Columns, Record, rows
 from hybridopf.output.security import secure_verdict, write_uncovered
@@ -45,13 +46,8 @@ def objective_text(grid: Grid, value: float | None) -> str:
     return BLANK if value is None else f"{value / grid.settings.loss_weight:z,.4f} MW"
 
 
-def write_header(
-    page: Page, grid: Grid, *, converts: bool = False, may_widen: bool = False
-) -> None:
-    """The grid and the settings in force. `converts` shows converter settings in any case.
-
-    `may_widen` is for many solves, each of which widens the assumed angle limit as it needs.
-    """
+def write_header(page: Page, grid: Grid, *, converts: bool = False) -> None:
+    """The grid and the settings in force. `converts` shows converter settings in any case."""
     s = settings_fields(grid)
     sizes = [
         counted(int(grid.buses.is_own.sum()), "bus", "buses"),
@@ -79,15 +75,12 @@ def write_header(
         link = f"{s['loss_percent']:g}% loss, {s['uprate_percent']:g}% uprating"
         facts.append(("HVDC", f"{link}, reactive range ±{s['q_percent']:g}%"))
     limits = ["ratings as currents" if s["flow_limit"] == "current" else "ratings in MVA"]
+    if s["flow_limit"] == "current" and grid.ac.is_rated_in_mva.any():
+        limits[0] += " unless the case has them in MVA"
     limits += [f"drop ±{s['max_drop_percent']:g}%"] if s["max_drop_percent"] else []
     limits += [f"angle ±{s['max_angle_deg']:g}°" if s["max_angle_deg"] else "the case's angles"]
-    if (
-        not s["max_angle_deg"]
-        and np.isinf(grid.ac.angle_max - grid.ac.angle_min)[grid.ac.is_own].any()
-    ):
-        limits[-1] += f" or ±{np.degrees(assumed_angle(grid)):g}°"
-        if may_widen and can_widen(grid):
-            limits[-1] += f" (±{np.degrees(WIDE_ANGLE):g}° if needed)"
+    if (is_assumed(grid, Limit.ANGLE_MIN) | is_assumed(grid, Limit.ANGLE_MAX)).any():
+        limits[-1] += f" or ±{ASSUMED_ANGLE_DEG:g}°"
     limits += [] if s["lower_bounds"] else ["no lower bounds on injections"]
     facts.append(("Limits", ", ".join(limits)))
     if (name := objective_name(grid)) != "cost":
@@ -124,6 +117,7 @@ def write_summary(page: Page, solution: Solution, record: Record, most: int | No
         write_uncovered(page, fields["security"], most)
         text = secure_verdict(fields, partial(objective_text, grid), most) or text
     page.say(text, _STYLES.get(solution.status, "bold red"))
+    write_assumed(page, record.tables["assumed"])
     write_diagnosis(page, record.tables, most)
     write_below_minimum(page, record.tables["below_minimum"], most)
 
@@ -160,7 +154,8 @@ def verdict(solution: Solution) -> str:
             "This point solves the paper's problem but breaks real minima, so only the lower "
             "bound holds. Leave out --no-lower-bounds for a valid point."
         )
-    hint = "--time-limit may prove that there is none" if solution.loops else "there may be none"
+    remedy = "a longer time limit" if solution.had_time_limit else "--time-limit"
+    hint = f"{remedy} may prove that there is none" if solution.loops else "there may be none"
     return (
         f"No valid operating point was found, and {hint}.{supply_remark(grid)} Any that exists is "
         "above the lower bound. check-exactness shows where the relaxation is not physical."
@@ -185,7 +180,9 @@ def supply_remark(live: Grid) -> str:
         x.sum() * live.base_mva for x in (units.p_min, live.buses.load.real, units.p_max)
     )
     if least <= load <= most:
-        return ""
+        ranges = np.r_[units.q_min, units.q_max, *converter_range(live)]
+        has_none = len(units) and not ranges.any() and not len(live.converters)
+        return " No generator has any reactive range: their limits on Q are all 0." * bool(has_none)
     given = f"can give at most {most:,.2f}" if load > most else f"must give at least {least:,.2f}"
     return f" The generators {given} MW, for a load of {load:,.2f} MW."
 

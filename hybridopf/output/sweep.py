@@ -6,8 +6,10 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from hybridopf.grid.model import Grid
+from hybridopf.output.assumed import assumed_table, write_assumed
 from hybridopf.output.page import Page, counted, number, percent, shortened
 from hybridopf.output.record import Record, compact, csv_lines, csv_text, from_rows, plain
+from hybridopf.output.record import rows as rows_of
 from hybridopf.output.solution_record import settings_fields
 from hybridopf.output.summary import write_header
 from hybridopf.studies.sweep import SweepRow
@@ -74,7 +76,8 @@ def sweep_record(grid: Grid, rows: Iterable[SweepRow]) -> Record:
 
 
 def _fields(grid: Grid) -> dict[str, Any]:
-    return {"case": grid.name, "settings": settings_fields(grid)}
+    assumed = list(rows_of(assumed_table(grid)))
+    return {"case": grid.name, "settings": settings_fields(grid), "assumed": assumed}
 
 
 def stream(
@@ -96,13 +99,15 @@ def stream(
         yield from (csv_lines([plain(vars(row)).values()]) for row in rows)
     else:
         header = Page()
-        write_header(header, grid.energised(), may_widen=True)
+        write_header(header, grid.energised())
         yield str(header)
         if table != "summary":
             titles = _LINE.format("scenario", "status", "cost, $/h", "gap", "κ", "losses, MW")
             yield f"\n{titles}\n{'─' * len(titles)}\n"
         yield from (_line(row, grid.has_costs) for row in rows)
-        yield f"\n{summary.page()}"
+        footer = summary.page()
+        write_assumed(footer, assumed_table(grid))
+        yield f"\n{footer}"
 
 
 def _line(row: SweepRow, has_costs: bool) -> str:

@@ -11,13 +11,13 @@ from scipy import sparse
 
 from hybridopf.arrays import Floats
 from hybridopf.solvers.affine import Affine
+from hybridopf.solvers.lagrangian import Multipliers, cone_bound
 from hybridopf.solvers.program import (
     Answer,
     Cones,
     Iterate,
     Outcome,
     Program,
-    dot,
     with_fixed_variables,
 )
 from hybridopf.stopwatch import timed
@@ -32,6 +32,7 @@ _VIOLATION_FACTOR = 100  # a solver's tolerance is relative to its largest terms
 _LEAST_ALLOWED = 1e-6  # a violation that no later check can see
 _ROUGH = 1e-3  # a point this far out is still a start for a local solver
 _CLOSE_ENOUGH = 5e-6  # between value and bound: a twentieth of the gap that counts as optimal
+_NO_LOSS = 1e-6  # and one that is not worth deriving ranges for
 _RUNAWAY = 1e10  # QOCO calls a point solved that is on its way to infinity
 RAY_SHARE = 1e-4  # of a ray's largest entry; what is below that is the solver's noise
 
@@ -84,7 +85,7 @@ def solve_conic(
     for run, scale in _attempts(reduced, solver):
         form = standard_form(reduced, scale)
         outcome, x, y, z = run(form, tolerance)
-        if outcome is Outcome.INFEASIBLE and not is_feasible:
+        if outcome is Outcome.INFEASIBLE and not is_feasible and _is_refuted(reduced, y, z):
             return Answer(outcome)
         if outcome is Outcome.UNBOUNDED:
             ray = np.zeros(program.size)
@@ -97,16 +98,25 @@ def solve_conic(
         if (violation := reduced.violation(x)) > max(_VIOLATION_FACTOR * allowed, _ROUGH):
             continue
         y, z = y / scale, z / scale
-        bound = dual_bound(reduced, form, x, y, z)
+        value, magnitude = reduced.value(x), reduced.magnitude(x)
+        enough = value - max(10 * tolerance, _CLOSE_ENOUGH) * magnitude
+        bound = cone_bound(reduced, multipliers_of(reduced, y, z), value - _NO_LOSS * magnitude)
         if not is_feasible or (violation <= allowed and bound * program.unit > best.bound):
             iterate = with_fixed_variables(program, free, iterate_of(reduced, x, y, z))
             best, is_feasible = Answer(outcome, iterate, bound * program.unit), violation <= allowed
-        gap = (reduced.value(x) - bound) / reduced.magnitude(x)
-        if is_feasible and gap <= max(10 * tolerance, _CLOSE_ENOUGH):
+        if is_feasible and bound >= enough:
             break
-        if may_fall_short and abs(gap) <= _ROUGH:
+        if may_fall_short and abs(value - bound) <= _ROUGH * magnitude:
             break
     return best
+
+
+def _is_refuted(program: Program, y: Floats, z: Floats) -> bool:
+    """Whether these multipliers prove 0 > 0. A solver is content if they nearly do."""
+    if (program.lower > program.upper).any():
+        return True
+    costless = program.minimising(np.zeros(program.size))
+    return cone_bound(costless, multipliers_of(program, y, z), enough=np.finfo(float).tiny) > 0
 
 
 def _attempts(program: Program, solver: str | None) -> list[tuple[_Solver, float]]:
@@ -175,16 +185,10 @@ def iterate_of(program: Program, x: Floats, y: Floats, z: Floats) -> Iterate:
     return Iterate(x, y, inequalities, discs[0::3], on_l, bounds)
 
 
-def dual_bound(program: Program, form: StandardForm, x: Floats, y: Floats, z: Floats) -> float:
-    """The dual's value, less what its residual could be worth at a point of this size."""
-    residual = (
-        2 * program.quadratic * x
-        + program.linear
-        + form.equalities.gradient(y, program.size)
-        - form.slacks.gradient(z, program.size)
-    )
-    lagrangian = program.value(x) + dot(y, form.equalities.at(x)) - dot(z, form.slacks.at(x))
-    return lagrangian - dot(abs(residual), abs(x))
+def multipliers_of(program: Program, y: Floats, z: Floats) -> Multipliers:
+    on_discs = z[len(z) - 3 * len(program.discs) :]
+    iterate = iterate_of(program, np.empty(0), y, z)
+    return Multipliers.of(program, iterate, -(on_discs[1::3] + 1j * on_discs[2::3]))
 
 
 def _qoco(form: StandardForm, tolerance: float) -> _Raw:
@@ -245,7 +249,7 @@ def run_clarabel(
             return Outcome.FAILED, np.empty(0), np.empty(0), np.empty(0)
     outcome = {
         "Solved": Outcome.SOLVED,
-        "AlmostSolved": Outcome.SOLVED,  # the bound allows for the residual
+        "AlmostSolved": Outcome.SOLVED,  # the bound holds for any multipliers
         "PrimalInfeasible": Outcome.INFEASIBLE,
         "DualInfeasible": Outcome.UNBOUNDED,
     }.get(str(found.status), Outcome.FAILED)

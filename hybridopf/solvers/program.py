@@ -60,6 +60,9 @@ class Program:
     discs: Affine  # complex, with modulus ≤ radii
     radii: Affine
     cones: Cones
+    # For proofs alone, since solvers are better off without what the constraints imply:
+    reach: Floats  # a modulus that each variable cannot exceed
+    totals: tuple[Ints, ...] = ()  # sets of equalities in whose sum most terms cancel
 
     @property
     def size(self) -> int:
@@ -120,6 +123,7 @@ class Program:
             constant=self.value(at),
             lower=self.lower[free],
             upper=self.upper[free],
+            reach=self.reach[free],
             equalities=self.equalities.substitute(free, at),
             inequalities=self.inequalities.substitute(free, at),
             discs=self.discs.substitute(free, at),
@@ -139,6 +143,7 @@ class Program:
             linear=np.r_[self.linear, zeros],
             lower=np.r_[self.lower, lower],
             upper=np.r_[self.upper, upper],
+            reach=np.r_[self.reach, zeros + np.inf],
         )
         return wider, self.size + np.arange(len(lower))
 

@@ -1,6 +1,6 @@
 """A program with small Hermitian blocks that must be ⪰ 0, straight into Clarabel."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from hybridopf.solvers.affine import Affine
 from hybridopf.solvers.program import Iterate, Outcome, Program, with_fixed_variables
 
 _TOLERANCE = 1e-7
-_FEASIBLE = 1e-3  # further out than this, the point's size says nothing of the optimum's
 _SETTINGS = {
     "static_regularization_constant": 1e-6,  # with less, or with prices far from 1, it stalls
     "direct_solve_method": "faer",  # the blocks fill the factors in, where supernodes pay
@@ -29,13 +28,12 @@ class Blocks:
 
 
 @dataclass(frozen=True, eq=False)
-class Multipliers:
+class Ending:
     """Where the solver ended, for the caller to judge. If infeasible, they are its certificate."""
 
     outcome: Outcome
     iterate: Iterate
     pull: Complexes  # the multipliers of the discs
-    bound: float  # from the dual, if solved
 
 
 def real_triangles(hermitian: Complexes) -> np.ndarray:
@@ -46,7 +44,7 @@ def real_triangles(hermitian: Complexes) -> np.ndarray:
     return whole[:, row, column] * np.where(row == column, 1, np.sqrt(2))[:, None]
 
 
-def solve_with_blocks(program: Program, blocks: Blocks, seconds: float) -> Multipliers | None:
+def solve_with_blocks(program: Program, blocks: Blocks, seconds: float) -> Ending | None:
     import clarabel
 
     reduced, free = program.without_fixed_variables()
@@ -57,12 +55,7 @@ def solve_with_blocks(program: Program, blocks: Blocks, seconds: float) -> Multi
     outcome, x, y, z = conic.run_clarabel(form, _TOLERANCE, more, settings)
     if not np.isfinite(np.r_[y, z]).all() or len(y) != len(form.equalities):
         return None
-    bound = -np.inf
-    if outcome is Outcome.SOLVED and reduced.violation(x) < _FEASIBLE:
-        whole = replace(form, slacks=Affine.stack([form.slacks, entries]))
-        bound = conic.dual_bound(reduced, whole, x, y, z) * program.unit
     x = np.zeros(reduced.size) if outcome is Outcome.INFEASIBLE else np.nan_to_num(x)
     z = z[: len(form.slacks)]
-    on_discs = z[len(z) - 3 * len(program.discs) :]
     iterate = with_fixed_variables(program, free, conic.iterate_of(reduced, x, y, z))
-    return Multipliers(outcome, iterate, -(on_discs[1::3] + 1j * on_discs[2::3]), bound)
+    return Ending(outcome, iterate, conic.multipliers_of(reduced, y, z).pull)

@@ -11,6 +11,7 @@ import numpy as np
 
 from hybridopf.solvers import interior_point
 from hybridopf.solvers.interior_point import Progress, Residuals, State
+from hybridopf.solvers.lagrangian import Multipliers, cone_bound
 from hybridopf.solvers.program import Answer, Iterate, Outcome, Program, dot
 from hybridopf.solvers.warm_step import PenalisedCones, solve_near_limits
 from hybridopf.stopwatch import timed
@@ -23,7 +24,6 @@ _GAP = 1e-6  # between value and bound: a hundredth of the gap that counts as op
 
 def solve_from(program: Program, near: Iterate, mu: float) -> Answer | None:
     """None if it does not converge."""
-    bounds = []
 
     def solve(reduced: Program, start: Iterate) -> tuple[Iterate, bool]:
         problem = _RelaxedCones(reduced, start)
@@ -32,32 +32,33 @@ def solve_from(program: Program, near: Iterate, mu: float) -> Answer | None:
         state, converged = interior_point.minimise(
             problem, State(start.x, start.equalities, *slacks), _MOST_STEPS
         )
-        bounds.append(problem.bound)
         return problem.iterate(state), converged
 
     # A slack cone runs up to any limit on its current that is there, so all of them stay.
     rows, discs = np.ones(len(program.inequalities), bool), np.ones(len(program.discs), bool)
     with timed("conic solver"):
         found, converged = solve_near_limits(program, near, solve, rows, discs)
-    return Answer(Outcome.SOLVED, found, bounds[-1] * program.unit) if converged else None
+    if not converged:
+        return None
+    enough = program.value(found.x) - 2 * _GAP * program.magnitude(found.x)
+    bound = cone_bound(program, Multipliers.of(program, found), enough)
+    return Answer(Outcome.SOLVED, found, bound * program.unit)
 
 
 class _RelaxedCones(PenalisedCones):
     def __init__(self, program: Program, start: Iterate) -> None:
         super().__init__(program, replace(start, cones=np.maximum(start.cones, 0)), _FEASIBLE)
         self.penalty, self.least_bend = np.zeros((2, len(program.cones)))
-        self.bound = -np.inf
 
     def progress(self, state: State, residuals: Residuals) -> Progress:
         program, h = self.program, self.at.h
         excesses = abs(residuals.equalities), h[: self.cone.start], h[self.cone] * self.cones.scale
         error = np.concatenate(excesses).max()
-        # The Lagrangian is convex, so this is the same bound as `conic.dual_bound`.
-        value = program.value(state.x)
-        lagrangian = value + dot(state.y, residuals.equalities) + dot(state.z, h)
-        self.bound = lagrangian - dot(abs(residuals.dual), abs(state.x))
+        # A guess at what the bound lacks: the Lagrangian's gap, and what its slope is worth
+        lacking = dot(abs(residuals.dual), abs(state.x))
+        lacking -= dot(state.y, residuals.equalities) + dot(state.z, h)
         self.enough = _GAP * program.magnitude(state.x)
-        if error < _FEASIBLE and value - self.bound < self.enough:
+        if error < _FEASIBLE and lacking < self.enough:
             return Progress.CONVERGED
         return Progress.GOING if np.isfinite(error) and self.at.w.min() > 0 else Progress.STUCK
 

@@ -29,8 +29,7 @@ def _traders_at_least_cost(live: Grid) -> tuple[str, ...]:
     if np.isfinite(units.p_max - units.p_min).all():
         return ()
     relaxation = relax(prepare_model(live))
-    ray = relaxation.answer.ray
-    return () if ray is None else unlimited_traders(relaxation.model, ray)
+    return unlimited_traders(relaxation.model, relaxation.answer.ray)
 
 
 def capacity(hybrid: Grid, method: Method) -> dict[str, Solution]:

@@ -102,7 +102,7 @@ class _Starts:
         near_load, near = min(self.known, key=lambda start: abs(start[0] - load).sum())
         is_close = abs(near_load - load).sum() < _CLOSE * abs(load).sum()
         relaxation = relax_from(changed, method, near, CLOSE_MU if is_close else FAR_MU)
-        if relaxation.model is changed and relaxation.answer.iterate is not None:
+        if relaxation.answer.iterate is not None:
             self.known.append((load, relaxation.answer.iterate))
         return relaxation
 

@@ -26,12 +26,13 @@ def test_all_parallel_circuits_convert_and_one_way_keeps_their_converters():
     assert grid.dc.q_max_from == pytest.approx([1.2, 0.5]) == -grid.dc.q_min_to
 
 
-def test_an_unrated_line_gets_a_finite_converter_and_a_note():
+def test_an_unrated_line_gets_a_finite_converter_that_is_listed():
     grid = edited(hybridopf.read("pjm5"), "ac", [4, 5], rating=np.inf, z=[0.25j, 0.001j])
     converted = hybridopf.convert(grid, "3-4,5-4", q_percent=50)
     assert np.isinf(converted.dc.p_max).all()
     assert converted.dc.q_max_to[::2] == pytest.approx([1, abs(grid.buses.load).sum() / 2])
-    assert "no rating" in hybridopf.solve(converted).notes[0]
+    assumed = [row for row in hybridopf.solve(converted).assumed if row["what"] == "reactive range"]
+    assert [row["value"] for row in assumed] == pytest.approx(100 * converted.dc.q_max_to[::2])
 
 
 @pytest.mark.parametrize("name", ["hybrid.json", "hybrid.m"])

@@ -9,6 +9,8 @@ import pytest
 import hybridopf
 from tests.grids import edited, small_grid, with_rows
 
+ANGLE = {"what": "angle limit", "value": 89.9, "unit": "deg", "option": "--max-angle-deg"}
+
 
 def line(a, b, **more):
     return {"from": a, "to": b, "r_pu": 0.01, "x_pu": 0.1} | more
@@ -34,13 +36,14 @@ def long_line(local_supply, **limits):
 
 @pytest.mark.parametrize("relaxation", ["soc", "sdp"])
 @pytest.mark.parametrize("local_supply", [0, 100])
-def test_an_assumed_angle_limit_is_widened_if_it_binds_or_blocks(local_supply, relaxation):
+def test_a_line_with_no_angle_limit_may_go_beyond_50_degrees(local_supply, relaxation):
     result = hybridopf.solve(long_line(local_supply), relaxation=relaxation)
     assert result.cost == pytest.approx(900, abs=0.05)
     assert -result.ac_branches[0]["angle_deg"] == pytest.approx(
         np.degrees(np.arcsin(0.9)), abs=0.01
     )
-    assert "widened to ±89.9°" in " ".join(result.notes)
+    assert result.assumed == [ANGLE | {"count": 1, "where": "line 1-2 (row 1)"}]
+    assert "does not state: - angle limit of ±89.9°, for line 1-2 (row 1);" in words(result)
 
 
 def test_with_loops_too():
@@ -53,7 +56,6 @@ def test_with_loops_too():
     )
     result = hybridopf.solve(grid)
     assert result.cost == pytest.approx(1400, abs=0.05)
-    assert "widened" in words(result)
 
 
 def test_a_limit_of_the_user_or_the_case_stays():
@@ -62,9 +64,11 @@ def test_a_limit_of_the_user_or_the_case_stays():
     for result in (hybridopf.solve(long_line(100), max_angle_deg=50), hybridopf.solve(own)):
         assert result.cost == pytest.approx(at_50, abs=0.05)
         assert not result.notes
+        assert result.assumed == []
+        assert "does not state" not in words(result)
 
 
-def test_the_wide_limit_is_told_when_it_binds_and_the_narrow_one_is_never_blamed():
+def test_the_assumed_angle_limit_is_told_when_it_binds():
     assert "assumed angle limit binds on line 1-2" in words(
         hybridopf.solve(long_line(100), load={2: 150})
     )
@@ -73,16 +77,57 @@ def test_the_wide_limit_is_told_when_it_binds_and_the_narrow_one_is_never_blamed
     assert sum(row["amount"] for row in result.diagnosis) == pytest.approx(50, rel=0.01)
 
 
-def test_every_study_widens_and_says_so(run, tmp_path):
-    hybridopf.write(long_line(0), tmp_path / "long.json")
-    (tmp_path / "hours.csv").write_text("scenario,load_scale\nlow,0.5\nhigh,1\nagain,1\n")
-    swept = run("sweep", "long.json", "--scenarios", "hours.csv", "--jobs", 1, "--format", "csv")
-    assert swept.stdout.count("optimal") == 3
-    assert swept.stderr.count("widened") == 1
-    for command in ("check-exactness", "compare", "capacity", "plan"):
-        code = 1 if command == "check-exactness" and not hybridopf.check("long.json").exact else 0
-        assert "widened" in run(command, "long.json", code=code).stderr, command
-    assert "widened" in run("report", "long.json", "-o", "long.svg").stderr
+@pytest.mark.parametrize(
+    "command",
+    [
+        *("check-exactness", "compare", "capacity", "plan", "plan --invest", "outages"),
+        *("invest --convert 1-2", "solve --secure", "sweep --scenarios hours.csv"),
+    ],
+)
+def test_every_command_lists_what_it_assumes(command, run, run_json, tmp_path):
+    hybridopf.write(long_line(100), tmp_path / "long.json")
+    (tmp_path / "hours.csv").write_text("scenario,load_scale\nlow,0.5\n")
+    name, *options = command.split()
+    options += ["--jobs", 1] * (name not in ("check-exactness", "capacity", "solve"))
+    code = int(name == "check-exactness")  # the line is lossless
+    (assumed,) = run_json(name, "long.json", *options, code=code)["assumed"]
+    assert assumed.items() >= ANGLE.items()
+    assert "angle limit of ±89.9°" in run(name, "long.json", *options, code=code).stdout
+
+
+def test_every_kind_of_assumed_limit_is_listed_with_its_value():
+    grid = small_grid([{}, {"load_mw": 50}], generators=[unit(1, 10)], ac_branches=[line(1, 2)])
+    grid = edited(grid, "buses", 1, v_min_is_assumed=True, v_max_is_assumed=True)
+    grid = edited(grid, "generators", 0, p_min_is_assumed=True)
+
+    def listed(size):
+        result = hybridopf.solve(grid, convert=f"1-2{size}", q_percent=40)
+        return {row["what"]: (row["value"], row["unit"]) for row in result.assumed}
+
+    expected = {"voltage minimum": (0.9, "p.u."), "voltage maximum": (1.1, "p.u.")}
+    expected["active power minimum"] = (0, "MW")
+    assert listed(":80") == expected
+    assert listed("") == expected | {"reactive range": (pytest.approx(20), "MVAr")}
+
+
+def test_a_bound_holds_beyond_a_first_optimum_within_50_degrees():
+    """The cheap unit's reactive minimum allows a small transfer or a very wide one."""
+    far = [line(2, 4, r_pu=0.77, x_pu=1.09), line(3, 5, r_pu=0.85, x_pu=1.25)]
+    far = [
+        each | dict.fromkeys(("b_from_pu", "b_to_pu"), b)
+        for each, b in zip(far, (0.21, 0.29), strict=True)
+    ]
+    near = [line(a, b, r_pu=0.055, x_pu=0.085) for a, b in ((1, 2), (1, 3), (2, 3), (4, 5))]
+    loads = [(0, 0), (96, 20), (96, 24), (49, 10), (0, 0)]
+    grid = small_grid(
+        [{"load_mw": p, "load_mvar": q, "v_min_pu": 0.95, "v_max_pu": 1.05} for p, q in loads],
+        generators=[unit(1, 37, 800, q_min_mvar=-42), unit(5, 8, 800, q_min_mvar=-21)],
+        ac_branches=near + far,
+    )
+    wide = hybridopf.solve(edited(grid, "generators", 1, p_min=1.5))
+    assert max(abs(row["angle_deg"]) for row in wide.ac_branches) > 50
+    assert wide.cost < 0.9 * hybridopf.solve(grid, max_angle_deg=50).cost
+    assert hybridopf.solve(grid).lower_bound <= wide.cost
 
 
 def test_an_assumed_voltage_limit_is_told_when_it_binds():
@@ -228,7 +273,7 @@ def test_an_assumed_voltage_limit_is_told_when_a_diagnosis_names_it():
 
 
 @pytest.mark.parametrize("relaxation", ["soc", "sdp"])
-def test_the_wide_angle_limit_is_told_when_there_is_no_point(relaxation):
+def test_the_assumed_angle_limit_is_listed_when_there_is_no_point(relaxation):
     held = {"v_min_pu": 1, "v_max_pu": 1}
     grid = small_grid(
         [held, held | {"load_mw": 265}, held],
@@ -237,9 +282,7 @@ def test_the_wide_angle_limit_is_told_when_there_is_no_point(relaxation):
     )
     result = hybridopf.solve(grid, relaxation=relaxation)
     assert result.status == "infeasible"
-    (note,) = result.notes
-    assert "assumed" in note
-    assert "±89.9°" in note
+    assert result.assumed[0].items() >= ANGLE.items()
 
 
 def test_every_study_says_unbounded_and_names_the_units(run, tmp_path):
@@ -265,18 +308,10 @@ def test_an_unbounded_capacity_names_the_supply():
     assert "supply it without limit: generator 1 (bus 1)." in words(hybridopf.capacity(grid))
 
 
-def test_the_header_of_a_study_has_the_angle_limit_in_force(tmp_path):
-    grid = long_line(0)
-    (table := tmp_path / "hours.csv").write_text("scenario,load_scale\nlow,0.5\nhigh,1\n")
-    for result in (hybridopf.capacity(grid), hybridopf.compare(grid)):
-        assert "the case's angles or ±89.9°" in words(result)
-    for result in (hybridopf.plan(grid), hybridopf.sweep(grid, table)):
-        assert "the case's angles or ±50° (±89.9° if needed)" in words(result)
-
-
 def test_the_web_page_shows_the_notes_as_text(tmp_path):
     grid = replace(long_line(0), notes=("Read from <b>a file</b>.",))
     result = hybridopf.report(grid, page := tmp_path / "long.html")
-    assert len(result.notes) == 2
+    assert len(result.notes) == 1
+    assert "angle limit of ±89.9°" in page.read_text("utf-8")
     for note in result.notes:
         assert f"<li>{html.escape(note)}</li>" in page.read_text("utf-8")

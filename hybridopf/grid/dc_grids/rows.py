@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from hybridopf.arrays import Bools, Floats, Ints
+from hybridopf.arrays import Bools, Complexes, Floats, Ints
 from hybridopf.grid.costs import Costs
 from hybridopf.grid.dc_grids.tables import DcGrid, Stations
 from hybridopf.grid.model import AcBranches, Buses, Converters, DcBranches, Generators, Grid
@@ -126,6 +126,7 @@ def _with_stations(grid: Grid, stations: Stations, ac_bus: Ints, dc_bus: Ints) -
     reactor = (stations.reactor_r_pu + 1j * stations.reactor_x_pu, np.ones(len(stations)))
     grid, filter_bus = _behind(grid, stations, stations.has_transformer, ac_bus, *transformer)
     grid, terminal = _behind(grid, stations, stations.has_reactor, filter_bus, *reactor)
+    grid = _with_assumed_filter_range(grid, stations, filter_bus, reactor[0])
     kv = np.where(stations.base_kv > 0, stations.base_kv, np.inf)
     converters = Converters.of(
         len(stations),
@@ -149,6 +150,19 @@ def _with_stations(grid: Grid, stations: Stations, ac_bus: Ints, dc_bus: Ints) -
         q_max=stations.q_max_mvar / base,
     )
     return replace(grid, converters=converters)
+
+
+def _with_assumed_filter_range(
+    grid: Grid, stations: Stations, filter_bus: Ints, reactor: Complexes
+) -> Grid:
+    """Mark the range of a bus between transformer and reactor, unless the station implies it."""
+    inner = stations.has_transformer & stations.has_reactor
+    own, bus, buses = stations.take(inner), filter_bus[inner], grid.buses
+    drop = abs(reactor[inner]) * current_limits(own, grid.base_mva)  # |V_f − V_c| ≤ |z|·Ī
+    low, high = buses.v_min_is_assumed.copy(), buses.v_max_is_assumed.copy()
+    low[bus] = own.v_min_pu - drop < buses.v_min[bus]
+    high[bus] = own.v_max_pu + drop > buses.v_max[bus]
+    return replace(grid, buses=replace(buses, v_min_is_assumed=low, v_max_is_assumed=high))
 
 
 def _behind(

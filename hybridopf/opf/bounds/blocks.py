@@ -26,7 +26,7 @@ _SURE_IMBALANCE = 1e-6  # p.u., at prices of at most 1
 def solve_blocks(
     proof: MultiplierProof, program: Program, most_buses: int, to_beat: float, seconds: float
 ) -> Answer:
-    """The dual's bound, as for the cones. An unfinished solve counts only by the test of Ψ(λ)."""
+    """Whatever the solver says, its multipliers count only by the test of Ψ(λ)."""
     wider, network, cliques = _with_virtual_corridors(program, proof.network, most_buses)
     found = solve_with_blocks(wider, _blocks(network, cliques), seconds)
     if found is None:
@@ -39,8 +39,7 @@ def solve_blocks(
         equalities=whole.equalities[: len(program.equalities)],
     )
     if found.outcome is Outcome.SOLVED:
-        bound = proof.bound(program, iterate, max(to_beat, found.bound), found.pull)
-        return Answer(found.outcome, iterate, max(bound, found.bound))
+        return Answer(found.outcome, iterate, proof.bound(program, iterate, to_beat, found.pull))
     # Multipliers that prove 0 > 0 are a certificate, whatever the solver calls them.
     sure = _SURE_IMBALANCE * abs(iterate.equalities).max()
     if proof.bound(program.minimising(0 * program.linear), iterate, sure, found.pull) > sure:

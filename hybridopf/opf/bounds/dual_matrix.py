@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from hybridopf.arrays import Bools, Complexes, Floats, Ints
-from hybridopf.opf.bounds.lagrangian import ROUNDING, disc_pull, split_lagrangian
 from hybridopf.opf.model.build import Model, build_model
 from hybridopf.opf.model.products import of_leads
+from hybridopf.solvers.lagrangian import ROUNDING, Multipliers, split_lagrangian
 from hybridopf.solvers.program import Iterate
 
 _PSD_TOLERANCE = 1e-6  # on Ψ scaled to the size of its terms
@@ -37,9 +37,8 @@ def certify(model: Model, iterate: Iterate) -> list[Certificate]:
     # Both forms of the model number their rows alike, apart from the ties, and w comes first.
     on_w = np.r_[iterate.bounds[w], gradient[len(w) :]]
     shared = iterate.equalities[: len(paper.program.equalities)]
-    own = replace(iterate, x=gradient, equalities=shared, bounds=on_w)
-    pull = disc_pull(model.program, iterate)
-    gradient[in_matrix] = split_lagrangian(paper.program, own, pull, in_matrix, 0).gradient
+    own = replace(Multipliers.of(model.program, iterate), equalities=shared, bounds=on_w)
+    gradient[in_matrix] = split_lagrangian(paper.program, own, in_matrix).gradient
     diagonal, entries = _entries(paper, gradient)
 
     # An entry is a price times an admittance, so that is the size to compare it with.
@@ -67,8 +66,8 @@ def proven_bound(paper: Model, iterate: Iterate, pull: Complexes) -> float:
     `pull` holds the complex multipliers of the discs.
     """
     program, w = paper.program, paper.variables.w
-    in_matrix, load = np.union1d(w, paper.flows.across.columns), abs(paper.grid.buses.load).sum()
-    lagrangian = split_lagrangian(program, iterate, pull, in_matrix, load)
+    in_matrix = np.union1d(w, paper.flows.across.columns)
+    lagrangian = split_lagrangian(program, Multipliers.of(program, iterate, pull), in_matrix)
     gradient = np.zeros(program.size)
     gradient[in_matrix] = lagrangian.gradient
     # tr(Ψ·V) ≥ λ_min(Ψ)·tr(V), and tr(V) ≤ Σ V̄²

@@ -13,9 +13,9 @@ from hybridopf.opf.bounds.multipliers import MultiplierProof
 from hybridopf.opf.model.build import Model
 from hybridopf.opf.model.voltages import Stacked
 from hybridopf.opf.points.recovery import recover_voltages, unpack
-from hybridopf.solvers.factored import Factored, Nudges
+from hybridopf.solvers.local.factored import Factored, Nudges
+from hybridopf.solvers.local.substitution import Start
 from hybridopf.solvers.program import Iterate, Program
-from hybridopf.solvers.substitution import Start
 
 _FIRST_MU = 0.01  # far enough from the local optimum's limits to leave them
 _MOST_STEPS = 120  # most solves take 20 to 70

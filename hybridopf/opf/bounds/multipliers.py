@@ -6,10 +6,10 @@ If Ψ + ε·I ⪰ 0, then vᴴ·Ψ·v ≥ −ε·Σ V̄² for every v within its
 import numpy as np
 
 from hybridopf.arrays import Complexes
-from hybridopf.opf.bounds.lagrangian import ROUNDING, disc_pull, split_lagrangian
 from hybridopf.opf.model.build import Model
 from hybridopf.opf.model.voltages import Network, Stacked
 from hybridopf.solvers.kkt import SymmetricSystem
+from hybridopf.solvers.lagrangian import ROUNDING, Multipliers, split_lagrangian
 from hybridopf.solvers.program import Iterate, Program
 
 _LEAST_LOSS = 1e-8  # of the bound; no verdict sees less
@@ -20,23 +20,25 @@ class MultiplierProof:
     """Made once for a network, since the pattern of Ψ and its ordering stay the same."""
 
     def __init__(self, model: Model) -> None:
-        self.network, self.load = Network.of(model), float(abs(model.grid.buses.load).sum())
+        self.network = Network.of(model)
         self.form = Stacked(self.network, columns=1)  # its Hessian is 2·Ψ in real numbers
         self.at_zero = self.form.at(np.zeros(self.form.size))
         self.system = SymmetricSystem(*self.form.hessian_pattern, self.form.size)
 
     def entries(self, program: Program, iterate: Iterate) -> Complexes:
         """Ψ_ft for each corridor."""
-        net, pull = self.network, disc_pull(program, iterate)
-        lagrangian = split_lagrangian(program, iterate, pull, net.variables, self.load)
+        net = self.network
+        lagrangian = split_lagrangian(program, Multipliers.of(program, iterate), net.variables)
         return net.hermitian(lagrangian.gradient)[1]
 
     def bound(
         self, program: Program, iterate: Iterate, to_beat: float, pull: Complexes | None = None
     ) -> float:
-        """The bound in $/h, or −∞ if it is no higher than `to_beat`. `pull` is as `disc_pull`."""
-        net, pull = self.network, disc_pull(program, iterate) if pull is None else pull
-        lagrangian = split_lagrangian(program, iterate, pull, net.variables, self.load)
+        """The bound in $/h, or −∞ if it is no higher than `to_beat`. `pull` is of the discs."""
+        net, multipliers = self.network, Multipliers.of(program, iterate, pull)
+        lagrangian = split_lagrangian(program, multipliers, net.variables)
+        if lagrangian.rest == -np.inf:
+            return -np.inf
         least = _LEAST_LOSS * max(abs(lagrangian.rest), program.magnitude(iterate.x))
         most = min(lagrangian.rest - to_beat / program.unit, least / _LEAST_LOSS**2)
         if not most > least:

@@ -42,7 +42,7 @@ class Narrowed:
 
     @property
     def bound(self) -> float:
-        return max(bound for _, bound in self.bounds)
+        return max((bound for _, bound in self.bounds), default=-np.inf)
 
 
 Narrowing = Callable[[Narrowed, Effort], None]
@@ -141,6 +141,8 @@ class _Sdp:
 
     def _is_done(self, share: float) -> bool:
         cost, bound = self.found.best.value, self.found.bound
+        if bound == -np.inf:
+            return self.effort.is_late()
         allowed = max(_CLOSED * abs(cost), share * (cost - bound))
         return self.effort.is_over(cost, bound) or self.value - bound <= allowed
 

@@ -17,7 +17,7 @@ from hybridopf.opf.model.build import Model
 from hybridopf.solvers.affine import Affine
 from hybridopf.solvers.program import Program
 
-_FAR = 1e9  # p.u.; stands for no limit, so that 0·∞ does not arise
+_FAR = 1e50  # stands for ∞, so that 0·∞ does not arise; no coefficient brings it below the next
 _WIDEST = 1e3  # p.u.; a box that reaches further cuts nothing off
 _ROOM = 1e-6  # p.u. on every side, for rounding, and since a solver needs an interior
 

@@ -76,6 +76,8 @@ def close_gap(
     The bound holds for the points that are no worse than the best. That one lies in some box, so
     a bound far above it shows an error, and is left for the caller to see.
     """
+    if root.bound == -np.inf:  # there is nothing to improve on
+        return best, root.bound
     order, clock = itertools.count(), _Clock(effort)
     queue = [(root.bound, next(order), root)]
     for step in effort.rounds():

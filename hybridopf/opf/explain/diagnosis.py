@@ -1,6 +1,6 @@
 """Why a grid has no operating point: the smallest changes that make its relaxation feasible."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,19 +8,23 @@ import numpy as np
 from hybridopf.arrays import Bools, Complexes, Floats, Ints
 from hybridopf.grid.conversion import restate
 from hybridopf.grid.islands import find_parts, has_load, stranded_parts
-from hybridopf.grid.limits import Limit, angle_range
+from hybridopf.grid.limits import Limit, angle_range, has_ratings_as_currents
 from hybridopf.grid.model import Grid
 from hybridopf.grid.table import Role
 from hybridopf.opf.method import Method
 from hybridopf.opf.model.build import Model
+from hybridopf.opf.points import polar
 from hybridopf.opf.points.audit import power_tolerance
 from hybridopf.opf.solution import Change, Diagnosis
 from hybridopf.solvers.affine import Affine
+from hybridopf.solvers.program import Answer, Outcome
 
 # What may give way, and its kind. Other limits of units and converters do not: power at their
 # bus says the same more simply.
 _ELASTIC = {
     Limit.P_MAX: "active_power",
+    Limit.Q_MIN: "reactive_power",
+    Limit.Q_MAX: "reactive_power",
     Limit.RATING: "rating",
     Limit.CURRENT_FROM: "current",
     Limit.CURRENT_TO: "current",
@@ -38,7 +42,7 @@ _ELASTIC = {
 # The MVA of extra rating that count as much as one p.u. or radian of each kind.
 _MVA_PER_UNIT = {"voltage": 2000, "voltage_drop": 1000, "angle": 500}
 # More power counts a little above a wider rating, so that congestion is named as such.
-_POWER_WEIGHTS = {Limit.P_MAX: 1.2, None: 1.5}
+_POWER_WEIGHTS = {Limit.P_MAX: 1.2, Limit.Q_MIN: 1.2, Limit.Q_MAX: 1.2, None: 1.5}
 _AWAY_FROM_LOAD = 10  # in a part that is cut off, power counts so much more where no load is
 _MARGIN = 1.002  # so that the changed grid is not feasible at a single point only
 _LEAST_ANGLE = 1e-5  # radians, for the same reason
@@ -52,6 +56,8 @@ _MOST_OBSTACLES = 5
 _PERCENT_STEPS = (10.0, 25.0, 50.0, 100.0)
 _ANGLE_STEPS = (10.0, 30.0, 50.0)
 
+_Findings = tuple[tuple[Change, ...], tuple[tuple[Limit, int], ...]]
+
 
 def diagnose(grid: Grid, method: Method) -> Diagnosis:
     live = grid.energised()
@@ -61,6 +67,18 @@ def diagnose(grid: Grid, method: Method) -> Diagnosis:
     if method.relaxation == "soc":
         method = replace(method, solver="clarabel")  # the one that is quick to say no
     return Diagnosis(changes, obstacles, _remedies(grid, method), _servable_share(live, method))
+
+
+def diagnose_loops(live: Grid) -> Diagnosis:
+    """Where the cones see nothing wrong, a local solve of the real problem finds the changes."""
+    return Diagnosis(*_changes(Method().build(live, every_limit=True), _locally, 2), {}, None)
+
+
+def _locally(model: Model) -> Answer:
+    for mu in (polar.COLD_MU, polar.CAUTIOUS_MU):
+        if (found := polar.solve_polar(model, model.program, None, mu, lambda: False)).converged:
+            return Answer(Outcome.SOLVED, found.iterate)
+    return Answer(Outcome.FAILED)
 
 
 def _remedies(grid: Grid, method: Method) -> dict[str, str | float]:
@@ -78,16 +96,16 @@ def _remedies(grid: Grid, method: Method) -> dict[str, str | float]:
 
 def _servable_share(live: Grid, method: Method) -> float | None:
     """The largest share of the load that the relaxation can serve, unless it is none or all."""
-    most = method.run(method.build(live, maximise_load=True))
+    most = method.run(model := method.build(live, maximise_load=True))
     if most.iterate is None:
         return None
-    share = float(-most.bound)
+    share = float(most.iterate.x[model.variables.load_scale[0]])
     return share if _LEAST_SHARE < share < 1 else None
 
 
 def _settings_to_try(grid: Grid) -> Iterator[tuple[str, list[str | float]]]:
     settings, converted = grid.settings, (grid.dc.ac_row > 0).any()
-    if settings.flow_limit == "current" and np.isfinite(grid.ac.rating).any():
+    if has_ratings_as_currents(grid):
         yield "flow_limit", ["mva"]
     if converted:
         yield "q_percent", [step for step in _PERCENT_STEPS if step > settings.q_percent]
@@ -98,15 +116,17 @@ def _settings_to_try(grid: Grid) -> Iterator[tuple[str, list[str | float]]]:
         yield "max_angle_deg", [step for step in _ANGLE_STEPS if step > settings.max_angle_deg]
 
 
-def smallest_changes(
-    live: Grid, method: Method, solves: int = 2
-) -> tuple[tuple[Change, ...], tuple[tuple[Limit, int], ...]]:
+def smallest_changes(live: Grid, method: Method, solves: int = 2) -> _Findings:
     """The changes, largest first, and the unchanged limits that make them that large."""
-    model = method.build(live, every_limit=True)
+    return _changes(method.build(live, every_limit=True), method.run, solves)
+
+
+def _changes(model: Model, run: Callable[[Model], Answer], solves: int) -> _Findings:
+    live = model.grid
     elastic, slacks, unknowns = _elastic(model)
     weights = np.array([_weight(unknown, live.base_mva) for unknown in unknowns])
     weights[_is_away_from_stranded_load(live, unknowns)] *= _AWAY_FROM_LOAD
-    amounts, worth, across = _least_slacks(elastic, slacks, weights, method, solves)
+    amounts, worth, across = _least_slacks(elastic, slacks, weights, run, solves)
     sizes, tolerance = amounts * weights, power_tolerance(model.grid)
     changed = sizes > tolerance / 100
     amounts = amounts * _MARGIN + tolerance / weights
@@ -139,7 +159,7 @@ def _bus_of(live: Grid, change: Change) -> int:
     """The bus of a change, or one end of its branch."""
     if change.limit is None or change.kind == "voltage":
         return change.element
-    if change.limit is Limit.P_MAX:
+    if change.limit.table == "generators":
         return int(live.generators.bus[change.element])
     if change.limit.table == "converters":
         return int(live.converters.bus[change.element])
@@ -155,7 +175,7 @@ def _weight(unknown: Change, base_mva: float) -> float:
 
 
 def _least_slacks(
-    elastic: Model, slacks: Ints, weights: Floats, method: Method, solves: int
+    elastic: Model, slacks: Ints, weights: Floats, run: Callable[[Model], Answer], solves: int
 ) -> tuple[Floats, Floats, Complexes]:
     """Each slack's amount and worth, and `flows.across` at the point that the slacks allow."""
     # An interior point spreads over ties; a second, reweighted solve gathers the changes.
@@ -165,7 +185,7 @@ def _least_slacks(
     for _ in range(solves):
         linear = np.zeros(elastic.program.size)
         linear[slacks] = weights * focus
-        found = method.run(replace(elastic, program=elastic.program.minimising(linear))).iterate
+        found = run(replace(elastic, program=elastic.program.minimising(linear))).iterate
         if found is None:
             break
         amounts, across = np.maximum(found.x[slacks], 0), elastic.flows.across.at(found.x)
@@ -265,6 +285,7 @@ def _elastic(model: Model) -> tuple[Model, Ints, list[Change]]:
         radii=radii,
         lower=bounds["lower"],
         upper=bounds["upper"],
+        reach=program.reach * _LOOSE_W,
     )
     program, slacks = program.extended(np.zeros(len(unknowns)), np.full(len(unknowns), np.inf))
     return replace(model, program=program), slacks, unknowns

@@ -5,15 +5,24 @@ from collections.abc import Sequence
 import numpy as np
 
 from hybridopf.arrays import Floats
+from hybridopf.grid.limits import dc_flows_along_and_against
 from hybridopf.opf.model.build import Model
 from hybridopf.solvers.conic import RAY_SHARE
 
 _MOST_NAMED = 6
 
 
-def unlimited_traders(model: Model, ray: Floats) -> tuple[str, ...]:
-    """The units and links that move along a ray of the relaxation."""
+def unlimited_traders(model: Model, ray: Floats | None) -> tuple[str, ...]:
+    """The units and links that move along a ray of the relaxation, if a real point can follow it.
+
+    It cannot where the ray burns power in a converter, or in a link that runs both ways.
+    """
+    if ray is None:
+        return ()
     grid, x, moves = model.grid, model.variables, abs(ray) > RAY_SHARE * abs(ray).max()
+    burnt = np.minimum(*dc_flows_along_and_against(grid, grid.dc.p_min + moves[x.dc_flow]))
+    if (burnt > 0.5).any() or moves[x.stations.squared].any():
+        return ()
     tables = ((grid.generators, moves[x.p] | moves[x.q]), (grid.dc, moves[x.dc_flow]))
     return tuple(grid.describe(table, k) for table, rows in tables for k in np.flatnonzero(rows))
 

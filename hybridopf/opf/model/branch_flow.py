@@ -8,6 +8,7 @@ never give a flow as the difference of two large numbers.
 import numpy as np
 
 from hybridopf.arrays import Complexes, Ints
+from hybridopf.grid.limits import voltage_range
 from hybridopf.grid.model import Grid
 from hybridopf.grid.topology import Corridors
 from hybridopf.opf.model.builder import Builder
@@ -25,11 +26,15 @@ def far_end(grid: Grid, corridors: Corridors) -> tuple[Complexes, Complexes]:
 
 def branch_flow_products(builder: Builder, grid: Grid, corridors: Corridors, w: Ints) -> Products:
     ac, k = grid.ac, corridors.of_circuit
-    p, q, l = (builder.variables(len(corridors)) for _ in range(3))
+    a, b = far_end(grid, corridors)
+    v_max = voltage_range(grid)[1]
+    most_from, most_to = v_max[corridors.from_bus], v_max[corridors.to_bus]
+    most = (most_to + abs(a) * most_from) / abs(b)  # |I| = |V_t − a·V_f| / |b|
+    p, q = (builder.variables(len(corridors), reach=most_from * most) for _ in range(2))
+    l = builder.variables(len(corridors), reach=most**2)
 
     # The entry appended to each corridor array serves k = −1: a branch from a bus to itself,
     # where both ends are V_f and no series current of the corridor takes part.
-    a, b = far_end(grid, corridors)
     near = np.array([[1], [0]], complex)
     far = np.array([np.append(a, 1)[k], np.append(b, 0)[k]])
     aligned = np.append(corridors.from_bus, -1)[k] == ac.from_bus

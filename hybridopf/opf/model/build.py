@@ -129,7 +129,7 @@ def build_model(
     return Model(
         grid=grid,
         forest=forest,
-        program=b.program(flows.cones, unit),
+        program=b.program(flows.cones, unit, totals=balance_rows),
         variables=x,
         flows=flows,
         families=tuple(b.families),
@@ -142,12 +142,6 @@ def build_model(
         shared=shared,
         coupled_rows=coupled_rows,
     )
-
-
-def rebuilt(model: Model, grid: Grid, *, in_matrix: bool = False) -> Model:
-    """The same problem on a slightly different grid, or in other variables."""
-    maximise_load, coupling = model.maximises_load, model.coupling
-    return build_model(grid, in_matrix=in_matrix, maximise_load=maximise_load, coupling=coupling)
 
 
 def with_scenario(model: Model, load: Complexes, p_max: Floats) -> Model:

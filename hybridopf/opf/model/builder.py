@@ -35,6 +35,7 @@ class Builder:
         self.families: list[Family] = []
         self._lower: list[Floats] = []
         self._upper: list[Floats] = []
+        self._reach: list[Floats] = []
         self._equalities: list[Affine] = []
         self._inequalities: list[Affine] = []
         self._discs: list[Affine] = []
@@ -42,8 +43,12 @@ class Builder:
         self._linear_costs: list[Affine] = []
         self._square_costs: list[Affine] = []
 
-    def variables(self, size: int, lower: Any = -np.inf, upper: Any = np.inf) -> Ints:
+    def variables(
+        self, size: int, lower: Any = -np.inf, upper: Any = np.inf, reach: Any = np.inf
+    ) -> Ints:
+        """`reach` is a modulus that other constraints keep them within."""
         index = _next(self._lower, size)
+        self._reach.append(np.broadcast_to(reach, size))
         self._lower.append(np.broadcast_to(lower, size))
         self._upper.append(np.broadcast_to(upper, size))
         return index
@@ -117,7 +122,7 @@ class Builder:
     def inequality_count(self) -> int:
         return sum(map(len, self._inequalities))
 
-    def program(self, cones: Cones, unit: float) -> Program:
+    def program(self, cones: Cones, unit: float, totals: tuple[Ints, ...] = ()) -> Program:
         lower, upper = np.concatenate(self._lower), np.concatenate(self._upper)
         linear, square = Affine.stack(self._linear_costs), Affine.stack(self._square_costs)
         return Program(
@@ -132,6 +137,8 @@ class Builder:
             discs=Affine.stack(self._discs),
             radii=Affine.stack(self._radii),
             cones=cones,
+            reach=np.concatenate(self._reach).astype(float),
+            totals=totals,
         )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from hybridopf.arrays import Complexes, Ints
 from hybridopf.grid.admittance import branch_admittances
+from hybridopf.grid.limits import voltage_range
 from hybridopf.grid.model import Grid
 from hybridopf.grid.topology import Corridors
 from hybridopf.opf.model.builder import Builder
@@ -39,7 +40,8 @@ def matrix_products(builder: Builder, grid: Grid, corridors: Corridors, w: Ints)
     The caller adds V ⪰ 0.
     """
     ac, k = grid.ac, corridors.of_circuit
-    real, imag = (np.append(builder.variables(len(corridors)), 0)[k] for _ in range(2))
+    most = voltage_range(grid)[1][[corridors.from_bus, corridors.to_bus]].prod(axis=0)
+    real, imag = (np.append(builder.variables(len(most), reach=most), 0)[k] for _ in range(2))
     w_from, w_to = Affine.of(w[ac.from_bus]), Affine.of(w[ac.to_bus])
     # [V]_from,to = V_from·V_to*, which is on the diagonal for a branch from a bus to itself
     sign = np.where(np.append(corridors.from_bus, -1)[k] == ac.from_bus, 1, -1) * (k >= 0)

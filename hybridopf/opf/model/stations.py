@@ -13,8 +13,8 @@ from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
 from hybridopf.opf.model.builder import Builder
 from hybridopf.solvers.affine import Affine
+from hybridopf.solvers.local.substitution import Lifting
 from hybridopf.solvers.program import Program
-from hybridopf.solvers.substitution import Lifting
 
 SMOOTHING = 1e-8  # I = √(L + this), since √L has no slope at an idle station
 

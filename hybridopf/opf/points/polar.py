@@ -13,8 +13,8 @@ from hybridopf.opf.model.stations import WithConverters
 from hybridopf.opf.model.voltages import Network, Polar
 from hybridopf.opf.points.audit import OperatingPoint, power_tolerance
 from hybridopf.opf.points.recovery import recover_voltages, unpack
+from hybridopf.solvers.local.substitution import Lifting, LocalOptimum, Start, Substituted
 from hybridopf.solvers.program import Iterate, Program
-from hybridopf.solvers.substitution import Lifting, LocalOptimum, Start, Substituted
 
 _MOST_STEPS = 150  # most grids take 20 to 40
 # The first barrier: from a cold start, the same further from the limits, from a relaxation's

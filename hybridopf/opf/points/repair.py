@@ -15,7 +15,7 @@ from hybridopf.opf.model.stations import SMOOTHING
 from hybridopf.opf.points import polar
 from hybridopf.opf.points.audit import BOTH_WAYS, Audit, OperatingPoint, audit, power_tolerance
 from hybridopf.opf.points.recovery import recover, recover_voltages, unpack
-from hybridopf.solvers.ipopt import Angles, Moduli, solve_ipopt
+from hybridopf.solvers.local.ipopt import Angles, Moduli, solve_ipopt
 from hybridopf.solvers.program import Iterate, Program
 from hybridopf.solvers.warm_step import close_cones, solve_near_limits
 from hybridopf.stopwatch import timed

@@ -1,14 +1,17 @@
 """Does the upgrade pay? Size the links, then cost every scenario with them and without."""
 
+import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 import numpy as np
 
 from hybridopf.arrays import Floats
 from hybridopf.grid.conversion import Corridor, without_conversions
 from hybridopf.grid.demand import Scenario
+from hybridopf.grid.limits import has_ratings_as_currents
 from hybridopf.grid.model import Grid
 from hybridopf.grid.sizes import Links, resize
 from hybridopf.opf.method import Method
@@ -23,7 +26,13 @@ from hybridopf.opf.solve import prepare_model
 from hybridopf.studies.ac_grid import SDP_BUSES, notes_of_both
 from hybridopf.studies.investment.money import Returns, Terms
 from hybridopf.studies.investment.opening import MOST_TRIED_ALONE, Openings, try_openings
-from hybridopf.studies.investment.operation import Operation, for_means, holds_for_rows, operate
+from hybridopf.studies.investment.operation import (
+    Operation,
+    bound_of,
+    for_means,
+    holds_for_rows,
+    operate,
+)
 from hybridopf.studies.investment.representatives import Table
 from hybridopf.studies.investment.sizing import LEAST_MW, Sizing, pose_sizes, size_links
 from hybridopf.studies.workers.workers import Workers
@@ -32,7 +41,10 @@ from hybridopf.studies.workers.workers import Workers
 _COUPLED_BUSES, _FEWEST_GROUPS, _MOST_GROUPS = 3000, 4, 24
 _ROUNDS = 4  # of sizing again for the rows that the sizes so far fail
 _ROWS_A_ROUND = 3
+_MORE_GROUPS = 3  # times as many, where there is time to work on the gap
 _LAST_DIGITS = 1e-5  # by which separate solves of the scenarios can undercut the joint bound
+
+_Found = TypeVar("_Found")
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +142,7 @@ class Investment:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return notes_of_both(self.upgrade.notes, self.ac.notes)
+        return (*notes_of_both(self.upgrade.notes, self.ac.notes), *self.openings.notes)
 
 
 def invest(
@@ -143,21 +155,49 @@ def invest(
 ) -> Investment:
     """The first sizes and their costs always finish. Any time left goes into the gap."""
     method.check_fits(grid)
-    table, unasked = group_scenarios(grid, scenarios), replace(method, gap=None, time_limit=None)
-    before = time.monotonic()
-    upgrade = best_upgrade(grid, table, terms, unasked, workers)
-    one_pass = time.monotonic() - before
-    ac = operate_as_ac(grid, table, unasked, workers)
+    table, deadline = group_scenarios(grid, scenarios), started + (method.time_limit or math.inf)
+    unasked = replace(method, gap=None, time_limit=None)
+    # Under a time limit the bounds come last, so that they get what the verdict leaves.
+    first = unasked if method.time_limit is None else replace(unasked, free_rounds=0)
+    upgrade, for_sizes = _with_seconds(lambda: best_upgrade(grid, table, terms, first, workers))
+    ac, for_ac = _with_seconds(lambda: operate_as_ac(grid, table, first, workers))
+    openings, for_openings = _with_seconds(
+        lambda: openings_of(upgrade, ac, table, workers, deadline=deadline)
+    )
+    if method.time_limit is not None and (left := deadline - time.monotonic()) > 2 * for_ac:
+        for_a_row = left / 2 / math.ceil(len(table) / workers.count)
+        ac = _with_tighter_bound(ac, grid, table, replace(unasked, time_limit=for_a_row), workers)
+    # The costs of any new sizes must fit in too.
+    left = method.effort(grid, started).seconds_left() - for_sizes - for_openings
     target = OPTIMAL_GAP if method.gap is None else method.gap
-    if method.is_asked and (upgrade.gap or 0) > target:
-        # The costs of any new sizes, and of opening their lines, must fit in too.
-        left = method.effort(grid, started).seconds_left() - 2 * one_pass
-        upgrade = _refined(
-            upgrade, grid, table, replace(method, time_limit=max(left, 1e-9)), workers
-        )
+    if method.is_asked and (upgrade.gap or 0) > target and left > for_sizes:
+        if table.is_grouped and left > _MORE_GROUPS**2 * for_sizes:
+            finer = Table.of(grid, table.rows, _MORE_GROUPS * len(table))
+        else:
+            finer = table
+        before = upgrade
+        upgrade = _refined(upgrade, grid, finer, replace(method, time_limit=left), workers)
+        if upgrade.sizes_mw is not before.sizes_mw:
+            openings = openings_of(upgrade, ac, table, workers, deadline=deadline)
     if not upgrade.corridors and upgrade.total_cost is not None:
         ac = replace(ac, cost=upgrade.total_cost)  # it is the same grid
-    return Investment(upgrade, ac, table, openings_of(upgrade, ac, table, workers))
+    return Investment(upgrade, ac, table, openings)
+
+
+def _with_seconds(work: Callable[[], _Found]) -> tuple[_Found, float]:
+    before = time.monotonic()
+    return work(), time.monotonic() - before
+
+
+def _with_tighter_bound(
+    ac: Operation, grid: Grid, table: Table, method: Method, workers: Workers
+) -> Operation:
+    if ac.cost is None or relative_gap(ac.cost, ac.lower_bound or -np.inf) <= OPTIMAL_GAP:
+        return ac
+    method = replace(method, is_search=True, sdp_buses=SDP_BUSES // len(table))
+    bound = bound_of(without_conversions(grid), table, method, workers, "the AC grid's bound")
+    known = [each for each in (ac.lower_bound, bound) if each is not None]
+    return replace(ac, lower_bound=max(known, default=None))
 
 
 def group_scenarios(grid: Grid, scenarios: Sequence[Scenario]) -> Table:
@@ -169,7 +209,7 @@ def operate_as_ac(grid: Grid, table: Table, method: Method, workers: Workers) ->
     method = replace(method, sdp_buses=SDP_BUSES // len(table))
     whole, task = without_conversions(grid), "the AC grid's scenarios"
     ac = operate(whole, table, method, workers, task)
-    if ac.cost is None and whole.settings.flow_limit == "current":
+    if ac.cost is None and has_ratings_as_currents(whole):
         in_mva, quick = whole.with_settings(flow_limit="mva"), Method(free_rounds=0, sdp_buses=0)
         if operate(in_mva, table, quick, workers, task).cost is not None:
             return replace(ac, fails_by_current_limit=True)
@@ -182,6 +222,7 @@ def openings_of(
     table: Table,
     workers: Workers,
     known: Sequence[Sequence[Corridor]] = (),
+    deadline: float = math.inf,
 ) -> Openings:
     """A link takes its line out of the AC grid too, so the built corridors are tried as well."""
     if ac.cost is None or upgrade.operating_cost is None or upgrade.sizes_mw is None:
@@ -192,7 +233,7 @@ def openings_of(
     largest = [upgrade.corridors[k] for k in np.argsort(-upgrade.sizes_mw)[: len(upgrade.built)]]
     alone = [[corridor] for corridor in largest[:MOST_TRIED_ALONE]]
     others = [*known, upgrade.corridors, *alone, *(upgrade.unbuilt + each for each in alone)]
-    return try_openings(upgrade.grid, upgrade.unbuilt, others, ac, table, workers)
+    return try_openings(upgrade.grid, upgrade.unbuilt, others, ac, table, workers, deadline)
 
 
 def best_upgrade(
@@ -200,7 +241,7 @@ def best_upgrade(
 ) -> Upgrade:
     """Size on the groups' means. Rows that those sizes fail get groups of their own."""
     links, started = Links.of(grid), time.monotonic()
-    blank = Upgrade(grid, terms, Status.FAILED, links.corridors, links.full * grid.base_mva)
+    blank = Upgrade(grid, terms, Status.FAILED, links.corridors, links.most * grid.base_mva)
     method = for_means(method, prepare_model(grid), table)
     for _ in range(_ROUNDS):
         workers.progress("sizing the links", 0, None)
@@ -261,11 +302,7 @@ def _refined(
     upgrade: Upgrade, grid: Grid, table: Table, method: Method, workers: Workers
 ) -> Upgrade:
     """Work on the gap: by tightening, or for a grouped table, by more groups."""
-    assert method.time_limit is not None and upgrade.total_cost is not None
-    if method.time_limit < 1e-3:
-        return upgrade
-    if table.is_grouped:
-        table = Table.of(grid, table.rows, 3 * len(table))
+    assert upgrade.total_cost is not None
     other = best_upgrade(grid, table, upgrade.terms, method, workers)
     is_cheaper = other.total_cost is not None and other.total_cost < upgrade.total_cost
     proven = max(

@@ -1,5 +1,7 @@
 """What opening lines saves with no converter at all, which is never credited to the links."""
 
+import math
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -25,6 +27,15 @@ class Openings:
     of_unbuilt: float | None = None
     best: float | None = None  # of all the openings that were tried; opening nothing saves 0
     best_corridors: tuple[Corridor, ...] = ()
+    is_cut_short: bool = False
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        note = (
+            "The time ran out before every opening was tried, so opening lines may save more than "
+            "is shown, and the links may add less. Give a longer --time-limit."
+        )
+        return (note,) if self.is_cut_short else ()
 
 
 def try_openings(
@@ -34,6 +45,7 @@ def try_openings(
     ac: Operation,
     table: Table,
     workers: Workers,
+    deadline: float = math.inf,
 ) -> Openings:
     """Cost the unbuilt corridors' opening on every row, and the most promising of the others."""
     if (ac_cost := ac.cost) is None:
@@ -46,15 +58,21 @@ def try_openings(
         cost = operate(_opened(grid, corridors), table, _QUICK, workers, task).cost
         return None if cost is None else ac_cost - cost
 
+    if time.monotonic() > deadline:
+        return Openings(None if unbuilt else 0.0, 0.0, is_cut_short=True)
     tried = {(): 0.0, tuple(unbuilt): saving(unbuilt)}
+    is_cut_short = False
     if new := [each for each in dict.fromkeys(map(tuple, others)) if each not in tried]:
         few = Table.of(table.grid, table.rows, _SCREENING_GROUPS)
-        unchanged, *costs = workers.map(partial(_rough_cost, grid, few), [(), *new])
-        if min(costs) < unchanged:
-            promising = new[costs.index(min(costs))]
-            tried[promising] = saving(promising)
+        costs = list(workers.map(partial(_rough_cost, grid, few), [(), *new], deadline))
+        is_cut_short = len(costs) <= len(new)
+        if costs and (least := costs.index(min(costs))):
+            if time.monotonic() < deadline:
+                tried[new[least - 1]] = saving(new[least - 1])
+            else:
+                is_cut_short = True
     best = max(tried, key=lambda corridors: tried[corridors] or 0)
-    return Openings(tried[tuple(unbuilt)], tried[best], best)
+    return Openings(tried[tuple(unbuilt)], tried[best], best, is_cut_short)
 
 
 def _opened(grid: Grid, corridors: Sequence[Corridor]) -> Grid:

@@ -34,17 +34,10 @@ class Operation:
 
 def operate(grid: Grid, table: Table, method: Method, workers: Workers, task: str) -> Operation:
     """Solve each group's mean in full, and its rows from there by the local solver alone."""
-    model, means = prepare_model(grid), table.means()
+    model = prepare_model(grid)
     method = for_means(method, model, table)
-    solved = []
-    for solution in workers.map(partial(_solve, model, method), means):
-        solved.append(solution)
-        workers.progress(task, len(solved), len(means))
+    solved = _solve_means(model, table, method, workers, task)
     notes = tuple(dict.fromkeys(note for solution in solved for note in solution.notes))
-    bounds = [solution.lower_bound for solution in solved]
-    bound = None
-    if None not in bounds and holds_for_rows(table):
-        bound = float(np.dot([mean.weight for mean in means], np.array(bounds)))
     is_infeasible = holds_for_rows(table) and any(s.status is Status.INFEASIBLE for s in solved)
 
     costs = np.array([np.nan if s.objective is None else s.objective for s in solved])[table.group]
@@ -57,7 +50,8 @@ def operate(grid: Grid, table: Table, method: Method, workers: Workers, task: st
         ]
         tasks = ((near, [table.rows[k] for k in rows]) for near, rows in batches)
         costs[~is_alone], done = 0, int(is_alone.sum())
-        found = workers.map(partial(_follow, model, replace(method, free_rounds=0)), tasks)
+        quick = replace(method, time_limit=None, free_rounds=0)
+        found = workers.map(partial(_follow, model, quick), tasks)
         for (_, rows), values in zip(batches, found, strict=False):
             costs[rows], done = values, done + len(rows)
             workers.progress(task, done, len(costs))
@@ -65,7 +59,31 @@ def operate(grid: Grid, table: Table, method: Method, workers: Workers, task: st
                 break
     failed = tuple(np.flatnonzero(np.isnan(costs)).tolist())
     cost = None if failed else float(table.weights @ costs)
-    return Operation(cost, bound, failed, is_infeasible, notes)
+    return Operation(cost, _mean_bound(table, solved), failed, is_infeasible, notes)
+
+
+def bound_of(grid: Grid, table: Table, method: Method, workers: Workers, task: str) -> float | None:
+    """The lower bound of `operate`, without the cost of each row."""
+    model = prepare_model(grid)
+    solved = _solve_means(model, table, for_means(method, model, table), workers, task)
+    return _mean_bound(table, solved)
+
+
+def _solve_means(
+    model: Model, table: Table, method: Method, workers: Workers, task: str
+) -> list[Solution]:
+    solved = []
+    for solution in workers.map(partial(_solve, model, method), table.means()):
+        solved.append(solution)
+        workers.progress(task, len(solved), len(table))
+    return solved
+
+
+def _mean_bound(table: Table, solved: list[Solution]) -> float | None:
+    bounds = [solution.lower_bound for solution in solved]
+    if None in bounds or not holds_for_rows(table):
+        return None
+    return float(np.bincount(table.group, table.weights) @ np.array(bounds))
 
 
 def for_means(method: Method, model: Model, table: Table) -> Method:
@@ -73,7 +91,7 @@ def for_means(method: Method, model: Model, table: Table) -> Method:
     if not table.is_grouped:
         return method
     rounds = 0 if model.is_tree else method.free_rounds
-    return replace(method, gap=None, time_limit=None, free_rounds=rounds)
+    return replace(method, gap=None, is_search=True, free_rounds=rounds)
 
 
 def holds_for_rows(table: Table) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 
 from hybridopf.arrays import Bools, Floats, Ints
 from hybridopf.grid import limits
+from hybridopf.grid.conversion import REACTIVE_LIMITS
 from hybridopf.grid.demand import Scenario, state_under
 from hybridopf.grid.model import Grid
 from hybridopf.grid.sizes import Links, resize
@@ -37,44 +38,53 @@ class Sizes:
 
     copies: Copies
     links: Links
-    corridor: Ints  # for each DC branch of the copies, or −1
+    sized: Ints  # the DC branches of the copies that belong to a link
+    corridor: Ints  # for each of those
+    share: Floats  # its limits for a size of 1: on P, then on Q at each end
     terms: Terms
     is_built: Bools
     is_closed: Bools
 
     def add(self, b: Builder, x: Variables) -> Ints:
-        grid, full = self.copies.grid, self.links.full
-        size = b.variables(len(full), 0, np.where(self.is_closed, 0, full))
+        grid, most = self.copies.grid, self.links.most
+        size = b.variables(len(most), 0, np.where(self.is_closed, 0, most))
         for_mw = self.terms.hourly(self.terms.investment(grid.base_mva, 0))
         fixed = self.terms.hourly(self.terms.cost_per_corridor)
-        spread = fixed * ~self.is_built / np.maximum(full, 1e-12)
+        spread = fixed * ~self.is_built / np.maximum(most, 1e-12)
         b.minimise((for_mw + spread) * Affine.of(size) + fixed * self.is_built)
 
-        # Each branch has its full limits times the share of its corridor that is built.
-        is_sized = self.corridor >= 0
-        is_sized[is_sized] = full[self.corridor[is_sized]] > 0
-        own, dc = self.corridor[is_sized], grid.dc.take(is_sized)
-        built = Affine.of(size[own]) * (1 / full[own])
-        b.nonpositive(Affine.of(x.dc_flow[is_sized]) - dc.p_max * built)
-        ends, buses = np.r_[dc.from_bus, dc.to_bus], len(grid.buses)
-        reach = np.r_[dc.q_max_from, dc.q_max_to]  # a converted line's range is symmetric
-        lacking = (reach * (1 - Affine.stack([built, built]))).sum_into(ends, buses)
-        low, high = limits.converter_range(grid)
+        own, buses = Affine.of(size[self.corridor]), len(grid.buses)
+        b.nonpositive(Affine.of(x.dc_flow[self.sized]) - self.share[0] * own)
+        # A bus's converters add their ranges up, and a converted line's is symmetric.
+        ends, reach = self._terminals(), self.share[1:].ravel()
+        gained = (reach * Affine.stack([own, own])).sum_into(ends, buses)
+        others = grid.dc.take(~np.isin(np.arange(len(grid.dc)), self.sized))
+        low, high = limits.converter_range(replace(grid, dc=others))
         q, is_terminal = Affine.of(x.converter_q), np.bincount(ends, reach, buses) > 0
-        b.nonpositive((q - high + lacking)[is_terminal & np.isfinite(high)])
-        b.nonpositive((low + lacking - q)[is_terminal & np.isfinite(low)])
+        b.nonpositive((q - high - gained)[is_terminal & np.isfinite(high)])
+        b.nonpositive((low - gained - q)[is_terminal & np.isfinite(low)])
         return size
 
     def model(self) -> Model:
         return build_model(self.copies.grid, coupling=self)
 
     def in_mw(self, model: Model, x: Floats) -> Floats:
-        base = self.copies.grid.base_mva
-        mw = np.ceil(x[model.shared] * base * 10**_DIGITS) / 10**_DIGITS
-        return np.where(mw < LEAST_MW, 0, np.minimum(mw, self.links.full * base))
+        base, most, size = self.copies.grid.base_mva, self.links.most, x[model.shared]
+        # Where converters are free, nothing holds the size of an unrated link down to its use.
+        own, used = model.variables, np.zeros(len(size))
+        power = abs(x[np.r_[own.dc_flow[self.sized], own.converter_q[self._terminals()]]])
+        share = np.where(self.share > 0, self.share, np.inf).ravel()
+        np.maximum.at(used, np.tile(self.corridor, 3), power / share)
+        size = np.where(np.isinf(most), np.minimum(size, used), size)
+        mw = np.ceil(size * base * 10**_DIGITS) / 10**_DIGITS
+        return np.where(mw < LEAST_MW, 0, np.minimum(mw, most * base))
 
     def decided(self, is_built: Bools) -> "Sizes":
         return replace(self, is_built=is_built, is_closed=~is_built)
+
+    def _terminals(self) -> Ints:
+        dc = self.copies.grid.dc
+        return np.r_[dc.from_bus[self.sized], dc.to_bus[self.sized]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,13 +108,26 @@ class Estimate:
 
 def pose_sizes(grid: Grid, scenarios: Sequence[Scenario], terms: Terms) -> Sizes:
     links = Links.of(grid)
-    full = resize(grid, dict(zip(links.corridors, links.full * grid.base_mva, strict=True)))
-    check_solvable(live := full.energised())
+    is_unlimited = np.isinf(links.most)
+    nominal = np.where(is_unlimited, 1, links.most)
+    grid = resize(grid, dict(zip(links.corridors, nominal * grid.base_mva, strict=True)))
+    dc, of_branch = grid.dc, np.append(nominal, 0)[links.of_branch]
+    shares = np.array([dc.p_max, dc.q_max_from, dc.q_max_to])[:, of_branch > 0]
+    shares /= of_branch[of_branch > 0]
+    # Only the size limits an unrated link.
+    is_lifted = np.append(is_unlimited, False)[links.of_branch]
+    lifted = {
+        name: np.where(is_lifted & (limit != 0), np.copysign(np.inf, limit), limit)
+        for name, limit in ((name, getattr(dc, name)) for name in ("p_max", *REACTIVE_LIMITS))
+    }
+    check_solvable(live := replace(grid, dc=replace(dc, **lifted)).energised())
     states = [state_under(live, scenario) for scenario in scenarios]
     copies = Copies.of(states, np.array([scenario.weight for scenario in scenarios]))
-    corridor = links.of_branch[np.searchsorted(grid.dc.row, copies.grid.dc.row)]
-    undecided = np.zeros(len(links.corridors), bool)
-    return Sizes(copies, links, corridor, terms, undecided, undecided)
+    rows = dc.row[of_branch > 0]
+    sized = np.flatnonzero(np.isin(copies.grid.dc.row, rows))
+    place = np.searchsorted(rows, copies.grid.dc.row[sized])
+    corridor, undecided = links.of_branch[of_branch > 0][place], np.zeros(len(nominal), bool)
+    return Sizes(copies, links, sized, corridor, shares[:, place], terms, undecided, undecided)
 
 
 def estimate(sizes: Sizes, deadline: float = np.inf) -> Estimate | None:
@@ -151,7 +174,7 @@ def _local(sizes: Sizes, deadline: float) -> Estimate | None:
 
 def _total(sizes: Sizes, value: float, sizes_mw: Floats) -> float:
     """The program's value, with each corridor's fixed cost as it really falls due."""
-    share = sizes_mw / np.maximum(sizes.links.full * sizes.copies.grid.base_mva, 1e-12)
+    share = sizes_mw / np.maximum(sizes.links.most * sizes.copies.grid.base_mva, 1e-12)
     unpaid: Floats = np.where(sizes_mw > 0, 1.0, 0.0) - np.where(sizes.is_built, 1, share)
     return value + sizes.terms.hourly(sizes.terms.cost_per_corridor) * float(unpaid.sum())
 
@@ -174,7 +197,8 @@ def _branch(root: Sizes, best: Sizing, method: Method, deadline: float) -> Sizin
         unpaid: Floats = np.zeros(len(node.is_built))
         if answer.iterate is not None and bound < best.total:
             sizes_mw = node.in_mw(model, answer.iterate.x)
-            share = answer.iterate.x[model.shared] / np.maximum(node.links.full, 1e-12)
+            share = answer.iterate.x[model.shared] / np.maximum(node.links.most, 1e-12)
+            share[np.isinf(node.links.most)] = 0.5  # none of its fixed cost is paid yet
             unpaid = np.where(node.is_built | (sizes_mw == 0), 0, share * (1 - share))
             if _total(node, bound, sizes_mw) < best.total:
                 found = _local(node.decided(sizes_mw > 0), deadline)

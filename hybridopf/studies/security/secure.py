@@ -197,12 +197,9 @@ class _Search:
             whole = solve_model(model := secured.model(), self._quick())
         if not whole.status.is_valid or whole.point is None:
             return None, whole.status is Status.INFEASIBLE and self._is_proof(secured)
-        base = replace(self.base, has_wide_angles=whole.grid.has_wide_angles)
+        base = self.base
         if not secured.is_valid(base, whole.point):
             return None, False
-        if whole.grid.has_wide_angles and not self.base.has_wide_angles:
-            secured = Secured.of(base, outages, self.rules)
-            self.base, model = base, secured.model()
         dispatch = Dispatch(base, secured.point_of(whole.point, 0))
         return _Found(dispatch, secured, model, whole), False
 

@@ -85,7 +85,9 @@ def test_any_variable_of_a_cone_may_be_fixed(fixed):
     lower[1 + fixed] = upper[1 + fixed] = 0.8
     nothing, cone = Affine.stack([]), Cones(*np.arange(1, 5)[:, None], np.ones(1))
     price = np.array([0.0, 1, -3, -2, 1])
-    program = Program(0 * price, price, 0.0, 1.0, lower, upper, *[nothing] * 4, cone)
+    program = Program(
+        0 * price, price, 0.0, 1.0, lower, upper, *[nothing] * 4, cone, upper + np.inf
+    )
     on_cone = {"type": "ineq", "fun": lambda x: x[1] * x[4] - x[2] ** 2 - x[3] ** 2}
     bounds = np.c_[lower, upper]
     expected = minimize(price.dot, upper, bounds=bounds, constraints=on_cone, tol=1e-12).fun

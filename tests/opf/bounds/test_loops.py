@@ -151,4 +151,4 @@ def test_blocks_prove_infeasibility_where_the_cones_cannot():
 def test_and_then_the_current_limit_is_named_if_it_alone_is_the_cause():
     result = hybridopf.solve("pjm5", load_scale=1.16)
     assert (result.bound_by, result.remedies[0]["value"]) == ("blocks", "mva")
-    assert "Or try" not in str(result)
+    assert result.diagnosis[0]["kind"] == "rating"

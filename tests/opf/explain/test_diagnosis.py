@@ -6,11 +6,13 @@ import pytest
 import hybridopf
 from hybridopf.opf.solve import prepare_model, relax
 from hybridopf.solvers.program import Outcome
-from tests.grids import edited, matpower_case, paper_grid, pglib, with_rows
+from tests.grids import edited, matpower_case, paper_grid, pglib, small_grid, with_rows
 
 # For each limit: its table and column, and the step in them for one unit of the amount.
 COLUMNS = {
     "p_max": ("generators", "p_max", 0.01),
+    "q_min": ("generators", "q_min", -0.01),
+    "q_max": ("generators", "q_max", 0.01),
     "rating": ("ac", "rating", 0.01),
     "current_from": ("ac", "current_max_from", 0.01),
     "dc_max": ("dc", "p_max", 0.01),
@@ -103,3 +105,29 @@ def test_on_a_feeder_the_source_and_the_voltage_limit_are_named():
     assert weak_source.diagnosis[0]["limit"] == "p_max"
     long_line = hybridopf.solve(matpower_case("case85"))
     assert {row["limit"] for row in long_line.obstacles} == {"v_min", "v_max"}
+
+
+def test_a_loop_that_only_overloads_in_truth_names_its_line():
+    """The cones can send the load the long way round, which Kirchhoff's laws do not allow."""
+    lines = [
+        {"from": a, "to": b, "r_pu": 0.01, "x_pu": 0.1, "rating_mva": mva}
+        for a, b, mva in ((1, 2, 250), (2, 3, 250), (1, 3, 70))
+    ]
+    units = [{"bus": bus, "p_max_mw": mw} for bus, mw in ((1, 400), (2, 0), (3, 0))]
+    grid = small_grid([{}, {}, {"load_mw": 130}], generators=units, ac_branches=lines)
+    result = hybridopf.solve(grid, flow_limit="mva")
+    assert (result.status, result.bound_by) == ("infeasible", "blocks")
+    (change,) = result.diagnosis
+    assert (change["limit"], change["row"]) == ("rating", 3)
+    eased = edited(grid, "ac", 2, rating=(70 + change["amount"]) / 100)
+    assert hybridopf.solve(eased, flow_limit="mva").valid
+
+
+def test_units_with_no_reactive_range_are_named_as_the_cause():
+    unit = {"bus": 1, "p_max_mw": 200, "q_min_mvar": 0, "q_max_mvar": 0}
+    line = {"from": 1, "to": 2, "r_pu": 0.01, "x_pu": 0.05}
+    grid = small_grid([{}, {"load_mw": 50, "load_mvar": 20}], generators=[unit], ac_branches=[line])
+    result = hybridopf.solve(grid)
+    (change,) = result.diagnosis
+    assert (change["limit"], change["amount"]) == ("q_max", pytest.approx(21.3, abs=0.2))
+    assert "No generator has any reactive range" in " ".join(str(result).split())

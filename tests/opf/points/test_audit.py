@@ -100,4 +100,6 @@ def test_a_solver_that_fails_is_retried_and_never_called_infeasible(monkeypatch)
     monkeypatch.setattr(conic, "_qoco", failing)
     assert solve(paper_grid()).status == "optimal"
     monkeypatch.setattr(conic, "_clarabel", failing)
-    assert solve(paper_grid()).status == "failed"
+    unproven = solve(paper_grid())
+    assert (unproven.status, unproven.lower_bound) == ("feasible", None)
+    assert solve(edited(paper_grid(), "generators", slice(None), p_max=0.1)).status == "failed"

@@ -22,7 +22,7 @@ from hybridopf.studies.investment.representatives import Table
 from hybridopf.studies.investment.search import plan_investment
 from hybridopf.studies.planning.plan import PlanRequest
 from hybridopf.studies.workers.workers import Workers
-from tests.grids import pglib, random_tree, with_rows
+from tests.grids import pglib, random_tree, small_grid, with_rows
 from tests.hostile import hostile_case
 
 SEASONS = [Scenario("low", 3, 0.7), Scenario("high", 1, 1.0)]
@@ -171,3 +171,45 @@ def test_the_search_keeps_to_the_lines_that_it_may_change():
     found = plan(grid, request=PlanRequest(keep=[(5, 4)], max_lines=1), cost_per_kw=10)
     assert max(len(option.corridors) for option in found.options) == 1
     assert not any((5, 4) in option.corridors for option in found.options)
+
+
+def two_ends(load_mw, local_mw, **line):
+    limits = {"v_min_pu": 0.95, "v_max_pu": 1.05}
+    return small_grid(
+        [limits, limits | {"load_mw": load_mw}],
+        generators=[
+            {"bus": 1, "p_max_mw": 600, "cost": {"linear": 10}},
+            {"bus": 2, "p_max_mw": local_mw, "cost": {"linear": 120}},
+        ],
+        ac_branches=[{"from": 1, "to": 2} | line],
+    )
+
+
+@pytest.mark.parametrize("terms", [{}, {"cost_per_kw": 0}, {"cost_per_corridor": 1e6}])
+def test_a_line_with_no_rating_sets_no_cap_on_its_link(terms):
+    """The line carries 100 MW at 30°, and the load is below what must be sent."""
+    grid = two_ends(300, 0, r_pu=0.01, x_pu=0.5)
+    result = hybridopf.invest(grid, convert="1-2", q_percent=50, jobs=1, **terms)
+    assert result.status == "optimal"
+    assert result.links[0]["size_mw"] == pytest.approx(300 / 0.965, abs=0.05)
+    assert result.links[0]["full_size_mw"] is None
+
+
+def test_the_ac_grid_may_run_at_wide_angles_in_every_row(tmp_path):
+    grid, scales = two_ends(190, 200, r_pu=0.01, x_pu=0.5), np.linspace(0.85, 1.05, 30)
+    (table := tmp_path / "hours.csv").write_text(
+        "scenario,load_scale\n" + "".join(f"h{k},{scale}\n" for k, scale in enumerate(scales))
+    )
+    result = hybridopf.invest(grid, table, convert="1-2", q_percent=50, jobs=1)
+    alone = [hybridopf.solve(grid, load_scale=scale).cost for scale in scales]
+    assert result.ac_cost == pytest.approx(np.mean(alone), rel=1e-4)
+    assert result.ac_cost < 10.5 * 190
+    assert result.pays is False
+
+
+def test_a_time_limit_that_cuts_the_openings_short_is_told():
+    result = hybridopf.invest("pjm5", convert="3-4,5-4", q_percent=50, jobs=1, time_limit=1e-6)
+    assert result.total_cost == pytest.approx(
+        hybridopf.invest("pjm5", convert="3-4,5-4", q_percent=50, jobs=1).total_cost
+    )
+    assert "before every opening was tried" in " ".join(result.notes)

@@ -15,9 +15,10 @@ import numpy as np
 from hybridopf.arrays import Floats, Ints, summed_at
 from hybridopf.solvers import interior_point
 from hybridopf.solvers.affine import Affine
-from hybridopf.solvers.chain_rule import ComposedForms
 from hybridopf.solvers.interior_point import Newton, Pace, Progress, Residuals, State
 from hybridopf.solvers.kkt import SymmetricSystem
+from hybridopf.solvers.local.chain_rule import ComposedForms
+from hybridopf.solvers.local.discs import Discs
 from hybridopf.solvers.program import Iterate, Program
 
 # The end. Prices are near 1.
@@ -87,7 +88,10 @@ class LocalOptimum:
 
 
 class Substituted:
-    """The method's x is u, then the free variables. h is the linear rows, then (|disc|² − 1)/2."""
+    """The method's x is u, then the free variables.
+
+    h is the linear rows, then (|d|²/r − r)/2 for each disc |d| ≤ r, which is convex.
+    """
 
     # Where the Hessian is not convex on the equalities, it is shifted by `convexity`.
     FIRST_CONVEXITY, CONVEXITY_GROWTH, CONVEXITY_DECAY = 1e-4, 8.0, 10.0
@@ -109,7 +113,8 @@ class Substituted:
         self.by_unknown = np.r_[unknowns, self.own]
         compose = partial(ComposedForms, self.by_variable, self.by_unknown, program.size, self.size)
         self.equalities = compose(self._all_equalities())
-        self.rows, self.discs = compose(self.ranged.linear_rows()), compose(program.discs)
+        self.rows = compose(self.ranged.linear_rows())
+        self.discs = Discs(compose, program.discs, program.radii)
         self.linear, self.disc = slice(len(self.rows)), slice(len(self.rows), None)
 
         # The terms are not kept: they refer to this object, which would then outlive its use.
@@ -128,11 +133,11 @@ class Substituted:
             return False
         self.program, self.ranged = program, ranged
         parts = (self.equalities, self._all_equalities()), (self.rows, ranged.linear_rows())
-        for composed, forms in (*parts, (self.discs, program.discs)):
+        for composed, forms in parts:
             if not composed.fits(forms):
                 return False
             composed.update(forms)
-        return True
+        return self.discs.retarget(program.discs, program.radii)
 
     def solve(
         self,
@@ -190,7 +195,8 @@ class Substituted:
         # A fixed variable's bound takes up whatever its gradient leaves over.
         bounds[self.is_fixed] = -self._lagrangian_gradient(state)[self.is_fixed]
         bounds[self.held] = state.y[count:]
-        on_discs, on_cones = state.z[self.disc] * abs(self.power), np.zeros(len(self.program.cones))
+        on_discs = state.z[self.disc] * abs(self.discs.use)
+        on_cones = np.zeros(len(self.program.cones))
         return Iterate(self.x, state.y[:count], inequalities, on_discs, on_cones, bounds)
 
     def _all_equalities(self) -> Affine:
@@ -216,11 +222,8 @@ class Substituted:
         return self.rows.squares(self.rows.jacobian(self.dx_du), (state.z / state.s)[self.linear])
 
     def _disc_curvature(self, state: State) -> Floats:
-        """z·|dS|² + (z/s)·(|S|·dS_radial)², with dS turned so that its real part is radial."""
-        z, s, discs = state.z[self.disc], state.s[self.disc], self.discs
-        turned = discs.jacobian(self.dx_du) * np.exp(-1j * np.angle(self.power))[discs.rows]
-        radial = discs.squares(turned.real, z + z / s * abs(self.power) ** 2)
-        return radial + discs.squares(turned.imag, z)
+        z = state.z[self.disc]
+        return self.discs.curvature(self.dx_du, z, z / state.s[self.disc])
 
     def _price_shifts(self, state: State) -> Floats:
         """A shift δ leaves δ·dy of an equality unmet, which stalls where prices are huge."""
@@ -251,19 +254,17 @@ class Substituted:
         self.x = np.where(self.is_fixed, self.program.lower, 0)
         self.x[self.lifting.variables], self.x[self.free] = self.phi.values, x[self.own]
         self.dx_du = np.r_[self.phi.jacobian, np.ones(len(self.free))]
-        self.power = self.discs.at(self.x)
-        self.h = np.r_[self.rows.at(self.x), (abs(self.power) ** 2 - 1) / 2]
+        self.h = np.r_[self.rows.at(self.x), self.discs.evaluate(self.x)]
 
     def _lagrangian_gradient(self, state: State) -> Floats:
         objective = 2 * self.program.quadratic * self.x + self.program.linear
         return objective + self.equalities.gradient(state.y) + self._limits_gradient(state.z)
 
     def _limits_gradient(self, weights: Floats) -> Floats:
-        on_discs = self.discs.gradient(weights[self.disc] * self.power.conj()).real
-        return self.rows.gradient(weights[self.linear]) + on_discs
+        return self.rows.gradient(weights[self.linear]) + self.discs.gradient(weights[self.disc])
 
     def _limits_change(self, dx: Floats) -> Floats:
-        return np.r_[self.rows.change(dx), (self.power.conj() * self.discs.change(dx)).real]
+        return np.r_[self.rows.change(dx), self.discs.change(dx)]
 
     def _by_unknowns(self, gradient: Floats) -> Floats:
         """A gradient in the program's variables, as one in the method's."""

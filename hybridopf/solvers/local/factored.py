@@ -13,8 +13,8 @@ import numpy as np
 from hybridopf.arrays import Floats
 from hybridopf.solvers import interior_point
 from hybridopf.solvers.interior_point import Pace, Residuals, State
+from hybridopf.solvers.local.substitution import Lifting, Start, Substituted
 from hybridopf.solvers.program import Iterate, Program, dot
-from hybridopf.solvers.substitution import Lifting, Start, Substituted
 
 # μ falls by a fixed share, and only near the path.
 _MU_DECAY = 0.15

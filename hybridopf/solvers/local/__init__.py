@@ -1,0 +1,1 @@
+"""Local optima of a program whose variables are smooth functions of fewer unknowns."""
