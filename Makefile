@@ -5,7 +5,7 @@ BIN := .venv/bin
 READY := .venv/.installed
 LOWEST := .venv-lowest
 
-.PHONY: demo test test-lowest lint paper bench bench-pglib
+.PHONY: demo test test-lowest lint paper bench bench-pglib bench-hostile
 
 demo: $(READY)
 	$(BIN)/hybridopf solve pjm5 --convert 3-4,5-4
@@ -35,6 +35,9 @@ bench: $(READY)
 bench-pglib: $(READY)
 	$(BIN)/python benchmarks/pglib.py --sets $(SETS)
 	$(BIN)/python benchmarks/pglib.py --sets $(SETS) --meshed
+
+bench-hostile: $(READY)
+	$(BIN)/python benchmarks/hostile.py
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
