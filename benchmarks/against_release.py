@@ -8,6 +8,8 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from measure import Run, header, pglib_case, row, run
@@ -23,6 +25,18 @@ def hybridopf(folder: Path, *words: object) -> Run:
     os.chdir(folder)
     command = [sys.executable, "-m", "hybridopf", *words, "--flow-limit", "mva", "--format", "json"]
     return run(command)
+
+
+@contextmanager
+def checkout(commit: str) -> Iterator[Path]:
+    files = subprocess.run(["git", "archive", commit], cwd=ROOT, stdout=subprocess.PIPE, check=True)
+    with tempfile.TemporaryDirectory() as folder:
+        with tarfile.open(fileobj=io.BytesIO(files.stdout)) as archive:
+            archive.extractall(folder, filter="data")
+        for each in (ROOT, Path(folder)):
+            hybridopf(each, "solve", "pjm5")  # compiles the modules
+        yield Path(folder)
+        os.chdir(ROOT)
 
 
 def every_grid(earlier: Path, most_buses: float) -> None:
@@ -97,19 +111,11 @@ def main() -> None:
     parser.add_argument("--most-buses", type=float, default=float("inf"))
     parser.add_argument("--repeats", type=int, default=2)
     arguments = parser.parse_args()
-    files = subprocess.run(
-        ["git", "archive", arguments.commit], cwd=ROOT, stdout=subprocess.PIPE, check=True
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        with tarfile.open(fileobj=io.BytesIO(files.stdout)) as archive:
-            archive.extractall(folder, filter="data")
-        for each in (ROOT, Path(folder)):
-            hybridopf(each, "solve", "pjm5")  # compiles the modules
+    with checkout(arguments.commit) as folder:
         if arguments.part == "grids":
-            every_grid(Path(folder), arguments.most_buses)
+            every_grid(folder, arguments.most_buses)
         else:
-            studies(Path(folder), arguments.repeats)
-        os.chdir(ROOT)
+            studies(folder, arguments.repeats)
 
 
 if __name__ == "__main__":
