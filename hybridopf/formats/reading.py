@@ -183,7 +183,7 @@ def _sheets_from_rawx(document: dict[str, Any], name: str) -> Sheets:
     from hybridopf.formats.psse.rawx import parse_rawx
     from hybridopf.formats.psse.reader import sheets_from_psse
 
-    return sheets_from_psse(parse_rawx(document["network"]), name)
+    return sheets_from_psse(parse_rawx(document), name)
 
 
 def _sheets_from_mapping(struct: Mapping[str, Any], name: str) -> Sheets:

@@ -17,9 +17,9 @@ _MOST_RATINGS = 12
 Rows = list[list[Any]]
 
 
-def parse_rawx(network: dict[str, Any]) -> PsseCase:
-    sections, notes = dict[str, Records](), list[str]()
-    for title, table in network.items():
+def parse_rawx(document: dict[str, Any]) -> PsseCase:
+    sections, notes = dict[str, Records](), _notes_on_other_keys(document)
+    for title, table in document["network"].items():
         name = _TABLE_SPELLINGS.get(title.lower(), title.lower())
         fields, rows = _fields_and_rows(title, table)
         if not rows:
@@ -37,6 +37,15 @@ def parse_rawx(network: dict[str, Any]) -> PsseCase:
     check_version(head.numbers("rev", NEWEST)[0])
     threshold = sections.get("general", Records(1)).numbers("thrshz", PsseCase.zero_impedance)
     return PsseCase(head, sections, float(threshold[0]), notes)
+
+
+def _notes_on_other_keys(document: dict[str, Any]) -> list[str]:
+    others = {key: value for key, value in document.items() if key != "network" and value}
+    if isinstance(general := others.get("general"), dict) and general.keys() == {"version"}:
+        del others["general"]  # that of the file format, which says nothing of the grid
+    if not others:
+        return []
+    return [f"What stands outside network is passed over: {few(list(map(shown, others)))}."]
 
 
 def _fields_and_rows(title: str, table: Any) -> tuple[list[str], Rows]:
