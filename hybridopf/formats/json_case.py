@@ -58,15 +58,17 @@ def sheets_from_document(document: dict[str, Any], name: str) -> Sheets:
     stated = _typed(document.get("settings", {}), dict, "settings")
     _check_keys(stated, Settings.__dataclass_fields__, "settings")
     other_fields = _typed(document.get("matpower_fields", {}), dict, "matpower_fields")
+    notes: list[str] = []
     if other_fields:
         from hybridopf.formats.matpower.other_fields import checked_literals
 
-        other_fields = checked_literals(other_fields)
+        other_fields, notes = checked_literals(other_fields)
     return Sheets(
         _typed(document.get("name", name), str, "name"),
         _typed(document["base_mva"], float, "base_mva"),
         {table: _sheet(table, _typed(document.get(table, []), list, table)) for table in COLUMNS},
         {key: value for key, value in stated.items() if value is not None},
+        notes=notes,
         other_fields=other_fields,
         dc_grid=_dc_grid(document),
     )
@@ -138,8 +140,8 @@ def _check_keys(
 def _sheet(table: str, rows: list[Any]) -> Sheet:
     columns, used = _COLUMNS[table], set()
     marks = ASSUMED.get(table, {})
-    others = ["extra"] if table in DC_COLUMNS else map(assumed_key, marks)
-    known = dict.fromkeys([*columns, *others])
+    extra = ["extra"] if table in DC_COLUMNS else []
+    known = dict.fromkeys([*columns, *map(assumed_key, marks), *extra])
     for number, row in enumerate(rows, 1):
         where = f"{table} row {number}"
         _check_keys(_typed(row, dict, where), known, where, REQUIRED[table])

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hybridopf.arrays import Bools, Floats
-from hybridopf.grid.limits import ASSUMED_ANGLE_DEG, Limit
+from hybridopf.grid.dc_grids.tables import Stations
+from hybridopf.grid.limits import ASSUMED_ANGLE_DEG, Limit, voltage_range
 from hybridopf.grid.model import Grid
 from hybridopf.grid.table import Table
 
@@ -25,14 +26,29 @@ def is_assumed(grid: Grid, limit: Limit) -> Bools:
     """The elements where this limit is ours and not the case's."""
     ac, settings = grid.ac, grid.settings
     gets_angles = ac.is_own & (settings.default_angle_limit and settings.max_angle_deg is None)
+    v_min, v_max = _assumed_voltages(grid)
     marks = {
         Limit.ANGLE_MIN: gets_angles & np.isinf(ac.angle_min),
         Limit.ANGLE_MAX: gets_angles & np.isinf(ac.angle_max),
-        Limit.V_MIN: grid.buses.v_min_is_assumed,
-        Limit.V_MAX: grid.buses.v_max_is_assumed,
+        Limit.V_MIN: v_min,
+        Limit.V_MAX: v_max,
         Limit.P_MIN: grid.generators.p_min_is_assumed,
     }
     return marks.get(limit, np.zeros(len(getattr(grid, limit.table)), bool))
+
+
+def _assumed_voltages(grid: Grid) -> tuple[Bools, Bools]:
+    """Where a bus's range is narrower than the stated limits of the bus and its stations give."""
+    buses, converters = grid.buses, grid.converters
+    stations = Stations.of(0) if grid.dc_grid is None else grid.dc_grid.stations
+    low = np.where(buses.v_min_is_assumed, -np.inf, buses.v_min)
+    high = np.where(buses.v_max_is_assumed, np.inf, buses.v_max)
+    has_min = ~np.isin(converters.row, stations.row[stations.v_min_is_assumed])
+    has_max = ~np.isin(converters.row, stations.row[stations.v_max_is_assumed])
+    np.maximum.at(low, converters.bus[has_min], converters.v_min[has_min])
+    np.minimum.at(high, converters.bus[has_max], converters.v_max[has_max])
+    v_min, v_max = voltage_range(grid)
+    return v_min > low, v_max < high
 
 
 def assumed_limits(grid: Grid) -> list[Assumed]:
@@ -50,13 +66,14 @@ def assumed_limits(grid: Grid) -> list[Assumed]:
 
     has_angle = is_assumed(live, Limit.ANGLE_MIN) | is_assumed(live, Limit.ANGLE_MAX)
     angles, minima = np.full(len(live.ac), ASSUMED_ANGLE_DEG), units.p_min * live.base_mva
+    v_min, v_max = voltage_range(live)
     # --q-percent needs a size, which a converted line with no rating does not give.
     ranges = dc.q_max_from * live.base_mva
     has_notional_size = (dc.ac_row > 0) & np.isinf(dc.p_max) & (ranges > 0)
     return [
         *grouped("angle limit", live.ac, has_angle, angles, "deg", "--max-angle-deg"),
-        *grouped("voltage minimum", buses, buses.v_min_is_assumed, buses.v_min, "p.u."),
-        *grouped("voltage maximum", buses, buses.v_max_is_assumed, buses.v_max, "p.u."),
+        *grouped("voltage minimum", buses, is_assumed(live, Limit.V_MIN), v_min, "p.u."),
+        *grouped("voltage maximum", buses, is_assumed(live, Limit.V_MAX), v_max, "p.u."),
         *grouped("active power minimum", units, units.p_min_is_assumed, minima, "MW"),
         *grouped("reactive range", dc, has_notional_size, ranges, "MVAr", "--convert"),
     ]

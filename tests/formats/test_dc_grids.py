@@ -153,7 +153,10 @@ def test_a_bus_that_is_off_switches_off_its_rows_for_other_programs():
 @pytest.mark.parametrize(("suffix", "version"), [("json", '"version": 2'), ("m", "_version = 2")])
 def test_stored_files_still_open(suffix, version):
     grid = read_case(STORED / f"dc_grid.{suffix}")
-    assert_same_dc_grid(grid.dc_grid, sample(NAMED_CELLS).dc_grid)
+    expected = sample(NAMED_CELLS).dc_grid
+    left_out = np.full(2, suffix == "json")  # that file has no voltage limits for its stations
+    stations = replace(expected.stations, v_min_is_assumed=left_out, v_max_is_assumed=left_out)
+    assert_same_dc_grid(grid.dc_grid, replace(expected, stations=stations))
     assert version in case_bytes(grid, {"m": "matpower"}.get(suffix, suffix)).decode()
 
 
@@ -262,7 +265,12 @@ def test_pandapower_is_not_written():
 def test_the_schema_lists_every_key():
     schema = json.loads((Path(formats.__file__).parent / "case.schema.json").read_bytes())
     for table, columns in DC_COLUMNS.items():
-        assert list(schema["properties"][table]["items"]["properties"]) == [*columns, "extra"]
+        assumed = [f"assumed_{key}" for key in ("v_min_pu", "v_max_pu") if key in columns]
+        assert {*schema["properties"][table]["items"]["properties"]} == {
+            *columns,
+            *assumed,
+            "extra",
+        }
 
 
 def test_the_bundled_case_needs_no_notes():

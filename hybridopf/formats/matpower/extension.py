@@ -12,6 +12,7 @@ import numpy as np
 from hybridopf.arrays import Complexes
 from hybridopf.errors import InputError
 from hybridopf.formats.matpower import layout as mp
+from hybridopf.formats.matpower.dc_tables import DC_FIELDS
 from hybridopf.formats.sheets.assumed_limits import assumed_key, assumed_marks, assumed_values
 from hybridopf.formats.sheets.columns import (
     ASSUMED,
@@ -30,11 +31,16 @@ from hybridopf.formats.sheets.columns import (
     size_of,
     suggestion,
 )
+from hybridopf.formats.sheets.dc_columns import DC_BUS_KEYS, dc_sheets, dc_table
 from hybridopf.formats.sheets.link_sizes import switch_off_open_links, switch_on_open_links
 from hybridopf.grid.settings import Settings
 
 PREFIX = "hybridopf_"
 
+# The field of each table that is completed. Those of a DC grid gain only their assumed limits.
+_DC_TABLES = ("dc_buses", "stations")
+_NAMES = {table: layout[0] for table, layout in mp.LAYOUT.items()}
+_NAMES |= {table: DC_FIELDS[table][0] for table in _DC_TABLES}
 # Columns that are stored as they are.
 _COPIED = {
     "buses": ("x", "y"),
@@ -50,21 +56,27 @@ _DERIVED = {
     "buses": {"branch_shunt_mw": 0.0, "branch_shunt_mvar": 0.0},
     "generators": {"q_over_p": NAN, "q_over_p_of_limits": NAN},
     "ac_branches": {"g_from": 0.0, "g_to": 0.0, "b_skew": 0.0, "rate_a_of_current": 0.0},
-    "dc_branches": {},
 }
 
 
 def _defaults(table: str) -> dict[str, Any]:
-    copied = {key: COLUMNS[table][key].default for key in _COPIED[table]}
-    return copied | _DERIVED[table] | dict.fromkeys(map(assumed_key, ASSUMED.get(table, ())), NAN)
+    copied = {key: COLUMNS[table][key].default for key in _COPIED.get(table, ())}
+    assumed = dict.fromkeys(map(assumed_key, ASSUMED.get(table, ())), NAN)
+    return copied | _DERIVED.get(table, {}) | assumed
 
 
 def _field(table: str, key: str) -> str:
-    return f"{PREFIX}{mp.LAYOUT[table][0]}_{key}"
+    return f"{PREFIX}{_NAMES[table]}_{key}"
 
 
 def _ends(table: str, sheet: Sheet) -> Any:
-    return np.column_stack([sheet[key] for key in BUS_KEYS[table]])
+    return np.column_stack([sheet[key] for key in (BUS_KEYS | DC_BUS_KEYS)[table]])
+
+
+def _sheets(case: Sheets) -> dict[str, Sheet]:
+    """The case's own sheets, and copies of its DC grid's."""
+    copies = {} if case.dc_grid is None else dc_sheets(case.dc_grid)
+    return case.tables | {table: copies[table] for table in _DC_TABLES if table in copies}
 
 
 def fold(case: Sheets) -> dict[str, Any]:
@@ -79,7 +91,7 @@ def fold(case: Sheets) -> dict[str, Any]:
 
     move_ratio(ac, ac["tap_to"], ac["shift_to_deg"])
     ac["transformer"] &= ~evident_transformers(ac, buses)
-    derived = {"buses": _fold_shunts(ac, buses, case.base_mva), "dc_branches": {}}
+    derived = {"buses": _fold_shunts(ac, buses, case.base_mva)}
     current = np.minimum(ac["current_max_from_pu"], ac["current_max_to_pu"]) * case.base_mva
     stands_in = np.isinf(ac["rating_mva"]) & (current < mp.UNLIMITED_RATING)
     ac["rating_mva"] = np.where(stands_in, current, ac["rating_mva"])
@@ -96,8 +108,8 @@ def fold(case: Sheets) -> dict[str, Any]:
         "q_over_p_of_limits": np.where(odd, of_limits, NAN),
     }
 
-    for table, sheet in case.tables.items():
-        known = sheet | derived[table] | assumed_values(table, sheet)
+    for table, sheet in _sheets(case).items():
+        known = sheet | derived.get(table, {}) | assumed_values(table, sheet)
         columns = {
             _field(table, key): known[key][:, None].astype(float)
             for key, default in _defaults(table).items()
@@ -121,11 +133,11 @@ def unfold(case: Sheets, mpc: mp.Struct) -> None:
         if (field := f"{PREFIX}setting_{name}") in fields:
             value = _single(fields, field)
             case.stated[name] = bool(value) if spec.type is bool and value in (0, 1) else value
-    stored = {table: _stored(fields, table, sheet) for table, sheet in case.tables.items()}
+    stored = {table: _stored(fields, table, sheet) for table, sheet in _sheets(case).items()}
     if f"{PREFIX}bus_zero" in fields:
         _renumber(case, _single(fields, f"{PREFIX}bus_zero"), 0)
     if fields:
-        known = [_field(table, key) for table in COLUMNS for key in _defaults(table)]
+        known = [_field(table, key) for table in stored for key in _defaults(table)]
         known += [f"{PREFIX}setting_{name}" for name in Settings.__dataclass_fields__]
         unknown = next(iter(fields))
         raise InputError(f"mpc.{unknown} is unknown.{suggestion(unknown, known) or ' Remove it.'}")
@@ -133,6 +145,13 @@ def unfold(case: Sheets, mpc: mp.Struct) -> None:
     for table, keys in _COPIED.items():
         case.tables[table] |= {key: stored[table][key] for key in keys}
         case.tables[table] |= assumed_marks(table, case.tables[table], stored[table])
+    if case.dc_grid is not None:
+        sheets = dc_sheets(case.dc_grid)
+        dc_buses, stations = (
+            dc_table(table, sheets[table] | assumed_marks(table, sheets[table], stored[table]))
+            for table in _DC_TABLES
+        )
+        case.dc_grid = replace(case.dc_grid, buses=dc_buses, stations=stations)
     switch_on_open_links(case.tables["dc_branches"])
     buses, units = case.tables["buses"], case.tables["generators"]
     for key in ("shunt_mw", "shunt_mvar"):
@@ -193,7 +212,7 @@ def _stored(fields: dict[str, Any], table: str, sheet: Sheet) -> Sheet:
     ends, written = _ends(table, sheet), mp.numbers(fields, _field(table, "buses"))
     written = written.reshape(-1, 1) if ends.shape[1] == 1 else written
     fields.pop(_field(table, "buses"), None)
-    name = mp.LAYOUT[table][0]
+    name = _NAMES[table]
     if written.size and not np.array_equal(ends[: len(written)], written):
         raise InputError(
             f"rows of mpc.{name} were moved, removed or renumbered, so the fields "

@@ -58,8 +58,8 @@ def other_fields(mpc: mp.Struct, headings: Headings) -> tuple[dict[str, str], li
     return {path: literal(value) for path, value in _leaves(kept, "")}, notes_on(tables, "mpc.")
 
 
-def checked_literals(fields: dict[str, Any]) -> dict[str, str]:
-    """Literals from a JSON case, evaluated and written afresh so that none can carry code."""
+def checked_literals(fields: dict[str, Any]) -> tuple[dict[str, str], list[str]]:
+    """A JSON case's literals, written afresh so that none can carry code, and notes on them."""
     from hybridopf.formats.matpower.matlab.evaluator import run
 
     script = "".join(f"mpc.{path} = {source};\n" for path, source in fields.items())
@@ -67,10 +67,10 @@ def checked_literals(fields: dict[str, Any]) -> dict[str, str]:
         mpc = run(script)[1].get("mpc")
     except InputError as error:
         raise InputError(f"in matpower_fields, {error}") from None
-    kept = other_fields(mpc, {})[0] if isinstance(mpc, dict) else {}
+    kept, notes = other_fields(mpc, {}) if isinstance(mpc, dict) else ({}, [])
     if kept.keys() != fields.keys() or dc_fields_in(mpc or {}):
         raise InputError("matpower_fields may hold only unused fields, each as one literal.")
-    return kept
+    return kept, notes
 
 
 def _is_used(value: Any) -> bool:

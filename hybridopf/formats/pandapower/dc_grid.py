@@ -19,6 +19,7 @@ from hybridopf.grid.model import AUXILIARY
 
 # Limits at the converter's terminal, for which pandapower has no columns.
 _RATINGS = {"p_min_mw": -INF, "p_max_mw": INF, "q_min_mvar": -INF, "q_max_mvar": INF}
+_ASSUMED_RANGE = {"v_min_is_assumed": True, "v_max_is_assumed": True}
 
 
 def dc_grid(net: Any, renumbered: Renumber, notes: list[str]) -> DcGrid | None:
@@ -60,6 +61,8 @@ def _buses(net: Any, notes: list[str]) -> DcBuses:
         load_mw=_loads(net, notes),
         v_min_pu=low,
         v_max_pu=high,
+        v_min_is_assumed=no_min & ~is_held,
+        v_max_is_assumed=no_max & ~is_held,
         base_kv=_positive(net, "bus_dc", "vn_kv"),
         v_pu=numbers(net.res_bus_dc.reindex(frame.index), "vm_pu", 1),
     )
@@ -136,6 +139,7 @@ def _stations(net: Any, buses: DcBuses, renumbered: Renumber, notes: list[str]) 
         loss_a_mw=numbers(frame, "pl_dc_mw", 0) * voltage**2,
         v_min_pu=ASSUMED_V_MIN,
         v_max_pu=NO_V_MAX,
+        **_ASSUMED_RANGE,
         **{key: numbers(frame, PREFIX + key, none) for key, none in _RATINGS.items()},
     )
     _note_stations(frame.index, stations, notes)
@@ -176,6 +180,7 @@ def _with_dc_resistances(net: Any, grid: DcGrid, notes: list[str]) -> DcGrid:
         name=np.array([f"{AUXILIARY}inner DC bus of vsc {k}" for k in index], object),
         v_min_pu=np.minimum(ASSUMED_V_MIN, buses.v_min_pu[at[chosen]]),
         v_max_pu=np.maximum(NO_V_MAX, buses.v_max_pu[at[chosen]]),
+        **_ASSUMED_RANGE,
         base_kv=kv,
     )
     resistances = DcLines.of(

@@ -9,9 +9,9 @@ _AT_LIMIT = 1e-5  # p.u.; a point that we wrote may pass its limits by this
 _ROOM = 0.005  # p.u., for the rounding of a stored point
 
 
-def hold_stored_voltages(buses: Sheet, notes: list[str]) -> None:
+def hold_stored_voltages(buses: Sheet, notes: list[str], is_dc: bool = False) -> None:
     """Widen each assumed voltage limit that would rule out the case's own operating point."""
-    vm = buses["vm_pu"]
+    vm, kind = (buses["v_pu"], "DC bus") if is_dc else (buses["vm_pu"], "bus")
     is_real = buses["in_service"] & (vm > _REAL_VOLTAGES[0]) & (vm < _REAL_VOLTAGES[1])
     for key, sign, word in (("v_min_pu", -1, "minimum"), ("v_max_pu", 1, "maximum")):
         is_beyond = is_real & buses[ASSUMED["buses"][key]] & (sign * (vm - buses[key]) > _AT_LIMIT)
@@ -22,7 +22,7 @@ def hold_stored_voltages(buses: Sheet, notes: list[str]) -> None:
         more = f", and by less at {others:,} more" if others else ""
         notes.append(
             f"The assumed voltage {word} is widened to hold the stored voltage: to "
-            f"{buses[key][worst]:g} p.u. at bus {buses['bus'][worst]:.0f}{more}."
+            f"{buses[key][worst]:g} p.u. at {kind} {buses['bus'][worst]:.0f}{more}."
         )
 
 

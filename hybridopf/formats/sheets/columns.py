@@ -143,9 +143,12 @@ COLUMNS: dict[str, dict[str, Column]] = {
         **_SWITCHING_COSTS,
     },
 }
+_VOLTAGE_MARKS = {"v_min_pu": "v_min_is_assumed", "v_max_pu": "v_max_is_assumed"}
 # For a limit, the column that is true where a reader supplied it.
 ASSUMED = {
-    "buses": {"v_min_pu": "v_min_is_assumed", "v_max_pu": "v_max_is_assumed"},
+    "buses": _VOLTAGE_MARKS,
+    "dc_buses": _VOLTAGE_MARKS,
+    "stations": _VOLTAGE_MARKS,
     "generators": {"p_min_mw": "p_min_is_assumed"},
 }
 BUS_KEYS = {

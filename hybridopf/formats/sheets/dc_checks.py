@@ -7,6 +7,7 @@ import numpy as np
 
 from hybridopf.arrays import Bools
 from hybridopf.errors import InputError
+from hybridopf.formats.sheets.assumed_limits import hold_stored_voltages
 from hybridopf.formats.sheets.checks import LARGEST
 from hybridopf.formats.sheets.columns import DcNames, Sheet, Sheets, differs, places
 from hybridopf.formats.sheets.dc_columns import (
@@ -71,6 +72,7 @@ def checked_dc_grid(case: Sheets, dc_grid: DcGrid) -> DcGrid:
     buses, lines, stations, units = tables.values()
     if not len(dc_grid.buses):
         raise InputError(f"the DC grid has no buses. Add {buses.name('dc_buses')}.")
+    hold_stored_voltages(buses.sheet, case.notes, is_dc=True)
     kept = {}
     for table, rows in tables.items():
         _check_values(rows)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hybridopf.formats.sheets.columns import INF, Column, Sheet, all_printable
+from hybridopf.formats.sheets.columns import INF, Column, Sheet, all_printable, marks_of
 from hybridopf.grid.dc_grids.tables import DcBuses, DcGenerators, DcGrid, DcLines, Stations
 from hybridopf.grid.table import Table
 
@@ -35,7 +35,7 @@ def _columns(table: str) -> dict[str, Column]:
             spec.metadata["default"], spec.name, _UNLIMITED.get(spec.name, 0.0)
         )
         for spec in fields(DC_TABLES[table][1])
-        if spec.name not in internal
+        if spec.name not in internal and spec.name not in marks_of(table)
     }
     return {key: columns[key] for key in DC_BUS_KEYS[table]} | columns
 
@@ -49,6 +49,7 @@ def dc_sheets(dc_grid: DcGrid) -> dict[str, Sheet]:
     for table, (attribute, _) in DC_TABLES.items():
         rows = getattr(dc_grid, attribute)
         sheet = {key: _copy(getattr(rows, c.attribute)) for key, c in DC_COLUMNS[table].items()}
+        sheet |= {mark: _copy(getattr(rows, mark)) for mark in marks_of(table)}
         sheets[table] = sheet | {"extra": {key: _unused(v) for key, v in rows.extra.items()}}
     return sheets
 
@@ -56,6 +57,7 @@ def dc_sheets(dc_grid: DcGrid) -> dict[str, Sheet]:
 def dc_table(table: str, sheet: Sheet) -> Any:
     """The reverse, for one sheet. A missing column gets its default."""
     given = {c.attribute: sheet[key] for key, c in DC_COLUMNS[table].items() if key in sheet}
+    given |= {mark: sheet[mark] for mark in marks_of(table) if mark in sheet}
     size = len(sheet.get(DC_BUS_KEYS[table][0], ()))
     return DC_TABLES[table][1].of(size, **given, extra=sheet.get("extra", {}))
 

@@ -34,6 +34,8 @@ def with_dc_grid(grid: Grid, stated: DcGrid) -> Grid:
         load=dc_buses.load_mw / base,
         v_min=dc_buses.v_min_pu,
         v_max=dc_buses.v_max_pu,
+        v_min_is_assumed=dc_buses.v_min_is_assumed,
+        v_max_is_assumed=dc_buses.v_max_is_assumed,
         base_kv=dc_buses.base_kv,
         vm=dc_buses.v_pu,
     )

@@ -17,6 +17,8 @@ class DcBuses(Table):
     load_mw: Floats = column(0.0)
     v_min_pu: Floats = column(0.9)
     v_max_pu: Floats = column(1.1)
+    v_min_is_assumed: Bools = column(False)  # the limit is ours, not the file's
+    v_max_is_assumed: Bools = column(False)
     base_kv: Floats = column(0.0)
     v_pu: Floats = column(1.0)  # the stored operating point
 
@@ -52,6 +54,8 @@ class Stations(Table):
     # At the terminal, where P and Q enter the converter
     v_min_pu: Floats = column(0.9)
     v_max_pu: Floats = column(1.1)
+    v_min_is_assumed: Bools = column(False)  # the limit is ours, not the file's
+    v_max_is_assumed: Bools = column(False)
     current_max_pu: Floats = column(np.inf)
     p_min_mw: Floats = column(-np.inf)
     p_max_mw: Floats = column(np.inf)
