@@ -37,21 +37,13 @@ _BY_LINES_COLUMNS = (
 
 
 def best_investment(plan: InvestmentPlan) -> Investment:
-    """The first option, or the AC grid if the search ended before it had any."""
-    assert plan.ac is not None
-    best = plan.options[0] if plan.options else _ac_grid(plan)
-    return Investment(best, plan.ac, plan.table, plan.openings)
-
-
-def _ac_grid(plan: InvestmentPlan) -> Upgrade:
-    assert plan.ac is not None
-    return Upgrade.of_nothing(plan.appraiser.grid, plan.appraiser.terms, plan.ac, plan.table)
+    return Investment(plan.options[0], plan.ac, plan.table, plan.openings)
 
 
 def investment_plan_record(plan: InvestmentPlan) -> Record:
     grid, best = plan.appraiser.grid, best_investment(plan)
     trees, digits = count_trees(plan.appraiser.live)
-    ac = _option(plan, _ac_grid(plan))
+    ac = _option(plan, Upgrade.of_nothing(grid, plan.appraiser.terms, plan.ac, plan.table))
     fields = {
         "case": grid.name,
         "spanning_trees": trees,
@@ -73,7 +65,7 @@ def investment_plan_record(plan: InvestmentPlan) -> Record:
         "settings": settings_fields(grid),
     }
     tables = {
-        "options": from_rows(_OPTION_COLUMNS, _distinct_options(plan)),
+        "options": from_rows(_OPTION_COLUMNS, (_option(plan, each) for each in plan.options)),
         "stages": from_rows(STAGE_COLUMNS, ()),
         "by_lines": _by_lines(plan),
         **decision_tables(best.upgrade),
@@ -81,20 +73,7 @@ def investment_plan_record(plan: InvestmentPlan) -> Record:
     return Record("plan", fields, tables)
 
 
-def _distinct_options(plan: InvestmentPlan) -> list[dict[str, Any]]:
-    """A finalist can lose links when it is sized in full, and so turn into another option."""
-    found: dict[frozenset[str], dict[str, Any]] = {}
-    for option in (_option(plan, each) for each in plan.options):
-        found.setdefault(frozenset(_changes(option)), option)
-    return list(found.values())
-
-
-def _changes(option: dict[str, Any]) -> set[str]:
-    return {name + ":0" * (option["sizes_mw"].get(name) == 0) for name in option["convert"]}
-
-
 def _option(plan: InvestmentPlan, upgrade: Upgrade) -> dict[str, Any]:
-    assert plan.ac is not None
     names, sizes = labels(upgrade.corridors), upgrade.sizes_mw
     return {
         "convert": names,
@@ -166,8 +145,6 @@ def investment_plan_page(plan: InvestmentPlan, record: Record, everything: bool 
 
 
 def _write_options(page: Page, table: Columns, most: int | None) -> None:
-    if not table["status"]:
-        return
     names = _option_names(list(rows(table)))
     shown: Columns = {
         "rank": list(range(1, len(table["status"]) + 1)),
@@ -190,7 +167,10 @@ def _write_options(page: Page, table: Columns, most: int | None) -> None:
 
 def _option_names(options: list[dict[str, Any]]) -> list[str]:
     """What each option changes, or where that is long, how it differs from the best."""
-    changes = list(map(_changes, options))
+    changes = [
+        {name + ":0" * (each["sizes_mw"].get(name) == 0) for name in each["convert"]}
+        for each in options
+    ]
     names: list[str] = []
     for option, own in zip(options, changes, strict=True):
         forms = [*_full_and_counted(option)]

@@ -71,7 +71,7 @@ def plan_record(plan: Plan) -> Record:
         "ended": plan.ended,
         "solved": plan.judged,
         "scenarios": len(plan.judge.scenarios),
-        "start_cost": plan.start and plan.start.cost,
+        "start_cost": plan.found[0].cost if plan.found else None,
         "ac": _figures(plan.ac) if plan.ac else dict.fromkeys(OPTION_COLUMNS[1:]),
         **converter_fields(_winning_grid(plan)),
         "command": None,
@@ -149,10 +149,8 @@ def _what_was_done(plan: Plan) -> str:
     solved = counted(plan.judged, "option")
     if plan.search == "staged":
         text += f" Lines were converted one at a time, each the one that saved most, from {solved}."
-        if plan.start is not None and plan.start.objective is not None:
-            text += (
-                f" The steps start from {objective_text(plan.judge.grid, plan.start.objective)}."
-            )
+        if plan.found and (start := plan.found[0].objective) is not None:
+            text += f" The steps start from {objective_text(plan.judge.grid, start)}."
         text += f" Not all were tried: {ending}." if ending else ""
         text += " No conversion tried saves anything." if len(plan.found) == 1 else ""
     elif plan.search == "exhaustive":

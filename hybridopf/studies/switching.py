@@ -2,8 +2,9 @@
 
 import math
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
@@ -14,11 +15,10 @@ from hybridopf.opf.method import Method
 from hybridopf.opf.solution import Solution, Status
 from hybridopf.opf.solve import conclude, prepare_model, relax
 from hybridopf.studies.ac_grid import solve_tightly
-from hybridopf.studies.workers.workers import STOPS, Workers
+from hybridopf.studies.search import Judged, Search, batches, on_loops
+from hybridopf.studies.workers.workers import Workers
 
 _EXHAUSTIVE_WORK = 4000  # topologies × buses
-_BATCH = 8  # fixed, so that the search takes the same path with any number of workers
-_IMPROVEMENT = 1e-6  # a smaller relative gain may be the solver's noise
 
 # A topology, as the rows of the branches that are switched off.
 Opened = tuple[int, ...]
@@ -30,36 +30,40 @@ class Switching:
     opened: Opened
     exhaustive: bool
     topologies: int  # how many were solved
-    ended: str = "complete"  # or time_limit, or the name of a stop
+    ended: str
+
+
+@dataclass(frozen=True, eq=False)
+class _Topology(Judged):
+    noise = 1e-6
+    opened: Opened
+    solution: Solution
+
+    @property
+    def merit(self) -> tuple[int, float]:
+        return 0, math.inf if self.solution.objective is None else self.solution.objective
 
 
 def switch(grid: Grid, whole: Solution, workers: Workers, deadline: float) -> Switching:
     """Improve on `whole`, the solution with every branch in service."""
-    live = grid.energised()
+    live, start = grid.energised(), _Topology((), whole)
     topologies = _all_topologies(live, _EXHAUSTIVE_WORK // len(live.buses))
     if topologies is None:
-        return _search(live, whole, workers, deadline)
-    solutions, ended = [whole], "time_limit"
-    try:
-        for solution in workers.map(partial(_solve_tightly, live), topologies[1:], deadline):
-            solutions.append(solution)
-            workers.progress("topologies solved", len(solutions), len(topologies))
-    except STOPS as stop:
-        ended = workers.stopped_by(stop)
-    best = 0
-    for k, solution in enumerate(solutions):
-        if _beats(solution, solutions[best]):
-            best = k
-    is_complete = len(solutions) == len(topologies)
-    bounds = [s.lower_bound for s in solutions if s.status is not Status.INFEASIBLE]
-    solution = solutions[best]
+        search = Search(workers, deadline, "topologies searched", judged=1)
+        best = search.climb(start, partial(_with_one_more_open, live, search, set()))
+        opened = tuple(sorted(best.opened))
+        return Switching(_unbounded(best.solution), opened, False, search.judged, search.ended)
+    search = Search(workers, deadline, "topologies solved", len(topologies), judged=1)
+    found = [start, *search.judge_all(partial(_solve_tightly, live), topologies[1:])]
+    best, is_complete = _first_best(found), len(found) == len(topologies)
+    bounds = [t.solution.lower_bound for t in found if t.solution.status is not Status.INFEASIBLE]
+    solution = best.solution
     if not is_complete or None in bounds:
         solution = _unbounded(solution)
     elif bounds:
         status = solution.status if solution.status.is_valid else Status.BOUND_ONLY
         solution = replace(solution, status=status).with_bound(min(np.array(bounds)))
-    ended = "complete" if is_complete else ended
-    return Switching(solution, topologies[best], is_complete, len(solutions), ended)
+    return Switching(solution, best.opened, is_complete, search.judged, search.ended)
 
 
 def _unbounded(solution: Solution) -> Solution:
@@ -68,10 +72,9 @@ def _unbounded(solution: Solution) -> Solution:
     return replace(solution, status=status, lower_bound=None)
 
 
-def _beats(solution: Solution, other: Solution) -> bool:
-    if solution.objective is None or other.objective is None:
-        return solution.objective is not None
-    return solution.objective < other.objective - _IMPROVEMENT * abs(other.objective)
+def _first_best(found: list[_Topology]) -> _Topology:
+    """Equal circuits cost the same but for noise, and the first of them is taken."""
+    return reduce(lambda best, other: best.or_better([other]), found)
 
 
 def _without(live: Grid, opened: Opened) -> Grid:
@@ -83,8 +86,7 @@ def _openable(live: Grid) -> Ints:
     forest = grow_forest(live)
     corridors = forest.corridors
     spare = corridors.total(np.ones(len(live.ac))) > 1
-    for chord in forest.chords.tolist():
-        spare[chord] = spare[forest.loop_corridors(chord)] = True
+    spare[on_loops(forest)] = True
     return np.flatnonzero(np.append(spare, True)[corridors.of_circuit] & (live.ac.is_own))
 
 
@@ -99,43 +101,28 @@ def _all_topologies(live: Grid, most: int) -> list[Opened] | None:
     return topologies
 
 
-def _solve_tightly(live: Grid, opened: Opened) -> Solution:
-    return solve_tightly(_without(live, opened), Method())
+def _solve_tightly(live: Grid, opened: Opened) -> _Topology:
+    return _Topology(opened, solve_tightly(_without(live, opened), Method()))
 
 
-def _solve_if_promising(live: Grid, to_beat: float, seconds: float, opened: Opened) -> Solution:
+def _solve_if_promising(live: Grid, to_beat: float, seconds: float, opened: Opened) -> _Topology:
     relaxation = relax(prepare_model(_without(live, opened)))
     if relaxation.answer.bound >= to_beat:
-        return Solution(live, Status.SKIPPED)
-    return conclude(relaxation, Method(time_limit=seconds, is_search=True, sdp_buses=0))
+        return _Topology(opened, Solution(live, Status.SKIPPED))
+    method = Method(time_limit=seconds, is_search=True, sdp_buses=0)
+    return _Topology(opened, conclude(relaxation, method))
 
 
-def _search(live: Grid, best: Solution, workers: Workers, deadline: float) -> Switching:
-    """Open one branch at a time, the most promising first."""
-    opened: Opened = ()
-    tried: set[int] = set()
-    count, ended = 1, "complete"
-    try:
-        while untried := [row for row in _by_promise(live, opened, best) if row not in tried]:
-            choices = [(*opened, row) for row in untried[:_BATCH]]
-            to_beat = math.inf if best.objective is None else best.objective
-            seconds = max(deadline - time.monotonic(), 0.1)
-            task = partial(_solve_if_promising, live, to_beat, seconds)
-            before, expected = best, count + len(choices)
-            solutions = workers.map(task, choices, deadline)  # ends early at the deadline
-            for choice, solution in zip(choices, solutions, strict=False):
-                count += 1
-                if not _beats(solution, before):
-                    tried.add(choice[-1])
-                elif _beats(solution, best):
-                    best, opened = solution, choice
-                workers.progress("topologies searched", count, None)
-            if count < expected:
-                ended = "time_limit"
-                break
-    except STOPS as stop:
-        ended = workers.stopped_by(stop)
-    return Switching(_unbounded(best), tuple(sorted(opened)), False, count, ended)
+def _with_one_more_open(
+    live: Grid, search: Search, failed: set[int], here: _Topology
+) -> Iterator[list[_Topology]]:
+    """A row whose opening gains nothing joins `failed`, and is not tried again."""
+    rows = _by_promise(live, here.opened, here.solution)
+    for batch in batches([(*here.opened, row) for row in rows if row not in failed]):
+        seconds = max(search.deadline - time.monotonic(), 0.1)
+        found = search.judge_all(partial(_solve_if_promising, live, here.merit[1], seconds), batch)
+        failed.update(each.opened[-1] for each in found if not each.beats(here))
+        yield [_first_best([here, *found])]
 
 
 def _by_promise(live: Grid, opened: Opened, best: Solution) -> list[int]:

@@ -1,4 +1,4 @@
-"""The plot and the list of `plan --invest` say what its verdict says."""
+"""The plot of `plan --invest` says what its verdict says."""
 
 from dataclasses import replace
 
@@ -7,9 +7,7 @@ import pytest
 
 import hybridopf
 from hybridopf.api.result import outcome_of
-from hybridopf.output.investment_plan import investment_plan_record
 from hybridopf.output.pictures.money_charts import by_lines_chart
-from hybridopf.output.record import rows
 
 
 def plan(**options):
@@ -45,12 +43,3 @@ def test_a_pinned_link_that_loses_is_drawn_as_a_loss():
 def test_the_opening_that_the_verdict_names_is_drawn():
     found = drawn(plan(cost_per_kw=3000).record)
     assert found["opening lines alone"][0][1] == pytest.approx(982.5, abs=0.1)
-
-
-def test_a_finalist_that_turns_into_another_option_is_listed_once():
-    found = plan(cost_per_kw=20000).found
-    before = list(rows(investment_plan_record(found).tables["options"]))
-    found.finalists.extend(list(found.finalists))
-    after = list(rows(investment_plan_record(found).tables["options"]))
-    assert after == before
-    assert [list(option["convert"]) for option in after].count([]) == 1

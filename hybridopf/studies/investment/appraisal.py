@@ -14,8 +14,7 @@ from hybridopf.grid.sizes import resize
 from hybridopf.studies.investment.money import Terms
 from hybridopf.studies.investment.sizing import Estimate, estimate, pose_sizes
 from hybridopf.studies.planning.choosing import CorridorChooser
-
-_GAIN = 1e-5  # of the total; less is the local solver's noise
+from hybridopf.studies.search import Judged
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,8 @@ class Choice:
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class Trial(Judged):
+    noise = 1e-5
     choice: Choice
     total: float = math.inf  # on the search's scenarios
     mw: float = 0.0
@@ -37,9 +37,9 @@ class Trial:
     link_gain: Floats | None = None
     opening_gain: Floats | None = None
 
-    def beats(self, other: "Trial") -> bool:
-        margin = _GAIN * abs(other.total) if math.isfinite(other.total) else 0
-        return self.total < other.total - margin
+    @property
+    def merit(self) -> tuple[int, float]:
+        return 0, self.total
 
 
 @dataclass(frozen=True, eq=False)

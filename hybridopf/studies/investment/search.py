@@ -9,17 +9,16 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
-from hybridopf.arrays import Bools, Floats
+from hybridopf.arrays import Bools
+from hybridopf.grid.conversion import Corridor
 from hybridopf.grid.model import Grid
 from hybridopf.grid.sizes import Links
-from hybridopf.grid.topology import spanning_tree
-from hybridopf.grid.trees import forest_without
+from hybridopf.grid.trees import FIXED
 from hybridopf.opf.method import Method
-from hybridopf.opf.tree_choice import claims_to_stay_ac
 from hybridopf.studies.ac_grid import notes_of_both
 from hybridopf.studies.investment.appraisal import Appraiser, Choice, Trial
 from hybridopf.studies.investment.invest import (
@@ -34,10 +33,10 @@ from hybridopf.studies.investment.opening import Openings
 from hybridopf.studies.investment.operation import Operation
 from hybridopf.studies.investment.representatives import Table
 from hybridopf.studies.planning.plan import DEFAULT_SECONDS, LINE, PlanRequest, corridor_ranks
-from hybridopf.studies.workers.workers import STOPS, Workers
+from hybridopf.studies.search import BATCH, Search, batches
+from hybridopf.studies.workers.workers import Workers
 
 _SEARCH_BUSES, _MOST_GROUPS = 600, 5  # the scenarios that each option is judged on
-_BATCH = 8  # options judged before the best is taken; fixed, so that --jobs changes no path
 _MOST_FRUITLESS = 6  # batches without a gain
 _EXTRA_LINES = 2  # shown beyond the best number, to show the benefit falling
 _FINALISTS = 8
@@ -47,21 +46,23 @@ _SMALL_GRID = 1000  # buses × scenarios; the SDP takes about a second for each 
 
 @dataclass(eq=False)
 class InvestmentPlan:
-    """The state of a search, which is whole at any moment, so that Ctrl-C can return it."""
+    """What a search has found. It is whole at any moment, so that Ctrl-C can return it."""
 
     appraiser: Appraiser
     table: Table
-    ended: str = "interrupted"  # or complete, time_limit, workers_lost or out_of_memory
+    ac: Operation
+    ended: str = "complete"
     judged: int = 0
     trials: dict[Choice, Trial] = field(default_factory=dict)
-    ac: Operation | None = None
-    finalists: list[Upgrade] = field(default_factory=list)
+    options: list[Upgrade] = field(default_factory=list)  # costed in full, the best first
     openings: Openings = field(default_factory=Openings)  # set against the best option
 
-    @property
-    def options(self) -> list[Upgrade]:
-        """The cheapest first, and at the same cost the one that changes less."""
-        return sorted(self.finalists, key=lambda u: (_or_inf(u.total_cost), len(u.corridors)))
+    def add(self, upgrade: Upgrade) -> None:
+        """Sized in full, a choice can lose links and so become another. The cheaper one stays."""
+        distinct: dict[tuple[frozenset[Corridor], ...], Upgrade] = {}
+        for each in sorted([*self.options, upgrade], key=_cheapest_then_smallest):
+            distinct.setdefault((frozenset(each.corridors), frozenset(each.unbuilt)), each)
+        self.options = list(distinct.values())
 
     @property
     def by_lines(self) -> list[Trial]:
@@ -74,8 +75,7 @@ class InvestmentPlan:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        of_best = self.options[0].notes if self.finalists else ()
-        return notes_of_both(of_best, self.ac.notes if self.ac else ())
+        return notes_of_both(self.options[0].notes, self.ac.notes)
 
 
 def plan_investment(
@@ -91,114 +91,78 @@ def plan_investment(
     groups = int(np.clip(_SEARCH_BUSES // grid.buses.in_service.sum(), 1, _MOST_GROUPS))
     few = Table.of(grid, request.scenarios, groups)
     appraiser = Appraiser(grid, few.means(), terms, allows_opening)
-    state = InvestmentPlan(appraiser, group_scenarios(grid, request.scenarios))
+    table = group_scenarios(grid, request.scenarios)
     may_change = corridor_ranks(grid, appraiser.corridors, request, whole_tree=False) == LINE
-    is_small = len(appraiser.live.buses) * len(state.table) <= _SMALL_GRID
+    is_small = len(appraiser.live.buses) * len(table) <= _SMALL_GRID
     method = replace(method, gap=None, time_limit=None, free_rounds=method.free_rounds * is_small)
-    try:
-        state.ac = operate_as_ac(grid, state.table, method, workers)
-        state.finalists.append(_as_it_is(state, method, workers))
-        deadline = started + _SEARCH_SHARE * seconds
-        search = _Search(state, may_change, request.max_lines or math.inf, workers, deadline)
-        search.run()
-        ended = "complete" if time.monotonic() < deadline else "time_limit"
-    except STOPS as stop:
-        if not state.finalists:
-            raise
-        ended = workers.stopped_by(stop)
-        workers = Workers(progress=workers.progress)  # the best choice is still worth its costing
-    try:
-        last = started + seconds if ended in ("complete", "time_limit") else 0
-        _cost_finalists(state, method, workers, last)
-    except STOPS as stop:
-        ended = workers.stopped_by(stop)
-    state.ended = ended
+    state = InvestmentPlan(appraiser, table, operate_as_ac(grid, table, method, workers))
+    state.add(_as_it_is(state, method, workers))
+    search, deadline = Search(workers, started + _SEARCH_SHARE * seconds), started + seconds
+    with search.stoppable():
+        _Changes(appraiser, state.trials, may_change, request.max_lines or math.inf, search).run()
+    if search.is_stopped:  # the best choice is still worth its costing
+        workers, deadline = Workers(progress=workers.progress), 0
+    with search.stoppable():
+        _cost_finalists(state, method, workers, deadline)
+    state.ended, state.judged = search.ended, search.judged
     return state
 
 
-class _Search:
-    def __init__(
-        self,
-        state: InvestmentPlan,
-        may_change: Bools,
-        most: float,
-        workers: Workers,
-        deadline: float,
-    ) -> None:
-        self.state, self.appraiser, self.may_change = state, state.appraiser, may_change
-        self.most, self.workers, self.deadline = most, workers, deadline
-        self.asked: set[Choice] = set()
+@dataclass
+class _Changes:
+    appraiser: Appraiser
+    trials: dict[Choice, Trial]  # by the choice that each became, once its links were sized
+    may_change: Bools
+    most: float
+    search: Search
+    asked: set[Choice] = field(default_factory=set)
 
     def run(self) -> None:
         """Climb from the AC grid and from a whole tree, then look a little beyond the best."""
-        starts = [self._best([choice]) for choice in (Choice(), self._whole_tree())]
-        climbs = [self._climb(start) for start in sorted(starts, key=lambda trial: trial.total)]
-        best = min(climbs, key=lambda trial: trial.total)
+        tree = Choice(self.appraiser.auto_chords(np.where(self.may_change, LINE, FIXED)))
+        starts = [_cheapest(self._judged([choice])) for choice in (Choice(), tree)]
+        starts.sort(key=lambda trial: trial.total)
+        best = _cheapest([self.search.climb(start, self._neighbours) for start in starts])
         for _ in range(_EXTRA_LINES):
-            more = [
-                c for c in self._moves(best, again=True) if len(c.linked) > len(best.choice.linked)
-            ]
-            best = self._best(more[:_BATCH], longer_than=len(best.choice.linked))
+            links = len(best.choice.linked)
+            more = [choice for choice in self._moves(best) if len(choice.linked) > links]
+            best = _cheapest(
+                [t for t in self._judged(more[:BATCH]) if len(t.choice.linked) > links]
+            )
 
-    def _climb(self, best: Trial) -> Trial:
-        fruitless = 0
-        while fruitless < _MOST_FRUITLESS and time.monotonic() < self.deadline:
-            if not (batch := self._moves(best)[:_BATCH]):
-                break
-            found = self._best(batch)
-            best, fruitless = (found, 0) if found.beats(best) else (best, fruitless + 1)
-        return best
+    def _neighbours(self, here: Trial) -> Iterator[list[Trial]]:
+        moves = [choice for choice in self._moves(here) if choice not in self.asked]
+        yield from map(self._judged, batches(moves)[:_MOST_FRUITLESS])
 
-    def _best(self, choices: list[Choice], longer_than: int = -1) -> Trial:
+    def _judged(self, choices: list[Choice]) -> list[Trial]:
         choices = [choice for choice in choices if len(choice.changed) <= self.most]
         self.asked.update(choices)
-        new = [choice for choice in choices if choice not in self.state.trials]
-        found = [self.state.trials[choice] for choice in choices if choice not in new]
-        for trial in self.workers.map(self.appraiser, new, self.deadline):
-            found.append(self.state.trials.setdefault(trial.choice, trial))
-            self.state.judged += 1
-            self.workers.progress("options solved", self.state.judged, None)
-        found = [trial for trial in found if len(trial.choice.linked) > longer_than]
-        return min(found, key=lambda trial: trial.total, default=Trial(Choice()))
+        known = [self.trials[choice] for choice in choices if choice in self.trials]
+        new = self.search.judge_all(self.appraiser, [c for c in choices if c not in self.trials])
+        return known + [self.trials.setdefault(trial.choice, trial) for trial in new]
 
-    def _moves(self, trial: Trial, again: bool = False) -> list[Choice]:
+    def _moves(self, trial: Trial) -> list[Choice]:
         """The choices one step away, the most promising first."""
         linked, opened = trial.choice.linked, trial.choice.opened
-        gains = [trial.link_gain, trial.opening_gain]
-        if trial.link_gain is None:  # no point, so no prices: try the heaviest flows
-            gains = [self._claims, -self._claims] if not trial.choice.changed else []
+        link_gain, opening_gain = trial.link_gain, trial.opening_gain
+        if link_gain is None and not trial.choice.changed:  # no prices: try the heaviest flows
+            link_gain, opening_gain = self.appraiser.claims, -self.appraiser.claims
         scored: list[tuple[float, Choice]] = []
-        for k in self._on_loops(trial.choice) if gains else ():
-            scored.append((_at(gains[0], k), Choice(linked | {k}, opened)))
-            if self.appraiser.allows_opening:
-                scored.append((_at(gains[1], k), Choice(linked, opened | {k})))
+        if link_gain is not None and opening_gain is not None:
+            for k in self.appraiser.still_on_loops(trial.choice.changed, self.may_change):
+                scored.append((link_gain[k], Choice(linked | {k}, opened)))
+                if self.appraiser.allows_opening:
+                    scored.append((opening_gain[k], Choice(linked, opened | {k})))
         # The prices say nothing of undoing a change, so that ranks as neither gain nor loss.
         scored += [(0.0, Choice(linked - {k}, opened - {k})) for k in sorted(linked | opened)]
         scored += [(0.0, Choice(linked | {k}, opened - {k})) for k in sorted(opened)]
         moves = [choice for _, choice in sorted(scored, key=lambda pair: -pair[0])]
-        return [c for c in moves if len(c.changed) <= self.most and (again or c not in self.asked)]
-
-    def _on_loops(self, choice: Choice) -> list[int]:
-        forest = forest_without(self.appraiser.live, choice.changed, len(self.may_change))
-        spare = [k for k in forest.chords.tolist() if k not in choice.changed]
-        on_loops = {*spare, *(k for chord in spare for k in forest.loop_corridors(chord).tolist())}
-        return [k for k in sorted(on_loops) if self.may_change[k]]
-
-    def _whole_tree(self) -> Choice:
-        live, corridors = self.appraiser.live, self.appraiser.corridors
-        order = np.lexsort((-self._claims, self.may_change))
-        chords = ~spanning_tree(len(live.buses), corridors, order) & self.may_change
-        return Choice(frozenset(np.flatnonzero(chords).tolist()))
-
-    @cached_property
-    def _claims(self) -> Floats:
-        return claims_to_stay_ac(self.appraiser.live)
+        return [choice for choice in moves if len(choice.changed) <= self.most]
 
 
 def _as_it_is(state: InvestmentPlan, method: Method, workers: Workers) -> Upgrade:
     """Converting nothing more. With no corridor pinned, that is the AC grid, which gains 0."""
     grid, terms, ac = state.appraiser.grid, state.appraiser.terms, state.ac
-    assert ac is not None
     if Links.of(grid).corridors:
         return best_upgrade(grid, state.table, terms, method, workers)
     return Upgrade.of_nothing(grid, terms, ac, state.table)
@@ -208,19 +172,16 @@ def _cost_finalists(
     state: InvestmentPlan, method: Method, workers: Workers, deadline: float
 ) -> None:
     """The best choice whatever the time. A long table is costed for no other."""
-    assert state.ac is not None
     finalists = _finalists(state)
     if state.table.is_grouped or time.monotonic() > deadline:
-        costed: Iterator[Upgrade] = map(
-            partial(_cost, state.appraiser, state.table, method, workers), finalists[:1]
-        )
-        state.finalists.extend(costed)
+        for choice in finalists[:1]:
+            state.add(_cost(state.appraiser, state.table, method, workers, choice))
     else:
         cost = partial(_cost, state.appraiser, state.table, method, Workers())
         for upgrade in workers.map(cost, finalists[: workers.count]):
-            state.finalists.append(upgrade)
+            state.add(upgrade)
         for upgrade in workers.map(cost, finalists[workers.count :], deadline):
-            state.finalists.append(upgrade)
+            state.add(upgrade)
     linkless = [trial.choice.opened for trial in state.by_lines if not trial.choice.linked]
     known = [state.appraiser.names(opened) for opened in linkless if opened]
     state.openings = openings_of(state.options[0], state.ac, state.table, workers, known)
@@ -229,11 +190,8 @@ def _cost_finalists(
 def _finalists(state: InvestmentPlan) -> list[Choice]:
     """The best of all, the best for each number of links, then the next best."""
     ranked = sorted(state.trials.values(), key=lambda trial: trial.total)
-    ranked = [
-        *ranked[:1],
-        *sorted(state.by_lines, key=lambda t: t.total)[: _FINALISTS // 2],
-        *ranked,
-    ]
+    of_each_size = sorted(state.by_lines, key=lambda trial: trial.total)[: _FINALISTS // 2]
+    ranked = [*ranked[:1], *of_each_size, *ranked]
     choices = [trial.choice for trial in ranked if math.isfinite(trial.total)]
     return [choice for choice in dict.fromkeys(choices) if choice.changed][:_FINALISTS]
 
@@ -250,9 +208,9 @@ def _cost(
     return upgrade
 
 
-def _at(gains: Floats | None, corridor: int) -> float:
-    return 0.0 if gains is None else float(gains[corridor])
+def _cheapest(trials: list[Trial]) -> Trial:
+    return min(trials, key=lambda trial: trial.total, default=Trial(Choice()))
 
 
-def _or_inf(value: float | None) -> float:
-    return math.inf if value is None else value
+def _cheapest_then_smallest(upgrade: Upgrade) -> tuple[float, int]:
+    return math.inf if upgrade.total_cost is None else upgrade.total_cost, len(upgrade.corridors)

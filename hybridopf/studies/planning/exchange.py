@@ -1,8 +1,9 @@
 """A search over spanning trees that swaps a DC corridor for an AC one on its loop."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,77 +11,63 @@ from hybridopf.arrays import Floats, Ints
 from hybridopf.grid.topology import Forest
 from hybridopf.grid.trees import Chords, exchanges, forest_without
 from hybridopf.studies.planning.judging import Option, Plan
-from hybridopf.studies.workers.workers import Workers
+from hybridopf.studies.search import BATCH, Search
 
-_BATCH = 8  # exchanges judged before one is taken, however many workers there are
 _FRUITLESS_RESTARTS = 3
 
 Move = tuple[int, int]  # the corridor that returns to AC, and the one converted instead
-
-
-class _TimeIsUpError(Exception):
-    pass
 
 
 @dataclass
 class Exchange:
     plan: Plan
     rank: Ints
-    workers: Workers
-    deadline: float
+    search: Search
     _bounds: dict[Chords, float] = field(default_factory=dict)  # of every tree judged
     _visited: set[Chords] = field(default_factory=set)
 
-    def search(self, start: Option) -> bool:
-        """Descend, then again from the most promising trees passed by. False if time ran out."""
-        try:
-            best, fruitless = self._descend(start), 0
-            while fruitless < _FRUITLESS_RESTARTS:
-                passed = [chords for chords in self._bounds if chords not in self._visited]
-                if not passed:
-                    break
-                (restart,) = self._judge([min(passed, key=self._bounds.__getitem__)], None)
-                found = self._descend(restart)
-                best, fruitless = (found, 0) if found.beats(best) else (best, fruitless + 1)
-        except _TimeIsUpError:
-            return False
-        return True
+    def run(self, start: Option) -> None:
+        """Descend, then again from the most promising trees passed by."""
+        self._bounds[start.chords] = math.inf
+        best, fruitless = self._descend(start), 0
+        while fruitless < _FRUITLESS_RESTARTS:
+            passed = [chords for chords in self._bounds if chords not in self._visited]
+            passed.sort(key=self._bounds.__getitem__)
+            if not (restart := self._judged(self.plan.judge, passed[:1])):
+                break
+            found = self._descend(restart[0])
+            best, fruitless = (found, 0) if found.beats(best) else (best, fruitless + 1)
 
     def _descend(self, here: Option) -> Option:
-        """Take better neighbours until none is left. A failed move waits for the next pass."""
-        failed: set[Move] = set()
-        improved = False
-        while True:
-            self._visited.add(here.chords)
-            forest = forest_without(self.plan.judge.live, here.chords, len(self.rank))
-            penalty = np.zeros(len(self.rank)) if here.dc_penalty is None else here.dc_penalty
-            moves = [move for move in exchanges(forest, self.rank) if move not in failed]
-            moves.sort(key=lambda move: penalty[move[1]] - penalty[move[0]])
-            if not moves and not improved:
-                return here
-            if not moves:
-                failed, improved = set(), False
-                continue
-            bundles = _bundles(forest, moves, penalty) + [[move] for move in moves[:_BATCH]]
-            choices = dict.fromkeys(_exchanged(here.chords, bundle) for bundle in bundles)
-            fresh = [c for c in choices if c not in self._bounds and c not in self._visited]
-            better = [option for option in self._judge(fresh, here) if option.beats(here)]
-            helped = {option.chords for option in better}
-            failed |= {m for m in moves[:_BATCH] if _exchanged(here.chords, [m]) not in helped}
-            if better:
-                here, improved = min(better, key=lambda option: option.merit), True
+        """Pass over the moves until a pass gains nothing. A failed move waits for the next."""
+        while (found := self.search.climb(here, partial(self._neighbours, set()))) is not here:
+            here = found
+        return here
 
-    def _judge(self, choices: list[Chords], beside: Option | None) -> list[Option]:
-        options = []
-        for option in self.plan.judge_all(choices, beside, self.workers, self.deadline):
-            options.append(option)
+    def _neighbours(self, failed: set[Move], here: Option) -> Iterator[list[Option]]:
+        self._visited.add(here.chords)
+        judge = partial(self.plan.judge, to_beat=here.merit[1], near=here.relaxed)
+        forest = forest_without(self.plan.judge.live, here.chords, len(self.rank))
+        penalty = np.zeros(len(self.rank)) if here.dc_penalty is None else here.dc_penalty
+        moves = sorted(exchanges(forest, self.rank), key=lambda m: penalty[m[1]] - penalty[m[0]])
+        while moves := [move for move in moves if move not in failed]:
+            singles = {_exchanged(here.chords, [move]): move for move in moves[:BATCH]}
+            bundles = [_exchanged(here.chords, each) for each in _bundles(forest, moves, penalty)]
+            options = self._judged(
+                judge, [c for c in (*bundles, *singles) if c not in self._bounds]
+            )
+            helped = {option.chords for option in options if option.beats(here)}
+            failed.update(move for chords, move in singles.items() if chords not in helped)
+            yield options
+
+    def _judged(self, judge: Callable[[Chords], Option], choices: list[Chords]) -> list[Option]:
+        options = self.search.judge_all(judge, choices)
+        for option in options:
             is_listed = any(option.chords == other.chords for other in self.plan.found)
             if option.status.is_valid and not is_listed:
                 self.plan.found += (replace(option, relaxed=()),)
             bound = option.lower_bound
             self._bounds[option.chords] = math.inf if bound is None else bound
-        if len(options) < len(choices):
-            raise _TimeIsUpError
         return options
 
 

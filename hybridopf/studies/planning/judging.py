@@ -1,9 +1,8 @@
 """Judging choices of corridors to convert, over one or more scenarios."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from itertools import zip_longest
 
 import numpy as np
@@ -22,16 +21,15 @@ from hybridopf.solvers.kkt import sharing_patterns
 from hybridopf.solvers.warm_relaxation import CLOSE_MU
 from hybridopf.studies.ac_grid import notes_of_both
 from hybridopf.studies.planning.choosing import CorridorChooser
+from hybridopf.studies.search import Judged
 from hybridopf.studies.sweep import scenario_notes, under
-from hybridopf.studies.workers.workers import Workers
-
-_IMPROVEMENT = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
-class Option:
+class Option(Judged):
     """Costs are means over the scenarios, by their weights."""
 
+    noise = 1e-7
     chords: Chords
     status: Status
     cost: float | None = None
@@ -46,13 +44,7 @@ class Option:
 
     @property
     def merit(self) -> tuple[int, float]:
-        """Lower is better. Only audited points count."""
         return len(self.failures), math.inf if self.objective is None else self.objective
-
-    def beats(self, other: "Option") -> bool:
-        failures, objective = other.merit
-        margin = _IMPROVEMENT * abs(objective) if math.isfinite(objective) else 0
-        return self.merit < (failures, objective - margin)
 
     @property
     def gap(self) -> float | None:
@@ -137,18 +129,17 @@ class Judge(CorridorChooser):
 
 @dataclass(eq=False)
 class Plan:
-    """The state of a search, which is whole at any moment, so that Ctrl-C can return it."""
+    """What a search has found. It is whole at any moment, so that Ctrl-C can return it."""
 
     judge: Judge
     spanning_trees: int | None
     digits: float  # log₁₀ of that count
     search: str = "exchange"  # or exhaustive, or staged
     allowed_trees: int | None = None  # those that respect the pins and transformers
-    ended: str = "interrupted"  # or complete, time_limit, workers_lost or out_of_memory
+    ended: str = "complete"
     judged: int = 0
     ac: Option | None = None
-    start: Option | None = None
-    found: tuple[Option, ...] = ()  # in the order found
+    found: tuple[Option, ...] = ()  # in the order found, from the one that the search starts at
 
     @property
     def options(self) -> list[Option]:
@@ -159,17 +150,3 @@ class Plan:
         """What the user should hear about the solves of the best option and the AC grid."""
         of_best = self.options[0].notes if self.found else ()
         return notes_of_both(of_best, self.ac.notes if self.ac else ())
-
-    def judge_all(
-        self, choices: Sequence[Chords], beside: Option | None, workers: Workers, deadline: float
-    ) -> Iterator[Option]:
-        """`beside` is the neighbour that they start from, and have to beat."""
-        judge = (
-            partial(self.judge, to_beat=beside.merit[1], near=beside.relaxed)
-            if beside
-            else self.judge
-        )
-        for option in workers.map(judge, choices, deadline):
-            self.judged += 1
-            workers.progress("options solved", self.judged, self.allowed_trees)
-            yield option

@@ -1,8 +1,10 @@
 """Which corridors to convert: every tree, a search by edge exchange, or a few at a time."""
 
+import operator
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,13 +14,13 @@ from hybridopf.grid.conversion import Corridor, circuits_of, corridor_names, ori
 from hybridopf.grid.demand import Scenario
 from hybridopf.grid.model import Grid
 from hybridopf.grid.topology import Corridors, is_ac_corridor, spanning_tree
-from hybridopf.grid.trees import FIXED, Chords, all_trees, count_trees, forest_without
+from hybridopf.grid.trees import FIXED, Chords, all_trees, count_trees
 from hybridopf.opf.method import Method
 from hybridopf.opf.solve import prepare_model
-from hybridopf.opf.tree_choice import claims_to_stay_ac
 from hybridopf.studies.ac_grid import SDP_BUSES
 from hybridopf.studies.planning.exchange import Exchange
 from hybridopf.studies.planning.judging import Judge, Option, Plan
+from hybridopf.studies.search import Search
 from hybridopf.studies.sweep import under
 from hybridopf.studies.workers.workers import STOPS, Workers
 
@@ -40,7 +42,7 @@ class PlanRequest:
 def plan(grid: Grid, request: PlanRequest, method: Method, workers: Workers) -> Plan:
     """Search the corridors of `grid` that are still AC, within the method's time limit."""
     seconds = method.time_limit or DEFAULT_SECONDS
-    deadline = time.monotonic() + seconds
+    search = Search(workers, time.monotonic() + seconds)
     quick = replace(method, time_limit=None, free_rounds=0, sdp_buses=0, measures_rank=False)
     judge = Judge(grid, quick, request.scenarios)
     _check(judge, request)
@@ -48,22 +50,19 @@ def plan(grid: Grid, request: PlanRequest, method: Method, workers: Workers) -> 
     state = Plan(judge, *count_trees(judge.live))
     try:
         if request.max_lines is not None:
-            state.search = "staged"
-            is_complete = _stage(state, rank, request.max_lines, workers, deadline)
+            _stage(state, rank, request.max_lines, search)
         else:
-            is_complete = _choose_tree(state, rank, seconds, workers, deadline)
-        state.ended = "complete" if is_complete else "time_limit"
+            _choose_tree(state, rank, seconds, search)
     except STOPS as stop:
         if not state.found and not isinstance(stop, KeyboardInterrupt):
             raise
-        state.ended = workers.stopped_by(stop)
+        search.ended = workers.stopped_by(stop)
+    state.ended, state.judged = search.ended, search.judged
     return state
 
 
 def _check(judge: Judge, request: PlanRequest) -> None:
     judge.method.check_fits(judge.grid)
-    if request.max_lines is not None and request.max_lines < 1:
-        raise InputError(f"--max-lines is {request.max_lines}. Give 1 or more.")
     model = prepare_model(judge.grid)
     for scenario in request.scenarios:
         try:
@@ -101,64 +100,45 @@ def _judge_ac(state: Plan, deadline: float) -> Judge:
     return Judge(original_ac_grid(judge.grid), method, judge.scenarios)
 
 
-def _judge_one(task: tuple[Judge, Chords]) -> Option:
-    return task[0](task[1])
+def _judge_to_list(judge: Judge, chords: Chords) -> Option:
+    """Without what only a search from it would need, since thousands are kept."""
+    return replace(judge(chords), dc_penalty=None, relaxed=())
 
 
-def _start(state: Plan, first: Chords, workers: Workers, deadline: float) -> Option:
+def _start(state: Plan, first: Chords, search: Search) -> Option:
     """Judge the first option and the AC grid side by side, whatever the time."""
-    tasks = [(state.judge, first), (_judge_ac(state, deadline), Chords())]
-    workers.progress("the first option and the AC grid", 0, None)
-    results = workers.map(_judge_one, tasks)
-    state.start = next(results)
-    state.found, state.judged = (state.start,), 1
+    tasks = [partial(state.judge, first), partial(_judge_ac(state, search.deadline), Chords())]
+    search.workers.progress("the first option and the AC grid", 0, None)
+    results = search.workers.map(operator.call, tasks)
+    state.found, search.judged = (next(results),), 1
     state.ac = next(results)
-    return state.start
+    return state.found[0]
 
 
-def _choose_tree(
-    state: Plan, rank: Ints, seconds: float, workers: Workers, deadline: float
-) -> bool:
-    live, corridors = state.judge.live, state.judge.corridors
-    in_tree = spanning_tree(
-        len(live.buses), corridors, np.lexsort((-claims_to_stay_ac(live), -rank))
-    )
-    first = frozenset(np.flatnonzero(~in_tree & (rank != FIXED)).tolist())
+def _choose_tree(state: Plan, rank: Ints, seconds: float, search: Search) -> None:
+    live, first = state.judge.live, state.judge.auto_chords(rank)
     work = _EXHAUSTIVE_WORK * max(min(seconds, 1e6) / DEFAULT_SECONDS, 0.1)
     trees = all_trees(live, first, rank, int(work / (len(live.buses) * len(state.judge.scenarios))))
     if trees is None:
-        start = _start(state, first, workers, deadline)
-        return Exchange(state, rank, workers, deadline).search(start)
-    state.search, state.allowed_trees = "exhaustive", len(trees)
-    _start(state, first, workers, deadline)
-    for option in state.judge_all(trees[1:], None, workers, deadline):
-        state.found += (replace(option, dc_penalty=None, relaxed=()),)
-    return len(state.found) == len(trees)
+        Exchange(state, rank, search).run(_start(state, first, search))
+        return
+    state.search, state.allowed_trees, search.total = "exhaustive", len(trees), len(trees)
+    _start(state, first, search)
+    state.found += tuple(search.judge_all(partial(_judge_to_list, state.judge), trees[1:]))
 
 
-def _stage(state: Plan, rank: Ints, steps: int, workers: Workers, deadline: float) -> bool:
+def _stage(state: Plan, rank: Ints, steps: int, search: Search) -> None:
     """Convert, one after another, the corridor on a loop that saves most."""
-    best, is_complete = _start(state, Chords(), workers, deadline), True
-    for step in range(steps):
-        forest = forest_without(state.judge.live, best.chords, len(rank))
-        spare = [k for k in forest.chords.tolist() if k not in best.chords]
-        on_loops = {*spare, *(k for chord in spare for k in forest.loop_corridors(chord).tolist())}
-        penalty = np.zeros(len(rank)) if best.dc_penalty is None else best.dc_penalty
-        lines = sorted((k for k in on_loops if rank[k] == LINE), key=lambda k: (penalty[k], k))
-        if not lines:
-            break
+    state.search = "staged"
+    here, deadline = _start(state, Chords(), search), search.deadline
+    for steps_left in range(steps, 0, -1):
+        lines = state.judge.still_on_loops(here.chords, rank == LINE)
+        if here.dc_penalty is not None:
+            lines.sort(key=here.dc_penalty.item)
         now = time.monotonic()
-        choices = [best.chords | {k} for k in lines]
-        share = now + (deadline - now) / (steps - step)
-        options: list[Option] = []
-        try:
-            for option in state.judge_all(choices, best, workers, share):
-                options.append(option)
-        finally:  # a step that is cut short still gives its best
-            winner = min(options, key=lambda option: option.merit, default=best)
-            state.found += (winner,) if winner.beats(best) else ()
-        is_complete &= len(options) == len(choices)
-        if not winner.beats(best):
+        search.deadline = now + (deadline - now) / steps_left
+        judge = partial(state.judge, to_beat=here.merit[1], near=here.relaxed)
+        best = here.or_better(search.judge_all(judge, [here.chords | {k} for k in lines]))
+        if best is here:
             break
-        best = winner
-    return is_complete
+        here, state.found = best, (*state.found, best)

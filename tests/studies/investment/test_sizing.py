@@ -17,6 +17,7 @@ from hybridopf.grid.topology import grow_forest
 from hybridopf.opf.method import Method
 from hybridopf.opf.solve import solve
 from hybridopf.studies.investment import invest as study
+from hybridopf.studies.investment import search
 from hybridopf.studies.investment.money import Terms
 from hybridopf.studies.investment.representatives import Table
 from hybridopf.studies.investment.search import plan_investment
@@ -164,6 +165,20 @@ def test_nothing_is_converted_where_nothing_pays_and_no_line_is_opened_unasked()
     found = plan(hybridopf.convert("pjm5", flow_limit="mva", q_percent=50), cost_per_kw=1e5)
     assert (found.options[0].corridors, found.options[0].net_benefit(found.ac)) == ([], 0)
     assert not any(option.unbuilt for option in found.options)
+
+
+@pytest.mark.parametrize("allows_opening", [False, True])
+def test_finalists_that_turn_into_the_same_option_are_listed_once(monkeypatch, allows_opening):
+    def at_a_price_that_no_link_earns(grid, table, terms, *others):
+        return study.best_upgrade(grid, table, replace(terms, cost_per_kw=1e5), *others)
+
+    monkeypatch.setattr(search, "best_upgrade", at_a_price_that_no_link_earns)
+    grid = hybridopf.convert("pjm5", flow_limit="mva", q_percent=50)
+    found = plan(grid, allows_opening, PlanRequest(max_lines=1), cost_per_kw=700)
+    options = [(tuple(option.built), tuple(option.unbuilt)) for option in found.options]
+    assert len(found.by_lines) == 2
+    assert len(set(options)) == len(options)
+    assert options[0] == ((), ((3, 4),) if allows_opening else ())
 
 
 def test_the_search_keeps_to_the_lines_that_it_may_change():

@@ -150,7 +150,7 @@ def test_a_stage_that_is_cut_short_gives_its_best(stop, ended):
     workers = stopping_at("options solved", 7, stop)
     found = plan.plan(grid, plan.PlanRequest(max_lines=2), Method(), workers)
     assert (found.ended, len(found.found)) == (ended, 2)
-    assert found.found[1].cost < found.start.cost
+    assert found.found[1].cost < found.found[0].cost
 
 
 def test_ctrl_c_leaves_compare_its_finished_methods(run, run_json, monkeypatch):
