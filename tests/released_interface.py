@@ -25,6 +25,13 @@ RUNS = [
     "solve pjm5_hybrid --load-scale 1.5 --format json",
     "solve pjm5_hybrid --load-scale 1.3 --q-percent 0 --max-drop-percent 1 --format json",
     "solve minimum.json --no-lower-bounds --format json",
+    "solve spur.json --format json",
+    "solve pjm5 --secure --outages generators --format json",
+    "solve pjm5 --secure --outages generators --load-scale 0.5 --format json",
+    "solve pjm5 --secure --time-limit 1e-9 --format json",
+    "solve spur.json --secure --format json",
+    "solve pjm5 --secure --load-scale 1.5 --format json",
+    "solve pjm5 --secure --outages nothing",
     "solve missing.m",
     "solve pjm5 --no-such-flag",
     "check-exactness pjm5_hybrid --format json",
@@ -33,17 +40,35 @@ RUNS = [
     "check-exactness pjm5_hybrid --load-scale 1.5 --format json",
     "check-exactness pjm5_hybrid --load-scale 1.3 --q-percent 0 --max-drop-percent 1 --format json",
     "check-exactness minimum.json --no-lower-bounds --format json",
+    "check-exactness offshore --format json",
+    "convert spur.json --format json",
+    "convert pjm5 --convert @sized.txt --format json",
     "convert pjm5 --convert 3-4,5-4 --q-percent 25 --format json",
     "compare pjm5_hybrid --jobs 1 --format json",
+    "compare pjm5_hybrid --secure --redispatch-percent 100 --jobs 1 --format json",
     "capacity pjm5_hybrid --format json",
     "plan pjm5 --jobs 1 --format json",
     "plan pjm5 --max-lines 1 --jobs 1 --format json",
+    "plan pjm5 --invest --max-lines 1 --jobs 1 --format json",
+    "plan pjm5 --invest --allow-opening --max-lines 1 --jobs 1 --format json",
+    "plan pjm5 --allow-opening",
+    "invest pjm5 --convert 3-4,5-4 --q-percent 50 --jobs 1 --format json",
+    "invest pjm5 --convert 3-4,5-4 --cost-per-kw 100000 --jobs 1 --format json",
+    "invest pjm5_hybrid --scenarios table.csv --jobs 1 --format json",
+    "invest minimum.json --no-lower-bounds --jobs 1 --format json",
+    "invest pjm5 --years 0",
+    "outages pjm5 --convert 3-4,5-4 --q-percent 50 --jobs 1 --format json",
+    "outages offshore --outages generators,stations --jobs 1 --format json",
+    "outages pjm5_hybrid --load-scale 2 --jobs 1 --format json",
+    "outages pjm5 --outages nothing",
     "sweep pjm5_hybrid --scenarios table.csv --jobs 1 --format json",
     "report pjm5_hybrid -o grid.svg",
     "report pjm5_hybrid --load-scale 2 -o grid.svg",
     "cases",
     "completion bash",
 ]
+# With one of these flags a command has keys of its own, which its other runs must not stand in for.
+MODES = ["--secure", "--invest"]
 FORMATS_NAMES = ["read_case", "write_case", "grid_from_object"]
 
 
@@ -71,17 +96,25 @@ def runs():
             result = CliRunner().invoke(cli, words, catch_exceptions=False)
             codes[line] = result.exit_code
             if line.endswith("--format json"):
-                keys.setdefault(words[0], set()).update(_paths(json.loads(result.stdout)))
+                command = " ".join([words[0], *(mode for mode in MODES if mode in words)])
+                keys.setdefault(command, set()).update(_paths(json.loads(result.stdout)))
     return codes, {command: sorted(paths) for command, paths in keys.items()}
 
 
 def _write_inputs():
     Path("table.csv").write_text("scenario,load_scale\nlow,0.9\nhigh,2\n")
+    Path("sized.txt").write_text("3-4:100\n")
     hybridopf.write("pjm5_hybrid", "minimum.json")
     case = json.loads(Path("minimum.json").read_text("utf-8"))
     for unit in case["generators"]:  # more than the load, so no point keeps the minima
         unit["p_min_mw"] = unit["p_max_mw"]
     Path("minimum.json").write_text(json.dumps(case))
+    hybridopf.write("offshore", "spur.json")
+    case = json.loads(Path("spur.json").read_text("utf-8"))
+    case["buses"].append({"bus": 99, "v_min_pu": 0.9, "v_max_pu": 1.1, "load_mw": 1})
+    case["ac_branches"].append({"from": 1, "to": 99, "r_pu": 0.01, "x_pu": 0.1})  # a radial outage
+    case["dc_generators"] = [{"bus": 4, "p_max_mw": 5, "cost_linear": 9}]
+    Path("spur.json").write_text(json.dumps(case))
 
 
 def _paths(value, path=""):
@@ -90,7 +123,8 @@ def _paths(value, path=""):
         for key, item in value.items():
             inner = f"{path}.{key}" if path else key
             yield inner
-            yield from _paths(item, inner)
+            if key != "sizes_mw":  # whose keys are the corridors of a result
+                yield from _paths(item, inner)
     elif isinstance(value, list):
         for item in value:
             yield from _paths(item, f"{path}[]")
