@@ -107,6 +107,27 @@ def angle_range(grid: Grid) -> tuple[Floats, Floats]:
     )
 
 
+def active_minimum(grid: Grid) -> Floats:
+    """Each unit's lower bound on P. Without lower bounds, a bus's cheapest unit has none.
+
+    That is the paper's problem where a bus has one unit, and it is the unit that a bus with
+    several would turn down last.
+    """
+    units = grid.generators
+    if grid.settings.lower_bounds:
+        return units.p_min
+    by_price = np.lexsort((units.cost.slope(units.p_min), units.bus))
+    cheapest = by_price[np.unique(units.bus[by_price], return_index=True)[1]]
+    minimum = units.p_min.copy()
+    minimum[cheapest[units.is_own[cheapest]]] = -np.inf
+    return minimum
+
+
+def most_absorbed(grid: Grid) -> Floats:
+    """For each bus, in P and in Q. It is 0 while lower bounds are kept."""
+    return np.where(grid.buses.is_own & (not grid.settings.lower_bounds), np.inf, 0)
+
+
 def converter_range(grid: Grid) -> tuple[Floats, Floats]:
     """For each bus, the reactive range of all its converters together."""
     dc, size = grid.dc, len(grid.buses)

@@ -68,6 +68,8 @@ class Generators(Table):
     q: Floats = column(0.0)
     v_set: Floats = column(1.0)
 
+    bus_columns = ("bus",)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class AcBranches(Table):
@@ -90,6 +92,8 @@ class AcBranches(Table):
     drop_max: Floats = column(np.inf)
     angle_min: Floats = column(-np.inf)  # δ = θ_to − θ_from
     angle_max: Floats = column(np.inf)
+
+    bus_columns = ("from_bus", "to_bus")
 
     @property
     def ratio(self) -> Complexes:
@@ -123,13 +127,12 @@ class DcBranches(Table):
     q_from: Floats = column(0.0)
     q_to: Floats = column(0.0)
 
+    bus_columns = ("from_bus", "to_bus")
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Converters(Table):
-    """One for each station. It takes s = p + j·q at its terminal, and p_dc from its DC bus.
-
-    |s| = |V|·I       p + p_dc = a + b·I + c·I²
-    """
+    """One for each station. It takes s = p + j·q at its terminal, and p_dc from its DC bus."""
 
     bus: Ints = column(0)  # the terminal
     dc_bus: Ints = column(0)
@@ -147,14 +150,10 @@ class Converters(Table):
     q_min: Floats = column(-np.inf)
     q_max: Floats = column(np.inf)
 
+    bus_columns = ("bus", "dc_bus", "ac_bus", "filter_bus")
 
-# For each table, its columns that hold buses.
-BUS_COLUMNS = {
-    "generators": ("bus",),
-    "ac": ("from_bus", "to_bus"),
-    "dc": ("from_bus", "to_bus"),
-    "converters": ("bus", "dc_bus", "ac_bus", "filter_bus"),
-}
+
+_TABLES = ("buses", "generators", "ac", "dc", "converters")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -168,6 +167,7 @@ class Grid:
     ac: AcBranches
     dc: DcBranches
     converters: Converters = field(default_factory=lambda: Converters.of(0))
+    parts: Mapping[str, Table] = field(default_factory=dict)  # tables that model themselves
     dc_grid: DcGrid | None = None  # as the case states it, for writers
     stated: Mapping[str, Any] = field(default_factory=dict)  # fields of `Settings`
     notes: tuple[str, ...] = ()  # what the user should hear once about how the case was read
@@ -201,17 +201,32 @@ class Grid:
         defaults: dict[str, Any] = {"loss_weight": 1.0} if costless else {}
         return Settings(**(defaults | dict(self.stated)))
 
+    @cached_property
+    def tables(self) -> dict[str, Table]:
+        return {name: getattr(self, name) for name in _TABLES} | dict(self.parts)
+
+    def with_tables(self, tables: Mapping[str, Any]) -> "Grid":
+        """The grid with these tables in place of its own. A new name adds a part."""
+        parts = {name: table for name, table in tables.items() if name not in _TABLES}
+        own = {name: table for name, table in tables.items() if name in _TABLES}
+        return replace(self, **own, parts={**self.parts, **parts})
+
+    def renumbered(self, place: Ints) -> "Grid":
+        """The grid with every row that stood at bus k now at `place[k]`."""
+        return self.with_tables(
+            {
+                name: replace(t, **{end: place[getattr(t, end)] for end in t.bus_columns})
+                for name, t in self.tables.items()
+            }
+        )
+
     def energised(self) -> "Grid":
         """The grid without the rows that are out of service or stand at a bus that is."""
-        live = self.buses.in_service
-        place = np.cumsum(live) - 1
-        tables: dict[str, Any] = {}
-        for name, ends in BUS_COLUMNS.items():
-            table = getattr(self, name)
-            is_connected = np.all([live[getattr(table, end)] for end in ends], axis=0)
-            kept = table.take(table.in_service & is_connected)
-            tables[name] = replace(kept, **{end: place[getattr(kept, end)] for end in ends})
-        return replace(self, buses=self.buses.take(live), **tables)
+        live, kept = self.buses.in_service, {}
+        for name, table in self.tables.items():
+            ends = (live[getattr(table, end)] for end in table.bus_columns)
+            kept[name] = table.take(np.all([table.in_service, *ends], axis=0))
+        return self.with_tables(kept).renumbered(np.cumsum(live) - 1)
 
     def label(self, from_bus: int | np.integer, to_bus: int | np.integer) -> str:
         """A pair of buses as users write it, such as "3-4"."""

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from enum import IntEnum
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +35,8 @@ class Table:
     origin: Ints = column(0)  # with a role: its row in its own table, or a DC bus's number
     # Columns that the model does not use, kept so that a writer can give them back.
     extra: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+
+    bus_columns: ClassVar[tuple[str, ...]] = ()  # those that hold places in the table of buses
 
     @classmethod
     def of(cls, size: int, /, **given: Any) -> Self:

@@ -29,8 +29,12 @@ class Trial:
 
 def try_without_far_limits(model: Model, solve: Callable[[Program], Answer]) -> Trial:
     program = model.program
-    has_plain_discs = len(program.discs) and not len(program.radii.values)  # each of radius 1
-    if not has_plain_discs or model.maximises_load or model.coupling is not None:
+    if (
+        not len(program.discs)
+        or not program.has_unit_discs
+        or model.maximises_load
+        or model.states.ties
+    ):
         return Trial()
     is_kept = _may_bind(model)
     answer = solve(program.with_rows(np.ones(len(program.inequalities), bool), is_kept))

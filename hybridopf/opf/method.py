@@ -8,7 +8,7 @@ from hybridopf.errors import InputError
 from hybridopf.grid.model import Grid
 from hybridopf.opf.bounds.effort import SMALL_GRID, Effort
 from hybridopf.opf.large_cones import Trial, try_without_far_limits
-from hybridopf.opf.model.build import Model, build_model
+from hybridopf.opf.model.build import Model
 from hybridopf.opf.solution import OPTIMAL_GAP
 from hybridopf.solvers import conic
 from hybridopf.solvers.program import Answer, Program
@@ -78,15 +78,7 @@ class Method:
         """Whether blocks get to prove that there is no point, where none was found."""
         return self.is_asked or len(grid.buses) <= self.sdp_buses
 
-    def build(self, grid: Grid, *, maximise_load: bool = False, every_limit: bool = False) -> Model:
-        """The model in the variables that this relaxation is solved in."""
-        in_matrix = self.relaxation == "sdp"
-        return build_model(
-            grid, in_matrix=in_matrix, maximise_load=maximise_load, every_limit=every_limit
-        )
-
     def run(self, model: Model) -> Answer:
-        """Solve a model from `build`."""
         if self.relaxation == "sdp":
             from hybridopf.opf.bounds.sdp import solve_sdp
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from hybridopf.opf.bounds.effort import SMALL_GRID
 from hybridopf.opf.explain.rank import Rank, measure_rank
 from hybridopf.opf.method import DEFAULT_METHOD, Method
-from hybridopf.opf.model.build import Model, build_model
+from hybridopf.opf.model.build import Model
 from hybridopf.opf.points.recovery import unpack
 from hybridopf.opf.points.repair import Candidate, examine
 from hybridopf.solvers.conic import solve_conic
@@ -55,19 +55,14 @@ def is_worth_a_warm_start(model: Model, method: Method) -> bool:
 
 
 def _in_matrix(model: Model, method: Method) -> Relaxation:
-    from hybridopf.opf.bounds.sdp import in_branch_flow, is_accurate
+    from hybridopf.opf.bounds.sdp import is_accurate
 
-    paper = build_model(
-        model.grid, in_matrix=True, maximise_load=model.maximises_load, coupling=model.coupling
-    )
-    answer = method.run(paper)
-    if answer.outcome is not Outcome.INFEASIBLE and not is_accurate(paper, answer):
+    answer = method.run(model)
+    if answer.outcome is not Outcome.INFEASIBLE and not is_accurate(model, answer):
         # A rough SDP is still worth having where it proves more than the cones do.
         cones = solve_conic(model.program)
         if cones.outcome is not Outcome.SOLVED or not answer.bound > cones.bound:
             return replace(_audited(model, cones, "soc"), notes=(_FELL_BACK,))
-    if answer.iterate is not None:
-        answer = replace(answer, iterate=in_branch_flow(paper, answer.iterate))
     return _audited(model, answer, "sdp")
 
 

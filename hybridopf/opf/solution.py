@@ -13,7 +13,8 @@ from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
 from hybridopf.grid.table import Role
 from hybridopf.opf.explain.rank import Rank
-from hybridopf.opf.points.audit import Audit, OperatingPoint
+from hybridopf.opf.model.point import OperatingPoint
+from hybridopf.opf.points.audit import Audit
 from hybridopf.solvers.program import Iterate
 
 OPTIMAL_GAP = 1e-4

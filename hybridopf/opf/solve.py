@@ -218,7 +218,7 @@ def _local_optimum(
 
 def _with_point(solution: Solution, model: Model, found: Narrowed) -> Solution:
     grid, best = model.grid, found.best
-    verdict = best.audit if grid.settings.lower_bounds else audit(grid, best.point)
+    verdict = best.audit if grid.settings.lower_bounds else audit(model.states, best.point)
     prices = prices_at(model, best)
     solution = replace(
         solution,

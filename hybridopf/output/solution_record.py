@@ -12,7 +12,7 @@ from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
 from hybridopf.grid.sizes import stored_sizes
 from hybridopf.grid.table import Role, Table
-from hybridopf.opf.points.audit import power_tolerance
+from hybridopf.opf.model.parts.part import power_tolerance
 from hybridopf.opf.solution import Change, Solution
 from hybridopf.output.assumed import assumed_table
 from hybridopf.output.dc_grid_tables import DC_COLUMNS, dc_grid_tables

@@ -68,6 +68,11 @@ class Program:
     def size(self) -> int:
         return len(self.linear)
 
+    @property
+    def has_unit_discs(self) -> bool:
+        """Whether every radius is 1, which the methods that start from the cones rely on."""
+        return not self.radii.values.any() and bool((self.radii.constant == 1).all())
+
     def value(self, x: Floats) -> float:
         return dot(self.quadratic * x + self.linear, x) + self.constant
 
@@ -149,6 +154,17 @@ class Program:
 
     def minimising(self, linear: Floats) -> "Program":
         return replace(self, quadratic=0 * linear, linear=linear, constant=0.0, unit=1.0)
+
+    def silenced(self, inequalities: Ints, discs: Ints) -> "Program":
+        """The program in which these rows read −1 ≤ 0 and |0| ≤ 1, so all keep their places."""
+        row, disc = np.ones(len(self.inequalities)), np.ones(len(self.discs))
+        row[inequalities] = disc[discs] = 0
+        return replace(
+            self,
+            inequalities=self.inequalities * row - (1 - row),
+            discs=self.discs * disc,
+            radii=self.radii * disc + (1 - disc),
+        )
 
     def with_rows(self, inequalities: Bools, discs: Bools) -> "Program":
         return replace(

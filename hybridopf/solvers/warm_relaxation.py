@@ -24,6 +24,8 @@ _GAP = 1e-6  # between value and bound: a hundredth of the gap that counts as op
 
 def solve_from(program: Program, near: Iterate, mu: float) -> Answer | None:
     """None if it does not converge."""
+    if not program.has_unit_discs:
+        return None
 
     def solve(reduced: Program, start: Iterate) -> tuple[Iterate, bool]:
         problem = _RelaxedCones(reduced, start)

@@ -11,13 +11,13 @@ from hybridopf.grid import limits
 from hybridopf.grid.admittance import admittance_matrices
 from hybridopf.grid.model import Grid
 from hybridopf.grid.topology import Forest, grow_forest
-from hybridopf.opf.model.build import typical_price
+from hybridopf.opf.model.build import point_of, typical_price
 from hybridopf.opf.model.builder import Builder
-from hybridopf.opf.points.audit import OperatingPoint, audit
+from hybridopf.opf.model.point import OperatingPoint
+from hybridopf.opf.points.audit import audit
 from hybridopf.opf.solution import Solution, Status
 from hybridopf.solvers.affine import Affine
 from hybridopf.solvers.conic import solve_conic
-from hybridopf.solvers.program import Cones
 
 _LINK_TOLL = 1e-6  # of a typical price, so that no link idles in both directions
 # Units share by their ranges, in p.u. These stand in for a range that is empty or unlimited.
@@ -47,35 +47,38 @@ def dc_opf_then_power_flow(grid: Grid) -> tuple[Solution, str | None]:
 def dc_opf(live: Grid, forest: Forest) -> tuple[Floats, Floats, Floats] | None:
     """Generation, DC flows and angles in the lossless linear model, as MATPOWER has it."""
     buses, units, ac, dc, size = live.buses, live.generators, live.ac, live.dc, len(live.buses)
-    builder = Builder()
+    builder = Builder(typical_price(live))
     swing = np.where(forest.uplink < 0, 0, np.inf)  # each island's reference stays at 0
-    theta = builder.variables(size, -swing, swing)
-    p = builder.variables(len(units), units.p_min, units.p_max)
-    sent = builder.variables(len(dc), dc.p_min, dc.p_max)
-    flow = Affine.of(builder.variables(len(ac), -ac.rating, ac.rating))
+    theta = builder.variables("theta", size, -swing, swing).columns
+    p = builder.variables("p", len(units), units.p_min, units.p_max)
+    sent = builder.variables("dc_flow", len(dc), dc.p_min, dc.p_max)
+    flow = builder.variables("flow", len(ac), -ac.rating, ac.rating)
     most = np.minimum(ac.current_max_from, ac.current_max_to)
-    builder.nonpositive(Affine.stack([(sign * flow - most)[np.isfinite(most)] for sign in (1, -1)]))
+    builder.nonpositive(
+        "current", Affine.stack([flow - most, -flow - most])[np.tile(most < np.inf, 2)]
+    )
     delta = Affine.of(theta[ac.to_bus]) - Affine.of(theta[ac.from_bus])
-    builder.zero(flow * (ac.z.imag / abs(ac.ratio)) + delta - ac.idle_angle)  # P·x·τ = −δ − shift
+    # P·x·τ = −δ − shift
+    builder.zero("flow_law", flow * (ac.z.imag / abs(ac.ratio)) + delta - ac.idle_angle)
     low, high = limits.angle_range(live)
     builder.nonpositive(
-        Affine.stack([(low - delta)[np.isfinite(low)], (delta - high)[np.isfinite(high)]])
+        "angle", Affine.stack([low - delta, delta - high])[np.isfinite(np.r_[low, high])]
     )
-    arrived = (1 - dc.loss_factor) * Affine.of(sent) - dc.static_loss
+    arrived = (1 - dc.loss_factor) * sent - dc.static_loss
     builder.zero(
+        "balance",
         flow.sum_into(ac.from_bus, size)
         - flow.sum_into(ac.to_bus, size)
-        + Affine.of(sent).sum_into(dc.from_bus, size)
+        + sent.sum_into(dc.from_bus, size)
         - arrived.sum_into(dc.to_bus, size)
-        - Affine.of(p).sum_into(units.bus, size)
-        + (buses.load.real + buses.shunt.real)
+        - p.sum_into(units.bus, size)
+        + (buses.load.real + buses.shunt.real),
     )
-    unit = typical_price(live)
-    builder.minimise_costs(units.cost, p, 1.0, unit)
-    builder.minimise_costs(dc.cost, sent, 1.0, unit)
-    builder.minimise(_LINK_TOLL * unit * Affine.of(sent))
-    found = solve_conic(builder.program(Cones.none(), unit)).iterate
-    return None if found is None else (found.x[p], found.x[sent], found.x[theta])
+    builder.minimise_costs(units.cost, "p", 1.0)
+    builder.minimise_costs(dc.cost, "dc_flow", 1.0)
+    builder.minimise(_LINK_TOLL * builder.unit * sent)
+    found = solve_conic(builder.program()).iterate
+    return None if found is None else (p.at(found.x), sent.at(found.x), found.x[theta])
 
 
 def _power_flow(
@@ -111,7 +114,8 @@ def _power_flow(
         return None
     needed = voltage * (y_bus @ voltage).conj() - injection
     generation = _share(live, steers, needed) + p + 1j * q * ~steers
-    return OperatingPoint(voltage, generation, sent, converter_q, np.zeros(size, complex))
+    p, q = generation.real, generation.imag
+    return point_of(live, voltage=voltage, p=p, q=q, dc_flow=sent, converter_q=converter_q)
 
 
 def _slack_buses(live: Grid, forest: Forest, steers: Bools, is_held: Bools) -> Ints:

@@ -1,7 +1,6 @@
 """DC grids and converter stations, from the model to the proofs."""
 
 import json
-from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -94,12 +93,12 @@ def test_the_audit_rejects_a_wrong_station_loss_or_dc_flow(seed):
     bus, taken = grid.converters.dc_bus[k], point.station_dc.copy()
     taken[k] -= less
     balanced = edited(grid, "buses", bus, load=grid.buses.load[bus] + less)
-    assert audit(balanced, replace(point, station_dc=taken)).faults == ("station loss",)
+    assert audit(balanced, point.updated(station_dc=taken)).faults == ("station loss",)
 
     for bus in grid.ac.to_bus[grid.ac.role == Role.DC]:
         voltage = point.voltage.copy()
         voltage[bus] *= 1 - 1e-4
-        assert "power balance" in audit(grid, replace(point, voltage=voltage)).faults
+        assert "power balance" in audit(grid, point.updated(voltage=voltage)).faults
 
 
 @pytest.mark.parametrize("seed", range(8))

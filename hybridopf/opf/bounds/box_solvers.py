@@ -103,7 +103,7 @@ class SdpBoxes:
         burning power would cost, and has an imaginary part where a loop holds a flow back.
         """
         net, voltage = self.sdp.proof.network, best.point.voltage
-        entries = self.sdp.proof.entries(self.sdp.model.program, best.iterate)
+        entries = self.sdp.proof.psi(self.sdp.model.program, best.iterate)[1]
         seen = entries * voltage[net.from_bus].conj() * voltage[net.to_bus]
         return abs(net.b) ** 2 * (
             np.maximum(seen.real, 0) + abs(seen.imag) + _LOSS_SHARE * abs(seen)

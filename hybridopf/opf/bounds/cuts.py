@@ -19,7 +19,7 @@ def with_cuts(model: Model, lower: Floats, upper: Floats, near: Floats | None = 
 
     The converters' cones become tangents, which are exact at the point `near`.
     """
-    program = model.station_cones.removed_from(replace(model.program, lower=lower, upper=upper))
+    program = model.without_station_cones(replace(model.program, lower=lower, upper=upper))
     rows = program.inequalities
     if len(implied := model.implied_rows):
         is_kept = np.ones(len(rows))
@@ -32,14 +32,19 @@ def with_cuts(model: Model, lower: Floats, upper: Floats, near: Floats | None = 
 def _converter_cuts(
     model: Model, lower: Floats, upper: Floats, near: Floats | None
 ) -> list[Affine]:
-    own, x = model.grid.converters, model.variables.stations
+    own, x = model.grid.converters, model.variables
     if not len(own):
         return []
-    w, power = model.variables.w[own.bus], Affine.of(x.p) + 1j * Affine.of(x.q)
-    current, squared = Affine.of(x.current), Affine.of(x.squared)
-    least, most = np.maximum(lower[x.current], 0), np.minimum(upper[x.current], own.current_max)
+    w, power = model.variables.w[own.bus], Affine.of(x.station_p) + 1j * Affine.of(x.station_q)
+    current, squared = Affine.of(x.station_current), Affine.of(x.station_squared)
+    least, most = (
+        np.maximum(lower[x.station_current], 0),
+        np.minimum(upper[x.station_current], own.current_max),
+    )
     is_rated = np.isfinite(most)
-    scale = np.where(is_rated & (most > 0), most, 1 if near is None else 1 + 2 * near[x.current])
+    scale = np.where(
+        is_rated & (most > 0), most, 1 if near is None else 1 + 2 * near[x.station_current]
+    )
 
     # Where the tangents touch: directions of s, values of s/w, and values of I
     turns: list[Complexes] = [np.full(len(own), turn) for turn in _TURNS]
@@ -48,7 +53,7 @@ def _converter_cuts(
     if near is not None:
         places.append(power.at(near) / near[w])
         turns.append(np.exp(1j * np.angle(places[-1])))
-        levels.append(near[x.current])
+        levels.append(near[x.station_current])
 
     # |s| ≤ V̄·I
     cuts = [(power * turn.conj()).real - np.sqrt(upper[w]) * current for turn in turns]

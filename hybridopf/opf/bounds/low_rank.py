@@ -69,12 +69,11 @@ class LowRank:
     def solve(self, program: Program, near: Iterate, wanted: Wanted) -> Found:
         """From the valid point `near`. The program is the model's, with any further cuts."""
         model, stacked = self.model, Stacked(self.proof.network, self.columns)
-        is_own = np.ones(len(program.equalities), bool)
-        is_own[model.tie_rows] = False
-        program = replace(program, equalities=program.equalities[is_own])
+        is_needed = model.needed_equalities(program)
+        program = replace(program, equalities=program.equalities[is_needed])
         first = np.zeros((self.columns, len(model.grid.buses)), complex)
         first[0] = recover_voltages(model.grid, model.forest, unpack(model, near.x))
-        start = Start(stacked.unknowns(first), near.x, near.equalities[is_own], _FIRST_MU)
+        start = Start(stacked.unknowns(first), near.x, near.equalities[is_needed], _FIRST_MU)
 
         real, imag = np.random.default_rng(self.columns).normal(size=(2, *first.shape))
         push = real + 1j * imag
@@ -83,7 +82,7 @@ class LowRank:
         found = Found(self.proof, program, wanted)
         Factored(program, stacked, nudges, found).solve(start, _MOST_STEPS, self.should_stop)
         if found.iterate is not None:
-            prices = np.zeros(len(is_own))
-            prices[is_own] = found.iterate.equalities
+            prices = np.zeros(len(is_needed))
+            prices[is_needed] = found.iterate.equalities
             found.iterate = replace(found.iterate, equalities=prices)
         return found

@@ -5,7 +5,7 @@ If Ψ + ε·I ⪰ 0, then vᴴ·Ψ·v ≥ −ε·Σ V̄² for every v within its
 
 import numpy as np
 
-from hybridopf.arrays import Complexes
+from hybridopf.arrays import Complexes, Floats
 from hybridopf.opf.model.build import Model
 from hybridopf.opf.model.voltages import Network, Stacked
 from hybridopf.solvers.kkt import SymmetricSystem
@@ -25,11 +25,11 @@ class MultiplierProof:
         self.at_zero = self.form.at(np.zeros(self.form.size))
         self.system = SymmetricSystem(*self.form.hessian_pattern, self.form.size)
 
-    def entries(self, program: Program, iterate: Iterate) -> Complexes:
-        """Ψ_ft for each corridor."""
+    def psi(self, program: Program, iterate: Iterate) -> tuple[Floats, Complexes]:
+        """The diagonal of Ψ(λ), and Ψ_ft for each corridor."""
         net = self.network
         lagrangian = split_lagrangian(program, Multipliers.of(program, iterate), net.variables)
-        return net.hermitian(lagrangian.gradient)[1]
+        return net.hermitian(lagrangian.gradient)
 
     def bound(
         self, program: Program, iterate: Iterate, to_beat: float, pull: Complexes | None = None

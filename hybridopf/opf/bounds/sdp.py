@@ -12,11 +12,10 @@ from scipy import sparse
 from hybridopf.arrays import Complexes, Floats, Ints
 from hybridopf.errors import InputError
 from hybridopf.opf.bounds import chordal
-from hybridopf.opf.bounds.dual_matrix import proven_bound
-from hybridopf.opf.model.branch_flow import far_end
+from hybridopf.opf.bounds.multipliers import MultiplierProof
 from hybridopf.opf.model.build import Model
-from hybridopf.opf.model.products import of_leads
-from hybridopf.opf.points.audit import power_tolerance
+from hybridopf.opf.model.parts.part import power_tolerance
+from hybridopf.opf.model.voltages import Network
 from hybridopf.solvers.affine import Affine
 from hybridopf.solvers.conic import is_panic
 from hybridopf.solvers.program import Answer, Iterate, Outcome, Program
@@ -40,9 +39,9 @@ _ATTEMPTS: dict[str, list[tuple[dict[str, Any], float]]] = {
 }
 
 
-def solve_sdp(paper: Model, solver: str | None = None) -> Answer:
-    """Minimise over V ⪰ 0. The model is one built `in_matrix`."""
-    matrix = _Matrix(paper)
+def solve_sdp(model: Model, solver: str | None = None) -> Answer:
+    """Minimise over V ⪰ 0."""
+    matrix, proof = _Matrix(model), MultiplierProof(model)
     import cvxpy as cp
 
     name = (solver or "clarabel").upper()
@@ -56,30 +55,32 @@ def solve_sdp(paper: Model, solver: str | None = None) -> Answer:
         solve = partial(
             _attempt, matrix=matrix, balance=balance, options={"solver": name, **options}
         )
-        found = solve(paper.program)
-        if found is not None and paper.program.violation(found.iterate.x) < _USABLE_VIOLATION:
-            bound = proven_bound(paper, found.iterate, found.pull)
+        found = solve(model.program)
+        if found is not None and model.program.violation(found.iterate.x) < _USABLE_VIOLATION:
+            bound = proof.bound(model.program, found.iterate, -np.inf, found.pull)
             if bound > best.bound:
                 best = Answer(Outcome.SOLVED, found.iterate, bound, matrix.completed(found.entries))
-        if is_accurate(paper, best):
+        if is_accurate(model, best):
             break
         # A solver's own verdict is not taken: it has called feasible grids infeasible.
-        if best.iterate is None and _is_proven_infeasible(paper, solve):
+        if best.iterate is None and _is_proven_infeasible(model, proof, solve):
             return Answer(Outcome.INFEASIBLE)
     return best
 
 
-def is_accurate(paper: Model, answer: Answer) -> bool:
+def is_accurate(model: Model, answer: Answer) -> bool:
     """Whether the solver's point and the bound that its multipliers prove agree."""
     if answer.iterate is None:
         return False
-    value, bound = paper.program.value(answer.iterate.x), answer.bound / paper.program.unit
-    return abs(value - bound) <= _ACCURATE * paper.program.magnitude(answer.iterate.x)
+    value, bound = model.program.value(answer.iterate.x), answer.bound / model.program.unit
+    return abs(value - bound) <= _ACCURATE * model.program.magnitude(answer.iterate.x)
 
 
-def _is_proven_infeasible(paper: Model, solve: Callable[[Program], "_Found | None"]) -> bool:
+def _is_proven_infeasible(
+    model: Model, proof: MultiplierProof, solve: Callable[[Program], "_Found | None"]
+) -> bool:
     """Minimise the imbalance. Its multipliers lie within ±1, and may prove that it is above 0."""
-    program, rows = paper.program, np.concatenate(paper.balance_rows)
+    program, rows = model.program, np.concatenate(model.balance_rows)
     elastic, slacks = program.extended(np.zeros(2 * len(rows)), np.full(2 * len(rows), np.inf))
     short, over = map(Affine.of, slacks.reshape(2, -1))
     equalities = program.equalities + (over - short).sum_into(rows, len(program.equalities))
@@ -88,37 +89,18 @@ def _is_proven_infeasible(paper: Model, solve: Callable[[Program], "_Found | Non
         return False
     own = slice(program.size)
     iterate = replace(found.iterate, x=found.iterate.x[own], bounds=found.iterate.bounds[own])
-    costless = replace(paper, program=program.minimising(np.zeros(program.size)))
-    return proven_bound(costless, iterate, found.pull) > power_tolerance(paper.grid) / 10
-
-
-def in_branch_flow(paper: Model, iterate: Iterate) -> Iterate:
-    """A point of the SDP in the variables of the branch-flow model."""
-    corridors, x = paper.forest.corridors, iterate.x
-    a, b = far_end(paper.grid, corridors)
-    w_from, w_to = (x[paper.variables.w[bus]] for bus in (corridors.from_bus, corridors.to_bus))
-    from_to = of_leads(paper.flows.across, corridors).at(x).conj()
-    power = (from_to - a.conj() * w_from) / b.conj()  # S = V_f·I*, with I = (V_t − a·V_f) / b
-    l = (w_to + abs(a) ** 2 * w_from - 2 * (a * from_to).real) / abs(b) ** 2
-    start, count = paper.variables.load_scale[0] + 1, len(corridors)
-
-    def spliced(values: Floats, middle: Floats) -> Floats:
-        return np.r_[values[:start], middle, values[start + 2 * count :]]
-
-    return replace(
-        iterate,
-        x=spliced(x, np.r_[power.real, power.imag, l]),
-        bounds=spliced(iterate.bounds, np.zeros(3 * count)),
-        equalities=np.r_[iterate.equalities, np.zeros(count)],
-        cones=np.zeros(count),
-    )
+    costless, sure = program.minimising(np.zeros(program.size)), power_tolerance(model.grid) / 10
+    return proof.bound(costless, iterate, sure, found.pull) > sure
 
 
 class _Matrix:
-    """The entries of V on a chordal pattern, as linear forms. The fill-in gets new variables."""
+    """The entries of V on a chordal pattern, as linear forms.
 
-    def __init__(self, paper: Model) -> None:
-        corridors, size, n = paper.forest.corridors, len(paper.grid.buses), paper.program.size
+    The places of a corridor's P and Q hold V_t·V_f* instead. The fill-in gets new variables.
+    """
+
+    def __init__(self, model: Model) -> None:
+        corridors, size, n = model.forest.corridors, len(model.grid.buses), model.program.size
         if size <= _WHOLE_MATRIX_BUSES:
             self.elimination = [list(range(bus, size)) for bus in range(size)]
         else:
@@ -129,21 +111,34 @@ class _Matrix:
                 f"{largest} buses, and the limit is {LARGEST_BLOCK}. Use --relaxation soc."
             )
         pairs = list(zip(corridors.to_bus.tolist(), corridors.from_bus.tolist(), strict=True))
-        impedances = abs(paper.grid.ac.z[corridors.lead])
+        impedances = abs(model.grid.ac.z[corridors.lead])
         self.impedance = dict(zip(map(frozenset, pairs), impedances, strict=True))
         fill = [(bus, other) for bus, *near in self.elimination for other in near]
         fill = [pair for pair in fill if frozenset(pair) not in self.impedance]
         new = n + np.arange(len(fill))
         self.own_variables, self.width = n, n + 2 * len(fill)
-        known = of_leads(paper.flows.across, corridors)
+        self.network, self.is_needed = Network.of(model), model.needed_equalities(model.program)
+        known = Affine.of(self.network.p) + 1j * Affine.of(self.network.q)
         off = Affine.stack([known, Affine.of(new) + 1j * Affine.of(new + len(fill))])
         off_diagonal = off.matrix(self.width)
-        diagonal = Affine.of(paper.variables.w).matrix(self.width)
+        diagonal = Affine.of(model.variables.w).matrix(self.width)
         self.forms = sparse.vstack([diagonal, off_diagonal, off_diagonal.conj()], format="csr")
         pairs += fill
         places = [(bus, bus) for bus in range(size)] + pairs + [(j, i) for i, j in pairs]
         self.row = {place: k for k, place in enumerate(places)}
         self.size = size
+
+    def to_branch_flow(self, size: int) -> sparse.csr_matrix:
+        """The linear map from these variables to the program's."""
+        net = self.network
+        from_to = Affine.of(net.p) - 1j * Affine.of(net.q)
+        w_from, w_to = Affine.of(net.w[net.from_bus]), Affine.of(net.w[net.to_bus])
+        # S = V_f·I* and l = |I|², with I = (V_t − a·V_f) / b
+        power = (from_to - net.a.conj() * w_from) * (1 / net.b.conj())
+        l = (w_to + abs(net.a) ** 2 * w_from - 2 * (net.a * from_to).real) * abs(net.b) ** -2
+        others = np.setdiff1d(np.arange(size), places := np.r_[net.p, net.q, net.l])
+        forms = Affine.stack([power.real, power.imag, l, Affine.of(others)])
+        return forms.sum_into(np.r_[places, others], size).matrix(size).tocsr()
 
     def real_block(self, clique: list[int], balance: float) -> sparse.csr_matrix:
         """[[Re B, −Im B], [Im B, Re B]] for B = T·V[clique]·Tᵀ, which is ⪰ 0 if the block is.
@@ -192,19 +187,24 @@ def _attempt(
     x, fill = cp.Variable(n), matrix.width - own
     entries = cp.hstack([x[:own], cp.Variable(fill)]) if fill else x[:own]
 
+    change = matrix.to_branch_flow(n)
+
     def form(expression: Affine) -> Any:
-        return expression.matrix(n) @ x + expression.constant
+        return expression.matrix(n) @ change @ x + expression.constant
 
     # A current limit has coefficients of |y|², so it is divided by |y|.
-    largest = np.ones(len(program.inequalities))
-    np.maximum.at(largest, program.inequalities.rows, abs(program.inequalities.values))
+    largest, terms = (
+        np.ones(len(program.inequalities)),
+        (program.inequalities.matrix(n) @ change).tocoo(),
+    )
+    np.maximum.at(largest, terms.row, abs(terms.data))
     fixed = np.flatnonzero(program.lower == program.upper)
     lower, upper = (
         np.flatnonzero(np.isfinite(bound) & (program.lower < program.upper))
         for bound in (program.lower, program.upper)
     )
     linear = {
-        "equalities": program.equalities,
+        "equalities": program.equalities[matrix.is_needed],
         "fixed": Affine.of(fixed) - program.lower[fixed],
         "inequalities": program.inequalities * largest**-0.5,
         "lower": program.lower[lower] - Affine.of(lower),
@@ -215,6 +215,8 @@ def _attempt(
         for name, part in linear.items()
         if len(part)
     }
+    if len(program.cones):
+        rows["unused"] = x[matrix.network.l] == 0
     if len(program.discs):
         power = cp.vstack([form(program.discs.real), form(program.discs.imag)])
         rows["discs"] = cp.SOC(form(program.radii), power)
@@ -222,7 +224,7 @@ def _attempt(
         cp.reshape(matrix.real_block(clique, balance) @ entries, (2 * len(clique),) * 2, "C") >> 0
         for clique in chordal.maximal(matrix.elimination)
     ]
-    objective = program.linear @ x
+    objective = (program.linear @ change) @ x
     if len(curved := np.flatnonzero(program.quadratic)):
         objective += program.quadratic[curved] @ cp.square(x[curved])
     problem = cp.Problem(cp.Minimize(objective), [*rows.values(), *blocks])
@@ -250,6 +252,8 @@ def _attempt(
     if "discs" in rows:
         pull = -np.array([1, 1j]) @ rows["discs"].dual_value[1].reshape(2, -1)
     on_rows = np.maximum(dual("inequalities"), 0) * largest**-0.5
-    iterate = Iterate(x.value, dual("equalities"), on_rows, abs(pull), np.empty(0), bounds)
+    prices, on_cones = np.zeros(len(program.equalities)), np.zeros(len(program.cones))
+    prices[matrix.is_needed] = dual("equalities")
+    iterate = Iterate(change @ x.value, prices, on_rows, abs(pull), on_cones, bounds)
     is_finite = np.isfinite(np.r_[x.value, iterate.equalities, on_rows, pull, bounds]).all()
     return _Found(iterate, pull, entries.value) if is_finite else None

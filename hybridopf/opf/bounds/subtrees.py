@@ -87,9 +87,8 @@ def _boxes(model: Model, program: Program) -> tuple[_Box, Ints]:
         np.maximum(end[model.variables.w], 1 / _FAR) for end in (program.lower, program.upper)
     )
     on_w, on_t = _end_powers(model, a, b)
-    taken = _taken_at_buses(model, program)
+    taken, with_w = _taken_at_buses(model, program)
     # What goes with w is added up first, since its terms at one bus largely cancel.
-    with_w = _shunts(model)
     np.add.at(with_w, ends, on_w)
 
     boxes, below = _Box(np.zeros(count, complex), np.zeros(count, complex)), np.full(count, -1)
@@ -135,26 +134,17 @@ def _end_powers(model: Model, a: Complexes, b: Complexes) -> tuple[Complexes, Co
     return (own + mutual * [a, 1 / a]).conj(), (mutual * [b, -b / a]).conj()
 
 
-def _shunts(model: Model) -> Complexes:
-    """What each bus takes for a unit of w, apart from its corridors."""
-    grid, is_loop = model.grid, model.forest.corridors.of_circuit < 0
-    admittance = grid.buses.shunt.copy()
-    np.add.at(admittance, grid.ac.from_bus[is_loop], sum(branch_admittances(grid.ac.take(is_loop))))
-    np.add.at(admittance, grid.converters.filter_bus, grid.converters.filter_shunt)
-    return admittance.conj()
-
-
-def _taken_at_buses(model: Model, program: Program) -> _Box:
-    """The terms of each bus's balance that have no voltage or corridor in them."""
-    cones, size = model.program.cones, len(model.grid.buses)
-    is_other = np.ones(program.size, bool)
-    is_other[np.r_[model.variables.w, cones.p, cones.q, cones.l]] = False
-    ranges, taken = _Box.between(program.lower, program.upper), _Box.between(*np.zeros((2, size)))
-    for rows, unit in zip(model.balance_rows, (1, 1j), strict=True):
-        balance = program.equalities[np.isin(np.arange(len(program.equalities)), rows)]
-        kept = is_other[balance.columns]
-        taken.add_at(
-            balance.rows[kept], ranges[balance.columns[kept]] * (unit * balance.values[kept])
-        )
-        taken.centre[:] += unit * balance.constant
-    return taken
+def _taken_at_buses(model: Model, program: Program) -> tuple[_Box, Complexes]:
+    """What each bus takes apart from its corridors: a box, and an amount for each unit of its w."""
+    grid, terms, size = model.grid, model.taken, len(model.grid.buses)
+    is_loop, with_w = model.forest.corridors.of_circuit < 0, np.zeros(size, complex)
+    np.add.at(
+        with_w, grid.ac.from_bus[is_loop], np.conj(sum(branch_admittances(grid.ac.take(is_loop))))
+    )
+    on_w = terms.columns == model.variables.w[terms.rows]
+    np.add.at(with_w, terms.rows[on_w], terms.values[on_w])
+    active, reactive = program.equalities.constant[np.array(model.balance_rows)]
+    taken = _Box(active + 1j * reactive, np.zeros(size, complex))
+    ranges = _Box.between(program.lower, program.upper)
+    taken.add_at(terms.rows[~on_w], ranges[terms.columns[~on_w]] * terms.values[~on_w])
+    return taken, with_w

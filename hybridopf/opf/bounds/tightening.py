@@ -114,7 +114,7 @@ def _blame(model: Model, solver: BoxSolver, box: Box, best: Candidate) -> Floats
     slack = np.where(cones.excess(x) > _NOISE, cones.slack(x), 0)
     burnt = limits.circulating_dc_flow(model.grid, x[model.variables.dc_flow])
     lost = np.where(burnt > _NOISE, burnt, 0) * model.grid.dc.loss_factor
-    price = abs(best.iterate.equalities[model.balance_rows[0][model.grid.converters.dc_bus]])
+    price = abs(best.iterate.equalities[model.rows.active_balance[model.grid.converters.dc_bus]])
     misstated = abs(misstated_losses(model, x))
     worth = np.r_[solver.slack_prices(best) * slack, price * misstated * (misstated > _NOISE)]
     return np.r_[worth * box.promise, lost / 100]  # burning is mostly nearly free
@@ -148,7 +148,7 @@ def _sides(model: Model, k: int) -> list[tuple[int, int]]:
     cones, x = model.program.cones, model.variables
     if k < len(cones):
         return [(v[k], sign) for v in (cones.q, cones.p) for sign in (1, -1)] + [(cones.w[k], 1)]
-    current, w = x.stations.current[k - len(cones)], x.w[model.grid.converters.bus[k - len(cones)]]
+    current, w = x.station_current[k - len(cones)], x.w[model.grid.converters.bus[k - len(cones)]]
     return [(current, 1), (current, -1), (w, -1)]
 
 

@@ -12,9 +12,9 @@ from hybridopf.grid.limits import Limit, angle_range, has_ratings_as_currents
 from hybridopf.grid.model import Grid
 from hybridopf.grid.table import Role
 from hybridopf.opf.method import Method
-from hybridopf.opf.model.build import Model
+from hybridopf.opf.model.build import Model, build_model
+from hybridopf.opf.model.parts.part import power_tolerance
 from hybridopf.opf.points import polar
-from hybridopf.opf.points.audit import power_tolerance
 from hybridopf.opf.solution import Change, Diagnosis
 from hybridopf.solvers.affine import Affine
 from hybridopf.solvers.program import Answer, Outcome
@@ -71,7 +71,7 @@ def diagnose(grid: Grid, method: Method) -> Diagnosis:
 
 def diagnose_loops(live: Grid) -> Diagnosis:
     """Where the cones see nothing wrong, a local solve of the real problem finds the changes."""
-    return Diagnosis(*_changes(Method().build(live, every_limit=True), _locally, 2), {}, None)
+    return Diagnosis(*_changes(build_model(live, every_limit=True), _locally, 2), {}, None)
 
 
 def _locally(model: Model) -> Answer:
@@ -88,7 +88,7 @@ def _remedies(grid: Grid, method: Method) -> dict[str, str | float]:
         # The largest value goes first: if it does not help, none does.
         for value in reversed(values):
             eased = restate(grid, **{name: value}).energised()
-            if method.run(method.build(eased)).iterate is None:
+            if method.run(build_model(eased)).iterate is None:
                 break
             remedies[name] = value
     return remedies
@@ -96,10 +96,10 @@ def _remedies(grid: Grid, method: Method) -> dict[str, str | float]:
 
 def _servable_share(live: Grid, method: Method) -> float | None:
     """The largest share of the load that the relaxation can serve, unless it is none or all."""
-    most = method.run(model := method.build(live, maximise_load=True))
+    most = method.run(model := build_model(live, maximise_load=True))
     if most.iterate is None:
         return None
-    share = float(most.iterate.x[model.variables.load_scale[0]])
+    share = 1 + float(most.iterate.x[model.variables.load_growth[0]])
     return share if _LEAST_SHARE < share < 1 else None
 
 
@@ -118,7 +118,7 @@ def _settings_to_try(grid: Grid) -> Iterator[tuple[str, list[str | float]]]:
 
 def smallest_changes(live: Grid, method: Method, solves: int = 2) -> _Findings:
     """The changes, largest first, and the unchanged limits that make them that large."""
-    return _changes(method.build(live, every_limit=True), method.run, solves)
+    return _changes(build_model(live, every_limit=True), method.run, solves)
 
 
 def _changes(model: Model, run: Callable[[Model], Answer], solves: int) -> _Findings:
@@ -255,9 +255,9 @@ def _elastic(model: Model) -> tuple[Model, Ints, list[Change]]:
             given = sign * Affine.of(new_slacks(kind, None, np.flatnonzero(may_take), sign))
             equalities -= given.sum_into(rows[may_take], len(equalities))
 
-    is_kept = np.ones(len(program.inequalities))
-    is_kept[model.station_cones.rows] = 0  # they repeat the limit on a station's current
-    inequalities, radii, freed = program.inequalities * is_kept - (1 - is_kept), program.radii, []
+    # A station's secant repeats the limit on its current.
+    inequalities = program.silenced(model.relaxing("inequalities"), np.empty(0, int)).inequalities
+    radii, freed = program.radii, []
     bounds = {"lower": program.lower.copy(), "upper": program.upper.copy()}
     for limit, kind in _ELASTIC.items():
         families = [family for family in model.families if family.limit is limit]

@@ -11,10 +11,10 @@ from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
 from hybridopf.grid.table import Role
 from hybridopf.grid.topology import Forest, grow_forest
-from hybridopf.opf.bounds.dual_matrix import Certificate, certify
+from hybridopf.opf.explain.dual_matrix import Certificate, certify
 from hybridopf.opf.method import Method
 from hybridopf.opf.model.build import Model
-from hybridopf.opf.points.audit import power_tolerance
+from hybridopf.opf.model.parts.part import power_tolerance
 from hybridopf.opf.points.recovery import misstated_losses
 from hybridopf.opf.points.repair import Candidate
 from hybridopf.opf.solution import Solution

@@ -21,7 +21,7 @@ def unlimited_traders(model: Model, ray: Floats | None) -> tuple[str, ...]:
         return ()
     grid, x, moves = model.grid, model.variables, abs(ray) > RAY_SHARE * abs(ray).max()
     burnt = np.minimum(*dc_flows_along_and_against(grid, grid.dc.p_min + moves[x.dc_flow]))
-    if (burnt > 0.5).any() or moves[x.stations.squared].any():
+    if (burnt > 0.5).any() or moves[x.station_squared].any():
         return ()
     tables = ((grid.generators, moves[x.p] | moves[x.q]), (grid.dc, moves[x.dc_flow]))
     return tuple(grid.describe(table, k) for table, rows in tables for k in np.flatnonzero(rows))

@@ -44,17 +44,10 @@ def program_after(
     is_kept = np.ones(count)
     is_kept[balances] = np.tile(is_lit, 2)
 
-    rows, discs = np.ones(len(program.inequalities)), np.ones(len(program.discs))
+    lost = {"ac": lost_ac, "generators": lost_units}
+    silent = {"inequality": [np.empty(0, int)], "disc": [np.empty(0, int)]}
     for family in model.families:
-        if family.limit.table == "ac":
-            (discs if family.form == "disc" else rows)[family.index[lost_ac[family.members]]] = 0
-        elif family.limit.startswith("capability"):
-            rows[family.index[lost_units[family.members]]] = 0
-    return replace(
-        program,
-        lower=lower,
-        upper=upper,
-        equalities=equalities * is_kept,
-        inequalities=program.inequalities * rows - (1 - rows),  # a dropped row reads −1 ≤ 0
-        discs=program.discs * discs,
-    )
+        if family.form in silent and family.limit.table in lost:
+            silent[family.form].append(family.index[lost[family.limit.table][family.members]])
+    program = replace(program, lower=lower, upper=upper, equalities=equalities * is_kept)
+    return program.silenced(*map(np.concatenate, silent.values()))

@@ -1,146 +1,115 @@
-"""The optimal power flow of an energised grid, linear in the products of its voltages."""
+"""The optimal power flow as a list of parts, linear in the products of the voltages."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Protocol
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hybridopf.arrays import Complexes, Floats, Ints
-from hybridopf.grid import limits
-from hybridopf.grid.limits import Limit
+from hybridopf.arrays import Bools, Complexes, Floats, Ints
 from hybridopf.grid.model import Grid
-from hybridopf.grid.topology import Forest, grow_forest
-from hybridopf.opf.model.branch_flow import branch_flow_products
-from hybridopf.opf.model.branch_limits import limit_angles, limit_drops, limit_flows
-from hybridopf.opf.model.builder import Builder, Family
-from hybridopf.opf.model.copies import Copies
-from hybridopf.opf.model.products import Products, matrix_products
-from hybridopf.opf.model.stations import (
-    StationCones,
-    StationVariables,
-    converter_losses,
-    relax_converters,
-    station_variables,
-    taken_by_stations,
-)
+from hybridopf.grid.topology import Forest
+from hybridopf.opf.model.branch_flow import Products
+from hybridopf.opf.model.builder import Block, Family, Kind
+from hybridopf.opf.model.parts.absorption import Absorption
+from hybridopf.opf.model.parts.branches import Branches
+from hybridopf.opf.model.parts.buses import Buses
+from hybridopf.opf.model.parts.links import Links
+from hybridopf.opf.model.parts.part import ModelBuilder, Part
+from hybridopf.opf.model.parts.stations import RELAXING, Stations
+from hybridopf.opf.model.parts.units import Units
+from hybridopf.opf.model.point import Named, OperatingPoint
+from hybridopf.opf.model.states import States, as_states
 from hybridopf.solvers.affine import Affine
 from hybridopf.solvers.program import Program
 
 
-@dataclass(frozen=True, eq=False)
-class Variables:
-    w: Ints  # |V|², for each bus
-    p: Ints  # for each generator
-    q: Ints
-    dc_flow: Ints
-    converter_q: Ints  # for each bus
-    absorbed: tuple[Ints, Ints]  # P and Q at each bus; fixed at 0 while lower bounds are kept
-    stations: StationVariables
-    load_scale: Ints  # one variable, fixed at 1 unless it is maximised
-
-
-class Coupling(Protocol):
-    """What ties the copies of a grid together."""
-
-    @property
-    def copies(self) -> Copies: ...
-
-    def add(self, b: Builder, x: Variables) -> Ints:
-        """Add the shared variables, their costs and the inequalities. Returns those variables."""
+def parts_of(states: States) -> list[Part]:
+    """In the order of building. A part may use the variables of those before it."""
+    further: Any = states.grid.parts.values()
+    return [Buses(), Units(), Links(), Absorption(), Stations(), Branches(), *further, *states.ties]
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    grid: Grid
+    states: States
     forest: Forest
     program: Program
-    variables: Variables
-    flows: Products
+    blocks: Mapping[str, Block]
     families: tuple[Family, ...]
-    balance_rows: tuple[Ints, Ints]  # active and reactive
-    tie_rows: Ints  # the equalities that hold by themselves where the products come from voltages
-    implied_rows: Ints  # and the inequalities that follow from others there
-    station_cones: StationCones
+    flows: Products
+    taken: Affine  # from each bus by all but its branches, under the loads that it was built for
+    implied_rows: Ints  # inequalities that follow from others where products come from voltages
     maximises_load: bool
-    coupling: Coupling | None
-    shared: Ints  # the coupling's variables
-    coupled_rows: slice  # and its inequalities
+
+    @property
+    def grid(self) -> Grid:
+        return self.states.grid
+
+    @cached_property
+    def variables(self) -> Named[Ints]:
+        return Named({name: b.index for name, b in self.blocks.items() if b.kind == "x"})
+
+    @cached_property
+    def rows(self) -> Named[Ints]:
+        return Named({name: b.index for name, b in self.blocks.items() if b.kind != "x"})
+
+    @property
+    def balance_rows(self) -> tuple[Ints, Ints]:
+        return self.rows.active_balance, self.rows.reactive_balance
 
     @property
     def is_tree(self) -> bool:
         """Whether the cones of the corridors are all that the relaxation relaxes."""
         return not len(self.forest.chords) and not len(self.grid.converters)
 
+    def relaxing(self, kind: Kind) -> Ints:
+        """The places of this kind that relax the converters' equations."""
+        chosen = (b for name, b in self.blocks.items() if name.startswith(RELAXING))
+        return np.concatenate([np.empty(0, int), *(b.index for b in chosen if b.kind == kind)])
+
+    def without_station_cones(self, program: Program) -> Program:
+        """The program in which they say nothing, with every row still in its place."""
+        if not len(self.grid.converters):
+            return program
+        lower, upper = program.lower.copy(), program.upper.copy()
+        lower[self.relaxing("x")] = upper[self.relaxing("x")] = 0
+        program = replace(program, lower=lower, upper=upper)
+        return program.silenced(self.relaxing("inequalities"), self.relaxing("discs"))
+
+    def needed_equalities(self, program: Program) -> Bools:
+        """All but those that hold by themselves where the products come from voltages."""
+        return ~np.isin(np.arange(len(program.equalities)), self.rows.far_voltage)
+
 
 def build_model(
-    grid: Grid,
-    *,
-    in_matrix: bool = False,
-    maximise_load: bool = False,
-    every_limit: bool = False,
-    coupling: Coupling | None = None,
+    problem: Grid | States, *, maximise_load: bool = False, every_limit: bool = False
 ) -> Model:
-    """Build the problem in branch-flow variables, or `in_matrix` in the entries of the paper's V.
-
-    `every_limit` also writes out the limits that others imply. A `coupling` goes with the grid
-    of its copies.
-    """
-    buses, units, dc, settings = grid.buses, grid.generators, grid.dc, grid.settings
-    forest, size, b = grow_forest(grid), len(buses), Builder()
-
-    absorbable = np.where(buses.is_own & (not settings.lower_bounds), np.inf, 0)
-    x = Variables(
-        w=b.limited_variables(*limits.voltage_range(grid), Limit.V_MIN, Limit.V_MAX, power=2),
-        p=b.limited_variables(active_minimum(grid), units.p_max, Limit.P_MIN, Limit.P_MAX),
-        q=b.limited_variables(units.q_min, units.q_max, Limit.Q_MIN, Limit.Q_MAX),
-        dc_flow=b.limited_variables(dc.p_min, dc.p_max, Limit.DC_MIN, Limit.DC_MAX),
-        converter_q=b.limited_variables(
-            *limits.converter_range(grid), Limit.CONVERTER_Q_MIN, Limit.CONVERTER_Q_MAX
-        ),
-        absorbed=(b.variables(size, 0, absorbable), b.variables(size, 0, absorbable)),
-        stations=station_variables(b, grid),
-        load_scale=b.variables(1, *((0, np.inf) if maximise_load else (1, 1))),
-    )
-    products = matrix_products if in_matrix else branch_flow_products
-    flows = products(b, grid, forest.corridors, x.w)
-    shortfall = _shortfall(grid, x, flows)
-    balance_rows = b.zero(shortfall.real), b.zero(shortfall.imag)
-    implied_rows = limit_flows(b, grid, flows)
-    limit_drops(b, grid, x.w)
-    limit_angles(b, grid, flows, every_limit)
-    _limit_generators(b, grid, x)
-    station_cones = relax_converters(b, grid, x.stations, x.w)
-    first_coupled, shared = b.inequality_count, np.empty(0, int)
-    if coupling:
-        shared = coupling.add(b, x)
-    coupled_rows = slice(first_coupled, b.inequality_count)
-    # Last, so that both forms of the model number their other rows alike.
-    tie_rows = b.zero(flows.ties)
-
+    """From energised grids. `every_limit` also writes out the limits that others imply."""
+    states = as_states(problem)
+    unit = typical_price(states.grid) * states.weights.max()
     if maximise_load:
-        unit = 1 / max(abs(buses.load).sum(), 1e-9)
-        b.minimise(-Affine.of(x.load_scale))
-    else:
-        weight = (
-            coupling.copies.weights[coupling.copies.copy_of("buses")] if coupling else np.ones(size)
-        )
-        unit = typical_price(grid) * weight.max()
-        _minimise_costs(b, grid, x, flows, weight, unit)
+        unit = 1 / max(abs(states.grid.buses.load).sum(), 1e-9)
+    b = ModelBuilder(states, unit, maximise_load, every_limit)
+    for part in parts_of(states):
+        part.add(b)
+    shortfall = b.flows.sent + b.taken
+    balances = b.zero("active_balance", shortfall.real), b.zero("reactive_balance", shortfall.imag)
+    b.zero("far_voltage", b.flows.far_voltage)  # last, since local solvers leave it out
+    b.label(b.blocks["l"].elements, "far_voltage")
+    program = b.program(b.flows.cones, totals=balances)
     return Model(
-        grid=grid,
-        forest=forest,
-        program=b.program(flows.cones, unit, totals=balance_rows),
-        variables=x,
-        flows=flows,
-        families=tuple(b.families),
-        balance_rows=balance_rows,
-        tie_rows=tie_rows,
-        implied_rows=implied_rows,
-        station_cones=station_cones,
-        maximises_load=maximise_load,
-        coupling=coupling,
-        shared=shared,
-        coupled_rows=coupled_rows,
+        states,
+        b.forest,
+        program,
+        b.blocks,
+        (*b.families,),
+        b.flows,
+        b.taken,
+        b.implied_rows,
+        maximise_load,
     )
 
 
@@ -149,90 +118,30 @@ def with_scenario(model: Model, load: Complexes, p_max: Floats) -> Model:
     grid, program = model.grid, model.program
     change = load - grid.buses.load
     constant, upper = program.equalities.constant.copy(), program.upper.copy()
-    constant[model.balance_rows[0]] += change.real
-    constant[model.balance_rows[1]] += change.imag
+    constant[model.rows.active_balance] += change.real
+    constant[model.rows.reactive_balance] += change.imag
     upper[model.variables.p] = p_max
     units = replace(grid.generators, p_max=p_max)
+    grid = replace(grid, buses=replace(grid.buses, load=load), generators=units)
+    equalities = replace(program.equalities, constant=constant)
     return replace(
         model,
-        grid=replace(grid, buses=replace(grid.buses, load=load), generators=units),
-        program=replace(
-            program, upper=upper, equalities=replace(program.equalities, constant=constant)
-        ),
+        states=replace(model.states, grid=grid),
+        program=replace(program, upper=upper, equalities=equalities),
     )
 
 
-def active_minimum(grid: Grid) -> Floats:
-    """Each unit's lower bound on P. Without lower bounds, a bus's cheapest unit has none.
-
-    That is the paper's problem where a bus has one unit, and it is the unit that a bus with
-    several would turn down last.
-    """
-    units = grid.generators
-    if grid.settings.lower_bounds:
-        return units.p_min
-    by_price = np.lexsort((units.cost.slope(units.p_min), units.bus))
-    cheapest = by_price[np.unique(units.bus[by_price], return_index=True)[1]]
-    minimum = units.p_min.copy()
-    minimum[cheapest[units.is_own[cheapest]]] = -np.inf
-    return minimum
+def point_of(problem: Grid | States, **given: NDArray[Any]) -> OperatingPoint:
+    """A point with the arrays of all parts. Those that are not given are 0."""
+    states = as_states(problem)
+    tables = {name: table for part in parts_of(states) for name, table in part.arrays.items()}
+    sizes = {None: 1} | {name: len(table) for name, table in states.grid.tables.items()}
+    values = {n: given[n] if n in given else np.zeros(sizes[t]) for n, t in tables.items()}
+    return OperatingPoint(values, tables)
 
 
 def typical_price(grid: Grid) -> float:
     """What one p.u. of power adds to the objective, roughly."""
-    units, settings = grid.generators, grid.settings
-    middle = (np.maximum(units.p_min, -1e2) + np.minimum(units.p_max, 1e2)) / 2
-    prices = settings.cost_weight * abs(units.cost.slope(middle))
-    prices = prices[(prices > 0) & (units.p_max > units.p_min)]
-    generation = float(np.median(prices)) if len(prices) else 0.0
-    return generation + settings.loss_weight * grid.base_mva or 1.0
-
-
-def _shortfall(grid: Grid, x: Variables, flows: Products) -> Affine:
-    """What each bus uses and sends out, less what it is given."""
-    buses, ac, dc, size = grid.buses, grid.ac, grid.dc, len(grid.buses)
-    sent = Affine.of(x.dc_flow)
-    generation = Affine.of(x.p) + 1j * Affine.of(x.q)
-    # Written as load + load·(scale − 1), so that a scenario changes a constant only.
-    growth = buses.load * (Affine.of(np.repeat(x.load_scale, size)) - 1)
-    return (
-        flows.power_from.sum_into(ac.from_bus, size)
-        + flows.power_to.sum_into(ac.to_bus, size)
-        + buses.shunt.conj() * Affine.of(x.w)
-        + (buses.load + growth)
-        + sent.sum_into(dc.from_bus, size)
-        - ((1 - dc.loss_factor) * sent - dc.static_loss).sum_into(dc.to_bus, size)
-        - generation.sum_into(grid.generators.bus, size)
-        - 1j * Affine.of(x.converter_q)
-        + taken_by_stations(grid, x.stations, x.w)
-        + (Affine.of(x.absorbed[0]) + 1j * Affine.of(x.absorbed[1]))
-    )
-
-
-def _minimise_costs(
-    b: Builder, grid: Grid, x: Variables, flows: Products, weight: Floats, unit: float
-) -> None:
-    """Costs and losses, each by the weight of its bus."""
-    units, dc, settings = grid.generators, grid.dc, grid.settings
-    for costs, variables, bus in (
-        (units.cost, x.p, units.bus),
-        (units.q_cost, x.q, units.bus),
-        (dc.cost, x.dc_flow, dc.from_bus),
-    ):
-        b.minimise_costs(costs, variables, settings.cost_weight * weight[bus], unit)
-    losses = [
-        (flows.power_from + flows.power_to).real * weight[grid.ac.from_bus],
-        grid.buses.shunt.real * weight * Affine.of(x.w),
-        (dc.loss_factor * Affine.of(x.dc_flow) + dc.static_loss) * weight[dc.from_bus],
-        converter_losses(grid, x.stations) * weight[grid.converters.bus],
-    ]
-    b.minimise(settings.loss_weight * grid.base_mva * Affine.stack(losses))
-
-
-def _limit_generators(b: Builder, grid: Grid, x: Variables) -> None:
-    units = grid.generators
-    p, q, ones = Affine.of(x.p), Affine.of(x.q), np.ones(len(units))
-    b.zero((q - units.q_over_p * p)[np.isfinite(units.q_over_p)])
-    sloped, low, high = limits.capability_lines(units)
-    b.limit(Limit.CAPABILITY_MIN, sloped, low.slope * p + low.intercept - q, ones)
-    b.limit(Limit.CAPABILITY_MAX, sloped, q - (high.slope * p + high.intercept), ones)
+    prices = abs(np.concatenate([part.prices(grid) for part in parts_of(as_states(grid))]))
+    generation = float(np.median(prices[prices > 0])) if prices.any() else 0.0
+    return grid.settings.cost_weight * generation + grid.settings.loss_weight * grid.base_mva or 1.0

@@ -1,6 +1,7 @@
-"""Collects variables, constraints and costs into a `Program`, and remembers which row is what."""
+"""Collects named blocks of variables and constraints, and costs, into a `Program`."""
 
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -10,6 +11,15 @@ from hybridopf.grid.costs import Costs
 from hybridopf.grid.limits import Limit
 from hybridopf.solvers.affine import Affine
 from hybridopf.solvers.program import Cones, Iterate, Program
+
+Kind = Literal["x", "equalities", "inequalities", "discs"]  # named as the fields of an `Iterate`
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    kind: Kind
+    index: Ints
+    elements: Ints  # what each entry belongs to, by a number that lasts from model to model
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,11 +41,13 @@ class Family:
 
 
 class Builder:
-    def __init__(self) -> None:
+    def __init__(self, unit: float) -> None:
+        """`unit` is a typical price, in which solvers get the objective."""
+        self.unit = unit
+        self.blocks: dict[str, Block] = {}
         self.families: list[Family] = []
-        self._lower: list[Floats] = []
-        self._upper: list[Floats] = []
-        self._reach: list[Floats] = []
+        self._counts: Counter[Kind] = Counter()
+        self._ranges: list[tuple[Floats, ...]] = []
         self._equalities: list[Affine] = []
         self._inequalities: list[Affine] = []
         self._discs: list[Affine] = []
@@ -43,104 +55,115 @@ class Builder:
         self._linear_costs: list[Affine] = []
         self._square_costs: list[Affine] = []
 
+    def __getitem__(self, name: str) -> Affine:
+        """The variables of an earlier block."""
+        return Affine.of(self.blocks[name].index)
+
     def variables(
-        self, size: int, lower: Any = -np.inf, upper: Any = np.inf, reach: Any = np.inf
-    ) -> Ints:
+        self, name: str, size: int, lower: Any = -np.inf, upper: Any = np.inf, reach: Any = np.inf
+    ) -> Affine:
         """`reach` is a modulus that other constraints keep them within."""
-        index = _next(self._lower, size)
-        self._reach.append(np.broadcast_to(reach, size))
-        self._lower.append(np.broadcast_to(lower, size))
-        self._upper.append(np.broadcast_to(upper, size))
-        return index
+        self._ranges.append(tuple(np.broadcast_to(end, size) for end in (lower, upper, reach)))
+        return Affine.of(self._block(name, "x", size))
 
     def limited_variables(
-        self, lower: Floats, upper: Floats, low: Limit, high: Limit, power: int = 1
-    ) -> Ints:
+        self, name: str, lower: Floats, upper: Floats, low: Limit, high: Limit, power: int = 1
+    ) -> Affine:
         """Variables for the `power`-th power of a quantity that the user has limited."""
-        index = self.variables(len(lower), lower**power, upper**power)
-        members = np.arange(len(index))
+        x = self.variables(name, len(lower), lower**power, upper**power)
         for limit, value in ((low, lower), (high, upper)):
             rate = Affine.fixed(power * value ** (power - 1))
             form: Literal["lower", "upper"] = "lower" if limit is low else "upper"
-            self.families.append(Family(limit, members, form, index, rate))
-        return index
+            self.families.append(Family(limit, x.rows, form, x.columns, rate))
+        return x
 
-    def zero(self, expression: Affine) -> Ints:
+    def zero(self, name: str, expression: Affine) -> Ints:
         self._equalities.append(expression)
-        return _next(self._equalities[:-1], len(expression))
+        return self._block(name, "equalities", len(expression))
 
-    def nonpositive(self, expression: Affine) -> Ints:
+    def nonpositive(self, name: str, expression: Affine) -> Ints:
         self._inequalities.append(expression)
-        return _next(self._inequalities[:-1], len(expression))
+        return self._block(name, "inequalities", len(expression))
 
-    def limit(self, limit: Limit, where: Bools, excess: Affine, rate: Affine | Floats) -> Ints:
-        """excess ≤ 0 for the elements marked in `where`. Returns the rows."""
+    def cone(self, name: str, form: Affine, radius: Affine) -> Ints:
+        """|form| ≤ radius, for a complex form."""
+        self._discs.append(form)
+        self._radii.append(radius)
+        return self._block(name, "discs", len(form))
+
+    def limit(
+        self, limit: Limit, where: Bools, excess: Affine, rate: Affine | Floats, end: str = ""
+    ) -> Ints:
+        """excess ≤ 0 for the elements marked in `where`. `end` tells two such blocks apart."""
         if not where.any():
             return np.empty(0, int)
         rate = rate if isinstance(rate, Affine) else Affine.fixed(rate)
-        rows = self.nonpositive(excess[where])
-        self.families.append(Family(limit, np.flatnonzero(where), "inequality", rows, rate[where]))
+        rows = self.nonpositive(limit + end, excess[where])
+        self._add_family(
+            limit + end, Family(limit, np.flatnonzero(where), "inequality", rows, rate[where])
+        )
         return rows
+
+    def disc(self, limit: Limit, where: Bools, power: Affine, radius: Floats, end: str) -> None:
+        """|power| ≤ radius for the elements marked in `where`."""
+        members, rate, name = np.flatnonzero(where), 1 / radius[where], f"{limit}{end}_disc"
+        rows = self.cone(name, power[where] * rate, Affine.fixed(np.ones(len(members))))
+        self._add_family(name, Family(limit, members, "disc", rows, Affine.fixed(rate)))
 
     def derive(self, limit: Limit, members: Ints, rows: Ints, rate: Floats) -> None:
         """Record that rows which stand for another limit also move with this one."""
         self.families.append(Family(limit, members, "inequality", rows, Affine.fixed(rate)))
 
-    def disc(self, limit: Limit, where: Bools, power: Affine, radius: Floats) -> None:
-        """|power| ≤ radius for the elements marked in `where`."""
-        members = np.flatnonzero(where)
-        rows, rate = _next(self._discs, len(members)), 1 / radius[where]
-        self._discs.append(power[where] * rate)
-        self._radii.append(Affine.fixed(np.ones(len(members))))
-        self.families.append(Family(limit, members, "disc", rows, Affine.fixed(rate)))
-
-    def cone(self, form: Affine, radius: Affine) -> Ints:
-        """|form| ≤ radius, for a radius that is no constant. Returns the discs."""
-        rows = _next(self._discs, len(form))
-        self._discs.append(form)
-        self._radii.append(radius)
-        return rows
+    def label(self, elements: Ints, *names: str) -> None:
+        """Say what the entries of these blocks belong to, where their places do not last."""
+        for name in names:
+            self.blocks[name] = replace(self.blocks[name], elements=elements)
 
     def minimise(self, terms: Affine) -> None:
         self._linear_costs.append(terms)
 
-    def minimise_costs(
-        self, costs: Costs, variables: Ints, weight: Floats | float, unit: float
-    ) -> None:
+    def minimise_costs(self, costs: Costs, name: str, weight: Floats | float) -> None:
+        """Of the variables of this block."""
+        variables = self.blocks[name].index
         x, weights = Affine.of(variables), np.broadcast_to(weight, len(variables))
         self.minimise(weights * (costs.linear * x + costs.constant))
         self._square_costs.append(weights * costs.quadratic * x)
         if (is_curve := costs.is_piecewise & (weights > 0)).any():
             # A piecewise-linear cost is the least y above all of its lines.
             owner, slope, intercept = costs[is_curve].segments()
-            y, weights = self.variables(int(is_curve.sum())), weights[is_curve]
+            y, weights = self.variables(f"{name}_cost", int(is_curve.sum())), weights[is_curve]
             lines = slope * Affine.of(variables[is_curve][owner]) + intercept
-            self.nonpositive(lines * (weights.max() / unit) - Affine.of(y[owner]))
-            self.minimise(Affine.of(y) * (unit * weights / weights.max()))
+            above = lines * (weights.max() / self.unit) - Affine.of(y.columns[owner])
+            self.nonpositive(f"{name}_segments", above)
+            self.minimise(y * (self.unit * weights / weights.max()))
 
-    @property
-    def inequality_count(self) -> int:
-        return sum(map(len, self._inequalities))
-
-    def program(self, cones: Cones, unit: float, totals: tuple[Ints, ...] = ()) -> Program:
-        lower, upper = np.concatenate(self._lower), np.concatenate(self._upper)
+    def program(self, cones: Cones | None = None, totals: tuple[Ints, ...] = ()) -> Program:
+        lower, upper, reach = (
+            np.concatenate(e, dtype=float) for e in zip(*self._ranges, strict=True)
+        )
         linear, square = Affine.stack(self._linear_costs), Affine.stack(self._square_costs)
         return Program(
-            quadratic=square.gradient(np.ones(len(square)), len(lower)) / unit,
-            linear=linear.gradient(np.ones(len(linear)), len(lower)) / unit,
-            constant=float(linear.constant.sum()) / unit,
-            unit=unit,
-            lower=lower.astype(float),
-            upper=upper.astype(float),
+            quadratic=square.gradient(np.ones(len(square)), len(lower)) / self.unit,
+            linear=linear.gradient(np.ones(len(linear)), len(lower)) / self.unit,
+            constant=float(linear.constant.sum()) / self.unit,
+            unit=self.unit,
+            lower=lower,
+            upper=upper,
             equalities=Affine.stack(self._equalities),
             inequalities=Affine.stack(self._inequalities),
             discs=Affine.stack(self._discs),
             radii=Affine.stack(self._radii),
-            cones=cones,
-            reach=np.concatenate(self._reach).astype(float),
+            cones=cones or Cones.none(),
+            reach=reach,
             totals=totals,
         )
 
+    def _block(self, name: str, kind: Kind, size: int) -> Ints:
+        assert name not in self.blocks, f"two blocks are called {name}"
+        self.blocks[name] = Block(kind, self._counts[kind] + np.arange(size), np.arange(size))
+        self._counts[kind] += size
+        return self.blocks[name].index
 
-def _next(parts: list[Any], size: int) -> Ints:
-    return sum(len(part) for part in parts) + np.arange(size)
+    def _add_family(self, name: str, family: Family) -> None:
+        self.families.append(family)
+        self.label(family.members, name)

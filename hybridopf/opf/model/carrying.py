@@ -1,63 +1,42 @@
-"""A solution carried over to the model of the same grid with other corridors converted."""
+"""A solution carried over to a model that is nearly the same, block by block."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
-from hybridopf.arrays import Floats, Ints
+from hybridopf.arrays import Complexes, Floats
 from hybridopf.opf.model.build import Model
+from hybridopf.opf.model.builder import Block
 from hybridopf.solvers.program import Iterate
-
-_KIND = 2**40  # a key is its kind times this, plus its element's row
 
 
 @dataclass(frozen=True, eq=False)
 class Carried:
     iterate: Iterate
-    keys: dict[str, Ints]  # for each part of the iterate, what each entry belongs to
+    blocks: Mapping[str, Block]
+    load: Complexes
 
     @staticmethod
     def of(model: Model, iterate: Iterate) -> "Carried":
-        return Carried(iterate, _keys(model))
+        return Carried(iterate, model.blocks, model.grid.buses.load)
 
     def to(self, model: Model) -> Iterate:
         """A start for that model, with 0 for whatever is new in it."""
-        keys = _keys(model)
-
-        def moved(part: str) -> Floats:
-            values = np.zeros(len(keys[part]))
-            _, old, new = np.intersect1d(self.keys[part], keys[part], True, return_indices=True)
-            values[new] = getattr(self.iterate, part)[old]
-            return values
-
-        return Iterate(*(moved(part.name) for part in fields(Iterate)))
-
-
-def _keys(model: Model) -> dict[str, Ints]:
-    grid, program, cones = model.grid, model.program, model.program.cones
-    corridor, dc = grid.ac.row[model.forest.corridors.lead], grid.dc
-    link = np.where(dc.ac_row > 0, 2 * dc.ac_row + (dc.from_bus < dc.to_bus), -dc.row)
-    own = [(model.variables.dc_flow, link), *((v, corridor) for v in (cones.p, cones.q, cones.l))]
-    variables = _keyed(program.size, own)
-
-    def of_branches(form: str) -> list[tuple[Ints, Ints]]:
-        chosen = (each for each in model.families if each.form == form and each.limit.table == "ac")
-        return [(each.index, grid.ac.row[each.members]) for each in chosen]
-
-    return {
-        "x": variables,
-        "equalities": _keyed(len(program.equalities), [(model.tie_rows, corridor)]),
-        "inequalities": _keyed(len(program.inequalities), of_branches("inequality")),
-        "discs": _keyed(len(program.discs), of_branches("disc")),
-        "cones": corridor,
-        "bounds": variables,
-    }
-
-
-def _keyed(size: int, groups: list[tuple[Ints, Ints]]) -> Ints:
-    """Each group is some places and their elements. The other places keep their order."""
-    keys = np.zeros(size, np.int64)
-    for kind, (places, elements) in enumerate(groups, 1):
-        keys[places] = kind * _KIND + elements
-    keys[keys == 0] = np.arange((keys == 0).sum())
-    return keys
+        if model.blocks is self.blocks:
+            return self.iterate
+        program, old = model.program, self.iterate
+        x, bounds = np.zeros((2, program.size))
+        rows = (program.equalities, program.inequalities, program.discs, program.cones)
+        y, z, on_discs, on_cones = (np.zeros(len(each)) for each in rows)
+        new = Iterate(x, y, z, on_discs, on_cones, bounds)
+        for name in self.blocks.keys() & model.blocks.keys():
+            before, after = self.blocks[name], model.blocks[name]
+            _, was, now = np.intersect1d(before.elements, after.elements, True, return_indices=True)
+            values: Floats = getattr(old, before.kind)
+            getattr(new, after.kind)[after.index[now]] = values[before.index[was]]
+            if after.kind == "x":
+                bounds[after.index[now]] = old.bounds[before.index[was]]
+            if name == "l":  # one for each cone
+                on_cones[now] = old.cones[was]
+        return new

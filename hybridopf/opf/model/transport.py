@@ -13,7 +13,7 @@ from hybridopf.grid.topology import Corridors
 from hybridopf.opf.model.build import typical_price
 from hybridopf.opf.model.builder import Builder
 from hybridopf.solvers.affine import Affine
-from hybridopf.solvers.program import Cones, Iterate, Program
+from hybridopf.solvers.program import Iterate, Program
 
 _LOSS_SHARE = 0.02  # of the load, which the units have to cover too
 _LEAST_RESISTANCE = 0.02  # of |z|, and of a line's own once it is DC; else flows are not unique
@@ -31,34 +31,35 @@ class Transport:
     @staticmethod
     def of(grid: Grid, corridors: Corridors) -> "Transport":
         buses, units, ac, dc = grid.buses, grid.generators, grid.ac, grid.dc
-        b, size, unit = Builder(), len(buses), typical_price(grid)
+        b, size = Builder(typical_price(grid)), len(buses)
         # Parallel circuits share a flow by their admittances, and the first to fill sets the limit.
         admittance = 1 / abs(ac.z)
         share = admittance / np.append(corridors.total(admittance), 1)[corridors.of_circuit]
         rating = np.minimum(ac.rating, np.minimum(ac.current_max_from, ac.current_max_to))
         most = np.full(len(corridors) + 1, np.inf)
         np.minimum.at(most, corridors.of_circuit, rating / share)
-        flow = b.variables(len(corridors), -most[:-1], most[:-1])
-        output = b.variables(len(units), units.p_min, units.p_max)
-        sent = Affine.of(b.variables(len(dc), dc.p_min, dc.p_max))
+        flow = b.variables("flow", len(corridors), -most[:-1], most[:-1])
+        output = b.variables("p", len(units), units.p_min, units.p_max)
+        sent = b.variables("dc_flow", len(dc), dc.p_min, dc.p_max)
 
         demand = buses.load.real + buses.shunt.real
         b.zero(
-            Affine.of(flow).sum_into(corridors.from_bus, size)
-            - Affine.of(flow).sum_into(corridors.to_bus, size)
+            "balance",
+            flow.sum_into(corridors.from_bus, size)
+            - flow.sum_into(corridors.to_bus, size)
             + sent.sum_into(dc.from_bus, size)
             - ((1 - dc.loss_factor) * sent).sum_into(dc.to_bus, size)
-            - Affine.of(output).sum_into(units.bus, size)
-            + (demand + _LOSS_SHARE * np.maximum(demand, 0))
+            - output.sum_into(units.bus, size)
+            + (demand + _LOSS_SHARE * np.maximum(demand, 0)),
         )
-        b.minimise_costs(units.cost, output, grid.settings.cost_weight, unit)
-        program = b.program(Cones.none(), unit)
+        b.minimise_costs(units.cost, "p", grid.settings.cost_weight)
+        program = b.program()
         resistance = np.maximum(ac.z.real, _LEAST_RESISTANCE * abs(ac.z))
-        program.quadratic[flow] = corridors.total(resistance * share**2)  # r·P²
+        program.quadratic[flow.columns] = corridors.total(resistance * share**2)  # r·P²
         return Transport(
             program,
             corridors,
-            flow,
+            flow.columns,
             grid.settings.loss_percent / 100,
             corridors.total(ac.z.real < 0) > 0,
         )

@@ -9,9 +9,10 @@ from scipy import sparse
 from hybridopf.arrays import Complexes, Floats
 from hybridopf.grid.admittance import incidence
 from hybridopf.opf.model.build import Model
-from hybridopf.opf.model.stations import WithConverters
+from hybridopf.opf.model.parts.part import power_tolerance
+from hybridopf.opf.model.point import OperatingPoint
+from hybridopf.opf.model.station_lifting import WithConverters
 from hybridopf.opf.model.voltages import Network, Polar
-from hybridopf.opf.points.audit import OperatingPoint, power_tolerance
 from hybridopf.opf.points.recovery import recover_voltages, unpack
 from hybridopf.solvers.local.substitution import Lifting, LocalOptimum, Start, Substituted
 from hybridopf.solvers.program import Iterate, Program
@@ -42,10 +43,10 @@ class PolarSolver:
         self.model, self.polar = model, Polar(Network.of(model))
         self.lifting: Lifting = self.polar
         if len(terminals := model.grid.converters.bus):
-            self.lifting = WithConverters(self.polar, terminals, model.variables.stations)
-        self.equalities = np.ones(len(program.equalities), bool)
+            self.lifting = WithConverters(self.polar, terminals, model.variables)
+        self.equalities = model.needed_equalities(program)
         self.rows = np.ones(len(program.inequalities), bool)
-        self.equalities[model.tie_rows] = self.rows[model.implied_rows] = False
+        self.rows[model.implied_rows] = False
         self.problem = self._problem(program)
 
     def retarget(self, model: Model) -> bool:
@@ -77,7 +78,7 @@ class PolarSolver:
         return replace(found, iterate=iterate)
 
     def _own(self, program: Program) -> Program:
-        program = self.model.station_cones.removed_from(program)
+        program = self.model.without_station_cones(program)
         equalities, rows = program.equalities[self.equalities], program.inequalities[self.rows]
         return replace(program, equalities=equalities, inequalities=rows)
 
@@ -92,21 +93,21 @@ class PolarSolver:
             prices[model.balance_rows[0]] = 1
             x = _middle(model)
             # An idle converter sits on the kink of its losses, which it would leave only slowly.
-            x[model.variables.stations.p] += _STIRRED * np.minimum(
+            x[model.variables.station_p] += _STIRRED * np.minimum(
                 model.grid.converters.current_max, 1
             )
             return Start(self._unknowns(idle_voltages(model), x), x, prices[self.equalities], mu)
         voltage = recover_voltages(model.grid, forest, unpack(model, near.x))
         voltage *= np.exp(-1j * np.angle(voltage[forest.roots]))[forest.island]
         on_rows, on_discs = near.inequalities.copy(), near.discs.copy()
-        on_rows[model.station_cones.rows] = on_discs[model.station_cones.discs] = 0
+        on_rows[model.relaxing("inequalities")] = on_discs[model.relaxing("discs")] = 0
         near = replace(near, inequalities=on_rows[self.rows], discs=on_discs)
         unknowns = self._unknowns(voltage, near.x)
         return Start(unknowns, near.x, near.equalities[self.equalities], mu, near)
 
     def _unknowns(self, voltage: Complexes, x: Floats) -> Floats:
-        stations = self.model.variables.stations
-        return np.r_[self.polar.unknowns(voltage), x[stations.p], x[stations.q]]
+        own = self.model.variables
+        return np.r_[self.polar.unknowns(voltage), x[own.station_p], x[own.station_q]]
 
 
 def variables_at(model: Model, point: OperatingPoint) -> Floats:
@@ -117,9 +118,8 @@ def variables_at(model: Model, point: OperatingPoint) -> Floats:
         * np.exp(-1j * np.angle(point.voltage[model.forest.roots]))[model.forest.island]
     )
     x[polar.variables] = polar.at(polar.unknowns(voltage)).values
-    x[own.p], x[own.q] = point.generation.real, point.generation.imag
-    x[own.dc_flow], x[own.converter_q], x[own.load_scale] = point.dc_flow, point.converter_q, 1
-    x[own.stations.p], x[own.stations.q] = point.station_power.real, point.station_power.imag
+    for name in point.values.keys() & own.values.keys():
+        x[own.values[name]] = point.values[name]
     return x
 
 

@@ -9,11 +9,14 @@ from typing import Any
 import numpy as np
 
 from hybridopf.grid import limits
+from hybridopf.opf.model.branch_flow import of_leads
 from hybridopf.opf.model.build import Model
-from hybridopf.opf.model.products import of_leads
-from hybridopf.opf.model.stations import SMOOTHING
+from hybridopf.opf.model.parts.links import BOTH_WAYS
+from hybridopf.opf.model.parts.part import power_tolerance
+from hybridopf.opf.model.point import OperatingPoint
+from hybridopf.opf.model.station_lifting import SMOOTHING
 from hybridopf.opf.points import polar
-from hybridopf.opf.points.audit import BOTH_WAYS, Audit, OperatingPoint, audit, power_tolerance
+from hybridopf.opf.points.audit import Audit, audit
 from hybridopf.opf.points.recovery import recover, recover_voltages, unpack
 from hybridopf.solvers.local.ipopt import Angles, Moduli, solve_ipopt
 from hybridopf.solvers.program import Iterate, Program
@@ -42,14 +45,9 @@ class Candidate:
 def examine(model: Model, iterate: Iterate, found_by: str, stationary: bool) -> Candidate:
     grid = model.grid
     with np.errstate(all="ignore"):  # a wild point fails the audit, which is all that matters
-        point = recover(grid, model.forest, unpack(model, iterate.x))
-        verdict = audit(grid, point, lower_bounds=grid.settings.lower_bounds)
-    value = -point.load_scale if model.maximises_load else verdict.objective
-    if model.coupling is not None:  # the audit knows neither its rows nor its weights and costs
-        value = model.program.value(iterate.x) * model.program.unit
-        excess = model.program.inequalities.at(iterate.x)[model.coupled_rows]
-        if not excess.max(initial=0) <= power_tolerance(grid):
-            verdict = replace(verdict, faults=(*verdict.faults, "coupling"))
+        point = recover(model, iterate.x)
+        verdict = audit(model.states, point, lower_bounds=grid.settings.lower_bounds)
+    value = -1 - float(point.load_growth[0]) if model.maximises_load else verdict.objective
     return Candidate(iterate, point, verdict, value, found_by, stationary)
 
 
@@ -76,7 +74,7 @@ def first_local_optimum(model: Model, should_stop: Callable[[], bool]) -> Candid
 
 def warm_repair(model: Model, start: Iterate) -> Candidate | None:
     """The local optimum near a relaxation's point."""
-    if not model.is_tree:
+    if not (model.is_tree and model.program.has_unit_discs):
         return _descend(model, start, "newton", partial(_polar, mu=polar.RELAXED_MU))
     return _descend(model, start, "newton", _newton)
 
@@ -167,9 +165,11 @@ def _ipopt(model: Model, program: Program, start: Iterate, deadline: float) -> t
     x, cones = start.x.copy(), program.cones
     x[cones.l] -= cones.slack(x)
     angles = _angles(model, start) if len(model.forest.chords) else None
-    own, w = model.variables.stations, model.variables.w[model.grid.converters.bus]
-    moduli = Moduli(w, own.p, own.q, own.squared, own.current, SMOOTHING)
-    return solve_ipopt(model.station_cones.removed_from(program), x, angles, moduli, deadline)
+    own, w = model.variables, model.variables.w[model.grid.converters.bus]
+    moduli = Moduli(
+        w, own.station_p, own.station_q, own.station_squared, own.station_current, SMOOTHING
+    )
+    return solve_ipopt(model.without_station_cones(program), x, angles, moduli, deadline)
 
 
 def _angles(model: Model, start: Iterate) -> Angles:

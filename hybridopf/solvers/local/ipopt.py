@@ -65,7 +65,10 @@ def solve_ipopt(
         square - pick(moduli.square),
         ca.sqrt(square + moduli.smoothing) - pick(moduli.root),
     ]
-    discs = (form(program.discs.real) ** 2 + form(program.discs.imag) ** 2 - 1) / 2
+    squares, radii = form(program.discs.real) ** 2 + form(program.discs.imag) ** 2, program.radii
+    discs = (
+        (squares - 1) / 2 if program.has_unit_discs else (squares / form(radii) - form(radii)) / 2
+    )
     swing = np.full(len(theta), np.inf)
     if angles is not None:
         turn = ca.atan2(form(angles.across.imag), form(angles.across.real)) + angles.idle

@@ -59,7 +59,9 @@ class Appraiser(CorridorChooser):
         sizes = pose_sizes(self.grid_of(choice), self.scenarios, self.terms)
         if (found := estimate(sizes, deadline)) is None:
             return Trial(choice)
-        size_of = dict(zip(map(frozenset, sizes.links.corridors), found.sizes_mw, strict=True))
+        size_of = dict(
+            zip(map(frozenset, sizes.sizes.links.corridors), found.sizes_mw, strict=True)
+        )
         named = zip(sorted(choice.linked), self.names(choice.linked), strict=True)
         unbuilt = frozenset(k for k, name in named if size_of[frozenset(name)] == 0)
         if unbuilt and not self.allows_opening:
@@ -68,7 +70,7 @@ class Appraiser(CorridorChooser):
         return Trial(choice, found.total, float(found.sizes_mw.sum()), *self._gains(found))
 
     def _gains(self, found: Estimate) -> tuple[Floats, Floats]:
-        grid, audit, settings = found.copies.grid, found.found.audit, self.grid.settings
+        grid, audit, settings = found.model.grid, found.found.audit, self.grid.settings
         active, reactive = found.found.iterate.equalities[np.array(found.model.balance_rows)]
         price = (active + 1j * reactive) * found.model.program.unit  # weighted by the scenarios
         at_from, at_to = price[grid.ac.from_bus], price[grid.ac.to_bus]
@@ -85,6 +87,8 @@ class Appraiser(CorridorChooser):
         charge = self.terms.hourly(self.terms.investment(grid.base_mva, 0))
         margin = summed(trade + support) - charge  # for each p.u. of size
         # Prices move as a link grows, so it is taken at about the size of today's flow.
-        flow = summed(abs(audit.power_from) * found.copies.weights[found.copies.copy_of("ac")])
+        flow = summed(
+            abs(audit.power_from) * found.model.states.weights[found.model.states.state_of("ac")]
+        )
         size = np.minimum(np.where(margin > 0, 1.5, 0.5) * flow, self.live.ac.rating)
         return self.corridors.total(opening + margin * size), self.corridors.total(opening)

@@ -19,9 +19,12 @@ from hybridopf.grid.outages import (
 )
 from hybridopf.opf.model.after_outage import program_after
 from hybridopf.opf.model.build import build_model
+from hybridopf.opf.model.parts.links import BOTH_WAYS
+from hybridopf.opf.model.parts.part import power_tolerance
+from hybridopf.opf.model.point import OperatingPoint
 from hybridopf.opf.points import polar
-from hybridopf.opf.points.audit import BOTH_WAYS, Audit, OperatingPoint, audit, power_tolerance
-from hybridopf.opf.points.recovery import recover, unpack
+from hybridopf.opf.points.audit import Audit, audit
+from hybridopf.opf.points.recovery import recover
 from hybridopf.solvers.program import Iterate, Program
 from hybridopf.stopwatch import timed
 
@@ -87,15 +90,7 @@ class Screen:
         seen: list[tuple[OperatingPoint, Audit]] = []
 
         def will_do(x: Floats) -> bool:
-            whole = recover(grid, self.model.forest, unpack(self.model, x))
-            point = replace(
-                whole,
-                voltage=whole.voltage[is_lit],
-                generation=whole.generation[units],
-                dc_flow=whole.dc_flow[dc],
-                converter_q=whole.converter_q[is_lit],
-                absorbed=whole.absorbed[is_lit],
-            )
+            point = recover(self.model, x).take({"buses": is_lit, "generators": units, "dc": dc})
             seen[:] = [(point, audit(state, point))]
             return seen[0][1].faults in ((), (BOTH_WAYS,))
 
@@ -114,10 +109,7 @@ class Screen:
     def _without_station(self, outage: Outage) -> "Screen":
         grid, point = self.dispatch.grid, self.dispatch.point
         left = ~np.isin(grid.converters.row, outage.station_rows)
-        point = replace(
-            point, station_power=point.station_power[left], station_dc=point.station_dc[left]
-        )
-        return Screen(Dispatch(without(grid, outage), point), self.rules)
+        return Screen(Dispatch(without(grid, outage), point.take({"converters": left})), self.rules)
 
     def _one_way(self, program: Program, x: Floats) -> tuple[Program, Iterate]:
         """The program with a price on each link's lesser direction, and x netted, as a start."""

@@ -197,10 +197,7 @@ class _Search:
             whole = solve_model(model := secured.model(), self._quick())
         if not whole.status.is_valid or whole.point is None:
             return None, whole.status is Status.INFEASIBLE and self._is_proof(secured)
-        base = self.base
-        if not secured.is_valid(base, whole.point):
-            return None, False
-        dispatch = Dispatch(base, secured.point_of(whole.point, 0))
+        dispatch = Dispatch(self.base, whole.point.take(secured.states.rows(0)))
         return _Found(dispatch, secured, model, whole), False
 
     def _is_proof(self, infeasible: Secured) -> bool:

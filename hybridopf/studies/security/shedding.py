@@ -1,6 +1,6 @@
 """The least load that must be shed after an outage, with an audited point and a bound.
 
-Shedding and spilling are units of their own, so the problem is a plain optimal power flow. The
+Shedding and spilling are a part of the model, so the problem is a plain optimal power flow. The
 weights here choose among points and bounds. A verdict needs the audit, or a proof without them.
 """
 
@@ -13,10 +13,12 @@ from hybridopf.arrays import Bools, Complexes, Floats, Ints
 from hybridopf.grid.costs import Costs
 from hybridopf.grid.islands import find_parts, has_load
 from hybridopf.grid.limits import Limit
-from hybridopf.grid.model import Generators, Grid
+from hybridopf.grid.model import Grid
 from hybridopf.grid.outages import least_output, needed_buses
 from hybridopf.opf.method import Method
-from hybridopf.opf.points.audit import audit, power_tolerance
+from hybridopf.opf.model.parts.part import power_tolerance
+from hybridopf.opf.model.parts.shedding import Shedding as Sheddable
+from hybridopf.opf.points.audit import audit
 from hybridopf.opf.solution import Solution, Status
 from hybridopf.opf.solve import solve
 
@@ -153,7 +155,7 @@ def _in_live_parts(state: Grid, is_on: Bools, method: Method) -> Shedding:
     if _weighted(other) < _weighted(lost) - tolerance:
         best, lost = of_load, other
     least = min(least, lost.shed) if lost else least
-    return Shedding(lost, least, is_proven, _binding(best, live), best.notes + of_load.notes)
+    return Shedding(lost, least, is_proven, _binding(best), best.notes + of_load.notes)
 
 
 def _must_lose(relief: "_Relief", method: Method) -> bool:
@@ -169,7 +171,7 @@ def _weighted(lost: Lost | None) -> float:
 
 @dataclass(frozen=True, eq=False)
 class _Relief:
-    """Added units. Each can undo any share of a load, or of what a unit must at least give."""
+    """What may be undone by any share: each load, and what each unit must at least give."""
 
     live: Grid
     bus: Ints
@@ -178,7 +180,7 @@ class _Relief:
     @staticmethod
     def of(live: Grid) -> "_Relief":
         units, load = live.generators, live.buses.load
-        # A ratio of Q to P needs a P that the solvers can see.
+        # A price on the MW needs a P that the solvers can see.
         is_reactive = abs(load.real) < np.minimum(power_tolerance(live), abs(load.imag))
         held = -least_output(units) * (1 + 1j * np.nan_to_num(units.q_over_p))
         demand = np.r_[np.where(is_reactive, 1j * load.imag, load), held]
@@ -197,41 +199,28 @@ class _Relief:
 
     def priced(self, for_an_mva: Floats, loss_weight: float) -> Grid:
         """The real units and links cost nothing."""
-        live, units, count = self.live, self.live.generators, len(self.bus)
-        p, q = self.demand.real, self.demand.imag
-        is_active = p != 0
-        price = for_an_mva * live.base_mva * abs(self.demand) / np.where(is_active, p, q)
-        added = Generators.of(
-            count,
-            row=units.row.max(initial=0) + 1 + np.arange(count),
-            bus=self.bus,
-            p_min=np.minimum(p, 0),
-            p_max=np.maximum(p, 0),
-            q_min=np.where(is_active & (q != 0), -np.inf, np.minimum(q, 0)),
-            q_max=np.where(is_active & (q != 0), np.inf, np.maximum(q, 0)),
-            q_over_p=q / np.where(is_active & (q != 0), p, np.nan),
-            cost=replace(Costs.zero(count), linear=price * is_active),
-            q_cost=replace(Costs.zero(count), linear=price * ~is_active),
-        )
+        live, units = self.live, self.live.generators
+        price = for_an_mva * live.base_mva
+        shedding = Sheddable.of(len(price), bus=self.bus, demand=self.demand, price=price)
         free = replace(units, cost=Costs.zero(len(units)), q_cost=Costs.zero(len(units)))
         links = replace(live.dc, cost=Costs.zero(len(live.dc)))
-        grid = replace(live, generators=free.append(added), dc=links)
+        grid = live.with_tables({"generators": free, "dc": links, "shedding": shedding})
         return grid.with_settings(cost_weight=1.0, loss_weight=loss_weight, lower_bounds=True)
 
     def lost(self, solution: Solution) -> Lost | None:
-        """NOTHING only if the point passes the audit without the added units."""
+        """NOTHING only if the point passes the audit with nothing shed."""
         if not solution.status.is_valid or solution.point is None:
             return None
-        own, added = np.split(solution.point.generation, [len(self.live.generators)])
-        plain = replace(solution.grid, generators=self.live.generators)
+        added = solution.point.shed * np.exp(1j * np.angle(self.demand))
+        plain = replace(solution.grid, parts=self.live.parts)
         is_small = sum(lost := _summed(added)) <= power_tolerance(plain)
-        if is_small and audit(plain, replace(solution.point, generation=own)).valid:
+        if is_small and audit(plain, solution.point).valid:
             return NOTHING
         clean = Lost(*(each * (each > power_tolerance(plain) / 10) for each in lost))
         return next((each for each in (clean, lost) if each != NOTHING), None)
 
 
-def _binding(solution: Solution, live: Grid) -> tuple[str, ...]:
+def _binding(solution: Solution) -> tuple[str, ...]:
     """The limits whose easing would save the most. Those of the units count as one."""
     if solution.prices is None:
         return ()
@@ -240,8 +229,6 @@ def _binding(solution: Solution, live: Grid) -> tuple[str, ...]:
         table = limit.table
         step = _VOLTAGE_STEP if limit.quantity in ("v", "drop", "angle") else _POWER_STEP
         worth = solution.prices.shadow[limit] * step * solution.binding(limit)
-        if table == "generators":
-            worth = worth[: len(live.generators)]
         if limit in (Limit.P_MIN, Limit.P_MAX):
             found.append((worth.max(initial=0) / 2, "the units' range after redispatch"))
         elif len(worth):

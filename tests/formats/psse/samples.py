@@ -8,7 +8,8 @@ import numpy as np
 
 from hybridopf.formats import parse_case
 from hybridopf.formats.psse.layout import section_order
-from hybridopf.opf.points.audit import OperatingPoint, audit
+from hybridopf.opf.model.build import point_of
+from hybridopf.opf.points.audit import audit
 
 
 def public_files(package):
@@ -62,11 +63,12 @@ def stored_audit(grid):
     """The audit of the operating point that the case stores."""
     live = grid.energised()
     buses, dc, size = live.buses, live.dc, len(live.buses)
-    point = OperatingPoint(
+    point = point_of(
+        live,
         voltage=buses.vm * np.exp(1j * buses.va),
-        generation=live.generators.p + 1j * live.generators.q,
+        p=live.generators.p,
+        q=live.generators.q,
         dc_flow=dc.p,
         converter_q=np.bincount(np.r_[dc.from_bus, dc.to_bus], np.r_[dc.q_from, dc.q_to], size),
-        absorbed=np.zeros(size, complex),
     )
     return live, audit(live, point)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import hybridopf
-from hybridopf.opf.bounds.dual_matrix import certify
+from hybridopf.opf.explain.dual_matrix import certify
 from hybridopf.opf.solve import prepare_model, relax
 from tests.grids import edited, linear_costs, paper_grid, pglib, with_rows
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 from hybridopf.formats import read_case
-from hybridopf.opf.model.stations import WithConverters
+from hybridopf.opf.model.station_lifting import WithConverters
 from hybridopf.opf.model.voltages import Network, Polar, Stacked
 from hybridopf.opf.solve import prepare_model
 from tests.grids import random_tree, with_rows
@@ -46,7 +46,9 @@ def test_any_voltages_satisfy_the_ties_and_the_cones(lifted):
     model, lifting, unknowns, _ = lifted
     x = np.zeros(model.program.size)
     x[lifting.variables] = lifting.at(unknowns).values
-    np.testing.assert_allclose(model.program.equalities.at(x)[model.tie_rows], 0, atol=1e-12)
+    np.testing.assert_allclose(
+        model.program.equalities.at(x)[model.rows.far_voltage], 0, atol=1e-12
+    )
     assert model.program.cones.slack(x).min() > -1e-9
 
 
@@ -54,7 +56,7 @@ def test_the_derivatives_of_converters():
     """The Hessian takes I as its tangent in L, so it is exact where I has no weight."""
     model, rng = prepare_model(read_case("offshore")), np.random.default_rng(0)
     stations = model.grid.converters
-    lifting = WithConverters(Polar(Network.of(model)), stations.bus, model.variables.stations)
+    lifting = WithConverters(Polar(Network.of(model)), stations.bus, model.variables)
     unknowns = rng.uniform(0.5, 1, lifting.size)
     expected = differences(lambda u: lifting.at(u).values, unknowns)
     np.testing.assert_allclose(jacobian(lifting, unknowns), expected, rtol=1e-5, atol=1e-3)

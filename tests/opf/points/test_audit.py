@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from hybridopf.opf.method import Method
-from hybridopf.opf.points.audit import BOTH_WAYS, audit
+from hybridopf.opf.model.parts.links import BOTH_WAYS
+from hybridopf.opf.points.audit import audit
 from hybridopf.opf.solve import solve
 from hybridopf.solvers import conic
 from hybridopf.solvers.program import Outcome
@@ -24,12 +25,12 @@ def solution():
         ("voltage", 1, 1e-5, "power balance"),
         ("voltage", 3, 1e-5j, "power balance"),
         ("voltage", 0, np.nan, "power balance"),
-        ("generation", 1, 2e-4, "power balance"),
-        ("generation", 2, 2e-4j, "power balance"),
+        ("p", 1, 2e-4, "power balance"),
+        ("q", 2, 2e-4, "power balance"),
         ("dc_flow", 2, 2e-4, "power balance"),
         ("dc_flow", 0, 2e-4, BOTH_WAYS),
         ("converter_q", 3, 2e-4, "converter_q_max"),
-        ("absorbed", 3, 2e-4, "absorbed power"),
+        ("absorbed_p", 3, 2e-4, "absorbed power"),
     ],
 )
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -37,7 +38,7 @@ def test_a_corrupted_point_is_rejected(solution, field, index, change, fault):
     assert audit(solution.grid, solution.point).valid
     values = getattr(solution.point, field).copy()
     values[index] += change
-    assert fault in audit(solution.grid, replace(solution.point, **{field: values})).faults
+    assert fault in audit(solution.grid, solution.point.updated(**{field: values})).faults
 
 
 @pytest.mark.parametrize(
