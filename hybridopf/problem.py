@@ -9,6 +9,7 @@ from hybridopf.formats.option_text import add_size, refuse_sizes
 from hybridopf.formats.study_files.lists import ConversionList, read_conversions
 from hybridopf.grid.conversion import Corridor, restate
 from hybridopf.grid.conversion import convert as convert_corridors
+from hybridopf.grid.dc_grids.lowering import lower
 from hybridopf.grid.demand import Scenario, merged_bus, with_loads
 from hybridopf.grid.islands import (
     has_load,
@@ -67,7 +68,7 @@ def pose(
     is_auto = _is_auto(convert)
     listed = ConversionList([]) if is_auto else conversion_list(grid, convert)
     stated = {**listed.settings, **{k: v for k, v in settings.items() if v is not None}}
-    grid = restate(grid, **stated)
+    grid = restate(lower(grid), **stated)
     has_range = "q_percent" in grid.stated or (grid.dc.ac_row > 0).any()
     if (is_auto or wants_support) and not has_range:
         grid = grid.with_settings(q_percent=AUTO_Q_PERCENT)

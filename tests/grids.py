@@ -37,6 +37,11 @@ def edited(grid, table, index, **values):
     return replace(grid, **{table: replace(getattr(grid, table), **columns)})
 
 
+def edited_dc(grid, table, index, **values):
+    """As `edited`, for a table of the DC grid."""
+    return replace(grid, dc_grid=edited(grid.dc_grid, table, index, **values))
+
+
 def with_rows(grid, table, size=1, **columns):
     old = getattr(grid, table)
     new = type(old).of(size, row=len(old) + 1 + np.arange(size), **columns)

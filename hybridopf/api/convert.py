@@ -2,6 +2,7 @@ from typing import Unpack
 
 from hybridopf import formats
 from hybridopf.api.inputs import Case, GridOptions, Path, read, read_request
+from hybridopf.grid.dc_grids.lowering import as_stated
 from hybridopf.grid.islands import switch_on_dead_parts
 from hybridopf.grid.model import Grid
 from hybridopf.problem import Corridors, pose
@@ -10,7 +11,8 @@ from hybridopf.problem import Corridors, pose
 def convert(case: Case, corridors: Corridors | None = None, **options: Unpack[GridOptions]) -> Grid:
     """The grid with these corridors converted to HVDC, and the options stored in it."""
     grid, chosen, _ = read_request(case, options, GridOptions)
-    return switch_on_dead_parts(pose(grid, chosen.pop("convert", corridors), **chosen).grid)
+    posed = pose(grid, chosen.pop("convert", corridors), **chosen)
+    return as_stated(switch_on_dead_parts(posed.grid))
 
 
 def write(case: Case, path: Path) -> None:

@@ -13,6 +13,7 @@ from hybridopf import formats
 from hybridopf.errors import InputError
 from hybridopf.formats.files import read_bytes
 from hybridopf.formats.option_text import parse_loads
+from hybridopf.grid.dc_grids.lowering import lower
 from hybridopf.grid.model import Grid
 from hybridopf.grid.settings import Settings, check_settings
 from hybridopf.opf.method import Method
@@ -91,7 +92,7 @@ def read_request(case: Case, options: Mapping[str, Any], allowed: type = Options
     check_settings({f.name: chosen[f.name] for f in fields(Settings) if f.name in chosen})
     method = Method(**{f.name: chosen.pop(f.name) for f in fields(Method) if f.name in chosen})
     with timed("reading"):
-        grid = read(case)
+        grid = lower(read(case))
         if (costs := chosen.pop("costs", None)) is not None:
             from hybridopf.formats.study_files.costs import with_costs
 

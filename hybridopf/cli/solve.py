@@ -10,7 +10,8 @@ from hybridopf.api.solve import solve
 from hybridopf.cli import delivery, options, security
 from hybridopf.grid.conversion import CONVERTER_SETTINGS
 from hybridopf.grid.islands import switch_on_dead_parts
-from hybridopf.opf.solution import Solution, with_operating_point
+from hybridopf.opf.raising import with_operating_point
+from hybridopf.opf.solution import Solution
 from hybridopf.output.security import uncovered
 from hybridopf.output.solution_page import VIEWS, solution_table_page
 from hybridopf.output.solution_record import SOLVE_TABLES

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hybridopf.arrays import Bools, Floats
-from hybridopf.grid.dc_grids.tables import Stations
-from hybridopf.grid.limits import ASSUMED_ANGLE_DEG, Limit, voltage_range
+from hybridopf.grid.dc_grids.lowering import lower
+from hybridopf.grid.limits import ASSUMED_ANGLE_DEG, Limit, angle_range, voltage_range
 from hybridopf.grid.model import Grid
 from hybridopf.grid.table import Table
 
@@ -25,11 +25,11 @@ class Assumed:
 def is_assumed(grid: Grid, limit: Limit) -> Bools:
     """The elements where this limit is ours and not the case's."""
     ac, settings = grid.ac, grid.settings
-    gets_angles = ac.is_own & (settings.default_angle_limit and settings.max_angle_deg is None)
+    gets_angles = np.isfinite(angle_range(grid)) & (settings.max_angle_deg is None)
     v_min, v_max = _assumed_voltages(grid)
     marks = {
-        Limit.ANGLE_MIN: gets_angles & np.isinf(ac.angle_min),
-        Limit.ANGLE_MAX: gets_angles & np.isinf(ac.angle_max),
+        Limit.ANGLE_MIN: gets_angles[0] & np.isinf(ac.angle_min),
+        Limit.ANGLE_MAX: gets_angles[1] & np.isinf(ac.angle_max),
         Limit.V_MIN: v_min,
         Limit.V_MAX: v_max,
         Limit.P_MIN: grid.generators.p_min_is_assumed,
@@ -40,11 +40,9 @@ def is_assumed(grid: Grid, limit: Limit) -> Bools:
 def _assumed_voltages(grid: Grid) -> tuple[Bools, Bools]:
     """Where a bus's range is narrower than the stated limits of the bus and its stations give."""
     buses, converters = grid.buses, grid.converters
-    stations = Stations.of(0) if grid.dc_grid is None else grid.dc_grid.stations
     low = np.where(buses.v_min_is_assumed, -np.inf, buses.v_min)
     high = np.where(buses.v_max_is_assumed, np.inf, buses.v_max)
-    has_min = ~np.isin(converters.row, stations.row[stations.v_min_is_assumed])
-    has_max = ~np.isin(converters.row, stations.row[stations.v_max_is_assumed])
+    has_min, has_max = ~converters.v_min_is_assumed, ~converters.v_max_is_assumed
     np.maximum.at(low, converters.bus[has_min], converters.v_min[has_min])
     np.minimum.at(high, converters.bus[has_max], converters.v_max[has_max])
     v_min, v_max = voltage_range(grid)
@@ -53,7 +51,7 @@ def _assumed_voltages(grid: Grid) -> tuple[Bools, Bools]:
 
 def assumed_limits(grid: Grid) -> list[Assumed]:
     """One for each kind and value, of the rows that are energised."""
-    live = grid.energised()
+    live = lower(grid).energised()
     buses, units, dc = live.buses, live.generators, live.dc
 
     def grouped(

@@ -8,9 +8,10 @@ import numpy as np
 from hybridopf.arrays import Bools, Floats, Ints
 from hybridopf.grid import limits
 from hybridopf.grid.costs import Costs
+from hybridopf.grid.dc_grids.lowering import as_stated, dc_part, name_lines
 from hybridopf.grid.model import Grid
-from hybridopf.grid.table import Role, Table
-from hybridopf.grid.topology import Forest, ac_chords, find_corridors, grow_forest
+from hybridopf.grid.table import Table
+from hybridopf.grid.topology import Forest, find_corridors, grow_forest
 
 _ANGLE_ROUNDING = 1e-12  # radians; an angle given exactly at its limit must pass
 _RATIO_ROUNDING = 1e-9  # a reversed circuit's ratio is compared through its reciprocal
@@ -34,13 +35,13 @@ class Condition:
         return not self.offenders
 
 
-def check_conditions(grid: Grid) -> list[Condition]:
+def check_conditions(live: Grid) -> list[Condition]:
+    grid, stations, dc_lines = as_stated(live), live.converters, dc_part(live).lines
     ac, dc, units, settings = grid.ac, grid.dc, grid.generators, grid.settings
 
     def offenders(table: Table, bus: Ints, offends: Bools, why: str = "") -> list[Offender]:
         return [
-            Offender(grid.describe(table, k) + why, int(bus[k]))
-            for k in np.flatnonzero(offends & (table.is_own))
+            Offender(grid.describe(table, k) + why, int(bus[k])) for k in np.flatnonzero(offends)
         ]
 
     branches = partial(offenders, ac, ac.from_bus)
@@ -82,8 +83,8 @@ def check_conditions(grid: Grid) -> list[Condition]:
             [] if settings.loss_weight > 0 else [Offender("--loss-weight 0", None)]
         ),
         ("paper_elements", "There are no DC grids or converter stations"): (
-            offenders(grid.converters, grid.converters.ac_bus, grid.converters.in_service)
-            + [Offender(grid.describe(ac, k), None) for k in np.flatnonzero(ac.role == Role.DC)]
+            offenders(stations, stations.ac_bus, stations.in_service)
+            + [Offender(name, None) for name in name_lines(dc_lines.take(dc_lines.r_pu != 0))]
         ),
         ("paper_constraints", "No constraint is outside the paper's"): (
             branches(is_in_mva, " has an MVA limit")
@@ -113,7 +114,7 @@ def _loops(grid: Grid) -> list[Offender]:
     corridors = find_corridors(grid)
     is_line = corridors.total(grid.ac.is_transformer) == 0
     forest = grow_forest(grid, np.lexsort((abs(grid.ac.z[corridors.lead]), is_line)))
-    return [_loop(grid, forest, chord) for chord in ac_chords(grid, forest).tolist()]
+    return [_loop(grid, forest, chord) for chord in forest.chords.tolist()]
 
 
 def _loop(grid: Grid, forest: Forest, chord: int) -> Offender:

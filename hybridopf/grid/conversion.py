@@ -8,6 +8,7 @@ import numpy as np
 
 from hybridopf.arrays import Bools, Floats, Ints
 from hybridopf.errors import InputError
+from hybridopf.grid.dc_grids.lowering import as_stated
 from hybridopf.grid.model import DcBranches, Grid
 from hybridopf.grid.topology import Corridors
 
@@ -120,17 +121,21 @@ def circuits_of(grid: Grid, corridors: Iterable[Corridor]) -> Bools:
     chosen, corridors = np.zeros(len(grid.ac), bool), list(corridors)
     if not corridors:  # most solves convert nothing, and need no index of the branches
         return chosen
-    ac, live = grid.ac, grid.buses.in_service
-    usable = (ac.in_service | _is_converted(grid)) & live[ac.from_bus] & live[ac.to_bus]
-    ends = np.c_[grid.buses.number[ac.from_bus], grid.buses.number[ac.to_bus]]
+    ends, usable = _ends(grid)
     pairs = list(zip(*np.sort(ends[usable]).T.tolist(), strict=True))
     present, wanted = set(pairs), set[Corridor]()
     for a, b in corridors:
         if (pair := (min(a, b), max(a, b))) not in present:
-            raise InputError(_no_such_corridor(grid, ends, usable, a, b))
+            raise InputError(_no_such_corridor(as_stated(grid), a, b))
         wanted.add(pair)
     chosen[usable] = [pair in wanted for pair in pairs]
     return chosen
+
+
+def _ends(grid: Grid) -> tuple[Ints, Bools]:
+    """Each circuit's bus numbers, and whether it is in service or converted."""
+    ends, is_on = np.c_[grid.ac.from_bus, grid.ac.to_bus], grid.ac.in_service | _is_converted(grid)
+    return grid.buses.number[ends], is_on & grid.buses.in_service[ends].all(axis=1)
 
 
 def _converted_routes(grid: Grid) -> list[Corridor]:
@@ -200,8 +205,8 @@ def _make_one_way(grid: Grid, corridor: Corridor) -> Grid:
     return replace(grid, dc=replace(dc, row=np.arange(1, len(dc) + 1)))
 
 
-def _no_such_corridor(grid: Grid, ends: Ints, usable: Bools, a: int, b: int) -> str:
-    number = grid.buses.number
+def _no_such_corridor(grid: Grid, a: int, b: int) -> str:
+    number, (ends, usable) = grid.buses.number, _ends(grid)
     if (np.sort(ends) == sorted((a, b))).all(axis=1).any():
         cause = f"corridor {a}-{b} is out of service."
     elif missing := [bus for bus in (a, b) if bus not in number]:
@@ -210,11 +215,7 @@ def _no_such_corridor(grid: Grid, ends: Ints, usable: Bools, a: int, b: int) -> 
         cause = f"there is no AC corridor {a}-{b}."
     hints = []
     for bus in dict.fromkeys(bus for bus in (a, b) if bus in number):
-        neighbours = np.setdiff1d(
-            ends[usable & (ends == bus).any(axis=1)], [bus, *number[number < 0]]
-        )
+        neighbours = np.setdiff1d(ends[usable & (ends == bus).any(axis=1)], [bus])
         listed = ", ".join(map(str, neighbours))
         hints.append(f"Bus {bus} has AC lines to {listed or 'no other bus'}.")
-    return " ".join(
-        [cause, *(hints or [f"Its buses run from {number[number >= 0].min()} to {number.max()}."])]
-    )
+    return " ".join([cause, *(hints or [f"Its buses run from {number.min()} to {number.max()}."])])

@@ -8,6 +8,7 @@ import numpy as np
 
 from hybridopf.arrays import Complexes, Floats
 from hybridopf.errors import InputError
+from hybridopf.grid.dc_grids.lowering import as_stated
 from hybridopf.grid.islands import switch_off_dead_parts
 from hybridopf.grid.model import Grid
 
@@ -67,11 +68,12 @@ def bus_place(grid: Grid, number: int) -> int:
     buses = grid.buses
     places = np.flatnonzero((buses.number == number) & buses.in_service)
     if not len(places):
+        stated = as_stated(grid)
         raise InputError(
             f"the case has no bus {number} in service. "
-            f"Its buses run from {buses.number[buses.number >= 0].min()} to {buses.number.max()}."
+            f"Its buses run from {stated.buses.number.min()} to {stated.buses.number.max()}."
             + " Only AC buses can be named here."
-            * (grid.dc_grid is not None)
+            * (stated.dc_grid is not None)
         )
     return int(places[0])
 

@@ -6,12 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hybridopf.arrays import Bools, Ints
+from hybridopf.grid.dc_grids.lowering import name_buses
 from hybridopf.grid.model import Grid
-from hybridopf.grid.table import Role
 from hybridopf.grid.topology import join_buses
-
-_MOST_NAMED = 8
-_SWITCHED_OFF = "Switched off, because cut off from every load and reference bus"
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,17 +63,18 @@ def switch_off_dead_parts(grid: Grid, loaded_later: Collection[int] = ()) -> Gri
         dead &= ~np.isin(part, part[has_load(grid) | np.isin(buses.number, list(loaded_later))])
     if not dead.any() or (dead == buses.in_service).all():
         return grid
-    note = f"{_SWITCHED_OFF}: {name_buses(grid, np.flatnonzero(dead))}."
+    names = name_buses(grid, np.flatnonzero(dead))
+    note = f"Switched off, because cut off from every load and reference bus: {names}."
     if count := int((grid.generators.in_service & dead[grid.generators.bus]).sum()):
         note += f" So {'is the unit' if count == 1 else f'are the {count} units'} there."
     buses = replace(buses, in_service=buses.in_service & ~dead)
-    return replace(grid, buses=buses, notes=(*grid.notes, note))
+    return replace(grid, buses=buses, notes=(*grid.notes, note), dead_note=note)
 
 
 def switch_on_dead_parts(grid: Grid) -> Grid:
     """The grid with its buses in service as the user had them."""
     in_service = grid.buses.in_service | np.isin(grid.buses.number, grid.dead_buses)
-    notes = tuple(note for note in grid.notes if not note.startswith(_SWITCHED_OFF))
+    notes = tuple(note for note in grid.notes if note != grid.dead_note)
     return replace(grid, buses=replace(grid.buses, in_service=in_service), notes=notes)
 
 
@@ -95,13 +93,3 @@ def stranded_parts(live: Grid) -> list[Stranded]:
         Stranded(np.flatnonzero(part == first), load[first], reactive[first], supply[first])
         for first in np.flatnonzero(is_cut_off & is_short)
     ]
-
-
-def name_buses(grid: Grid, buses: Ints) -> str:
-    """The first few of these buses in the user's terms, the user's own before auxiliary ones."""
-    is_inner = grid.buses.role[buses] == Role.STATION
-    buses = buses if is_inner.all() else buses[~is_inner]
-    buses = buses[np.argsort(grid.buses.is_auxiliary[buses], kind="stable")]
-    names = [grid.describe(grid.buses, bus) for bus in buses[:_MOST_NAMED]]
-    more = f" and {len(buses) - _MOST_NAMED:,} more" if len(buses) > _MOST_NAMED else ""
-    return ", ".join(names) + more

@@ -7,7 +7,6 @@ import numpy as np
 
 from hybridopf.arrays import Bools, Floats, Ints
 from hybridopf.grid.model import Generators, Grid
-from hybridopf.grid.table import Role
 
 ASSUMED_ANGLE_DEG = 89.9  # beyond 90° a line is unstable, and the limit is not convex
 
@@ -72,9 +71,8 @@ def voltage_range(grid: Grid) -> tuple[Floats, Floats]:
 
 
 def is_rated_by_current(grid: Grid) -> Bools:
-    """For each branch, whether its rating is on the current. A DC line's is always on the power."""
-    is_on_power = (grid.ac.role == Role.DC) | grid.ac.is_rated_in_mva
-    return ~is_on_power & (grid.settings.flow_limit == "current")
+    """For each branch, whether its rating is on the current."""
+    return ~grid.ac.is_rated_in_mva & (grid.settings.flow_limit == "current")
 
 
 def has_ratings_as_currents(grid: Grid) -> bool:

@@ -1,6 +1,7 @@
 """The grid of the paper's system model. Powers are in p.u., angles in radians.
 
-A `Grid` holds every row of its file. `Grid.energised` is the part that is solved.
+A `Grid` holds every row of its file. `dc_grids.lowering.lower` adds the rows that solving needs,
+and `Grid.energised` is the part that is solved.
 """
 
 from collections.abc import Mapping
@@ -14,7 +15,7 @@ from hybridopf.arrays import Bools, Complexes, Floats, Ints, Texts
 from hybridopf.grid.costs import Costs
 from hybridopf.grid.dc_grids.tables import DcGrid
 from hybridopf.grid.settings import Settings, check_settings
-from hybridopf.grid.table import Role, Table, column
+from hybridopf.grid.table import Table, column
 
 # Begins the name of a bus that a reader added, and the rest says which element it belongs to.
 # As part of the name, the mark is kept by every file format.
@@ -144,6 +145,8 @@ class Converters(Table):
     loss_c: Floats = column(0.0)
     v_min: Floats = column(0.0)  # at the terminal, besides those of its bus
     v_max: Floats = column(np.inf)
+    v_min_is_assumed: Bools = column(False)
+    v_max_is_assumed: Bools = column(False)
     current_max: Floats = column(np.inf)
     p_min: Floats = column(-np.inf)
     p_max: Floats = column(np.inf)
@@ -168,13 +171,15 @@ class Grid:
     dc: DcBranches
     converters: Converters = field(default_factory=lambda: Converters.of(0))
     parts: Mapping[str, Table] = field(default_factory=dict)  # tables that model themselves
-    dc_grid: DcGrid | None = None  # as the case states it, for writers
+    dc_grid: DcGrid | None = None
+    lowered_from: DcGrid | None = None  # in its place, once the tables have rows for it
     stated: Mapping[str, Any] = field(default_factory=dict)  # fields of `Settings`
     notes: tuple[str, ...] = ()  # what the user should hear once about how the case was read
     extra: Mapping[str, Any] = field(default_factory=dict)  # kept for writers, like `Table.extra`
     # The numbers of the buses that are cut off from every load and reference bus; never stored.
     # They are switched off, unless a scenario gives their part a load.
     dead_buses: tuple[int, ...] = ()
+    dead_note: str | None = None  # the one of `notes` that goes when they are switched on again
 
     def __post_init__(self) -> None:
         check_settings(self.stated)
@@ -192,6 +197,10 @@ class Grid:
     def has_costs(self) -> bool:
         units, links = self.generators, self.dc
         priced_units = (units.cost.varies | units.q_cost.varies) & units.in_service
+        if self.dc_grid is not None:
+            more = self.dc_grid.generators
+            priced = (more.cost_linear != 0) | (more.cost_quadratic != 0)
+            priced_units = np.r_[priced_units, priced & more.in_service]
         return bool(priced_units.any() or (links.cost.varies & links.in_service).any())
 
     @cached_property
@@ -235,11 +244,8 @@ class Grid:
     def describe(self, table: Table, index: int | np.integer) -> str:
         """One row of one of this grid's tables, in the user's terms."""
         row = table.row[index]
-        if isinstance(table, Converters):
-            ends = self.buses.number[table.ac_bus[index]], self.buses.origin[table.dc_bus[index]]
-            return "station {} (bus {}, DC bus {})".format(row, *ends)
-        if table.role[index] != Role.OWN:
-            return self._describe_added(table, index)
+        if title := table.title[index]:
+            return title
         if isinstance(table, Generators):
             bus = table.bus[index]
             owner = f", {self.buses.name[bus]}" if self._is_auxiliary(bus) else ""
@@ -260,20 +266,6 @@ class Grid:
             return f"{kind} {label} (row {row}{owners})"
         owner = f" ({self.buses.name[index]})" if self._is_auxiliary(index) else ""
         return f"bus {self.buses.number[index]}{owner}"
-
-    def _describe_added(self, table: Table, index: int | np.integer) -> str:
-        origin, number = table.origin[index], self.buses.origin
-        if table.role[index] == Role.STATION:
-            part = "terminal" if index in self.converters.bus else "filter bus"
-            return (
-                f"{f'the {part}' if isinstance(table, Buses) else 'a branch'} of station {origin}"
-            )
-        if isinstance(table, Generators):
-            return f"DC generator {origin} (DC bus {number[table.bus[index]]})"
-        if isinstance(table, AcBranches | DcBranches):
-            ends = number[table.from_bus[index]], number[table.to_bus[index]]
-            return "DC line {}-{} (row {})".format(*ends, origin)
-        return f"DC bus {origin}"
 
     def _is_auxiliary(self, bus: int | np.integer) -> bool:
         return self.buses.name[bus].startswith(AUXILIARY)

@@ -21,7 +21,7 @@ class Role(IntEnum):
 
     OWN = 0  # the case has it there
     DC = 1  # it stands for a bus, line or generator of a DC grid
-    STATION = 2  # it is an inner bus or branch of a converter station
+    STATION = 2  # it is the converter of a station, or one of its inner buses and branches
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -33,6 +33,7 @@ class Table:
     in_service: Bools = column(True)
     role: Ints = column(0)
     origin: Ints = column(0)  # with a role: its row in its own table, or a DC bus's number
+    title: Texts = column("")  # with a role: what messages call it
     # Columns that the model does not use, kept so that a writer can give them back.
     extra: Mapping[str, NDArray[Any]] = field(default_factory=dict)
 

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from hybridopf.arrays import Ints
 from hybridopf.grid.admittance import incidence
+from hybridopf.grid.dc_grids.lowering import as_stated
 from hybridopf.grid.model import Grid
 from hybridopf.grid.topology import Forest, grow_forest
 
@@ -23,7 +23,7 @@ def count_trees(live: Grid) -> tuple[int | None, float]:
     """Kirchhoff's theorem: the count, or None if it is too large to print, and its log₁₀."""
     import qdldl
 
-    forest = grow_forest(replace(live, ac=live.ac.take(live.ac.is_own)))
+    forest = grow_forest(as_stated(live))
     corridors, size, chords = forest.corridors, len(forest.parent), forest.chords
     if not len(chords):
         return 1, 0.0

@@ -3,11 +3,12 @@
 import numpy as np
 
 from hybridopf.grid.assumed import is_assumed
-from hybridopf.grid.islands import name_buses
-from hybridopf.grid.limits import ASSUMED_ANGLE_DEG, Limit
+from hybridopf.grid.dc_grids.lowering import name_buses
+from hybridopf.grid.limits import ASSUMED_ANGLE_DEG, Limit, voltage_range
 from hybridopf.opf.solution import Solution
 
 _ANGLE_LIMITS = (Limit.ANGLE_MIN, Limit.ANGLE_MAX)
+_VOLTAGE_LIMITS = ((Limit.V_MIN, "minimum"), (Limit.V_MAX, "maximum"))
 
 
 def assumption_notes(solution: Solution) -> list[str]:
@@ -21,7 +22,7 @@ def assumption_notes(solution: Solution) -> list[str]:
             f"An assumed angle limit binds on {grid.describe(grid.ac, branches[0])}, which is at "
             "the edge of stability. Give the branch a rating or angle limits."
         )
-    for limit, end in ((Limit.V_MIN, "minimum"), (Limit.V_MAX, "maximum")):
+    for limit, end in _VOLTAGE_LIMITS:
         if len(buses := np.flatnonzero(solution.binding(limit) & is_assumed(grid, limit))):
             value = solution.audit.margins[limit].limit[buses[0]]
             notes.append(
@@ -46,8 +47,7 @@ def diagnosis_notes(solution: Solution) -> list[str]:
             f"The assumed angle limit of ±{ASSUMED_ANGLE_DEG:g}° is in the way "
             f"on {grid.describe(grid.ac, branches[0])}{more}. The case has no such limit there."
         )
-    ends = (Limit.V_MIN, "minimum", grid.buses.v_min), (Limit.V_MAX, "maximum", grid.buses.v_max)
-    for limit, end, values in ends:
+    for (limit, end), values in zip(_VOLTAGE_LIMITS, voltage_range(grid), strict=True):
         if buses := ours(limit):
             notes.append(
                 f"The assumed voltage {end} of {values[buses[0]]:g} p.u. is in the way at "

@@ -3,15 +3,12 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from enum import StrEnum, auto
-from typing import Any
 
 import numpy as np
 
-from hybridopf.arrays import Bools, Complexes, Floats, Ints
-from hybridopf.grid.dc_grids.tables import DcGrid
+from hybridopf.arrays import Bools, Complexes, Floats
 from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
-from hybridopf.grid.table import Role
 from hybridopf.opf.explain.rank import Rank
 from hybridopf.opf.model.point import OperatingPoint
 from hybridopf.opf.points.audit import Audit
@@ -140,18 +137,6 @@ class Solution:
     def with_notes(self, *notes: str) -> "Solution":
         return replace(self, notes=tuple(dict.fromkeys((*self.notes, *notes))))
 
-    def station_injections(self) -> Complexes:
-        """What each station gives to its AC bus: its converter's power, less all on the way."""
-        grid, point, audit = self.grid, self.point, self.audit
-        assert point is not None and audit is not None
-        stations = grid.converters
-        is_inner = (grid.ac.role == Role.STATION) & np.isin(grid.ac.origin, stations.row)
-        in_filter = abs(point.voltage[stations.filter_bus]) ** 2 * stations.filter_shunt.conj()
-        taken = point.station_power + in_filter
-        in_branches = (audit.power_from + audit.power_to)[is_inner]
-        np.add.at(taken, np.searchsorted(stations.row, grid.ac.origin[is_inner]), in_branches)
-        return -taken
-
     def binds(self, *kinds: str) -> Bools:
         """The elements at any of the limits whose names start so."""
         return np.logical_or.reduce([self.binding(k) for k in Limit if k.startswith(kinds)])
@@ -166,56 +151,3 @@ class Solution:
             low, high = (margins[Limit(limit[:-3] + end)].limit for end in ("min", "max"))
             reached &= low < high
         return reached & (margin.limit > 0) if limit is Limit.DC_MIN else reached
-
-
-def with_operating_point(grid: Grid, solution: Solution) -> Grid:
-    """The whole grid with the solution's point stored in it, as the start of a power flow."""
-    live, point = solution.grid, solution.point
-    assert point is not None
-
-    def stored(table: Any, solved: Any, **columns: Floats) -> Any:
-        rows = np.searchsorted(table.row, solved.row)
-        whole = {name: getattr(table, name).copy() for name in columns}
-        for name, values in columns.items():
-            whole[name][rows] = values
-        return replace(table, **whole)
-
-    # The converters at a bus share its reactive power, each at the same place in its range.
-    dc, vm = live.dc, abs(point.voltage)
-    ranges = np.clip([[dc.q_min_from, dc.q_min_to], [dc.q_max_from, dc.q_max_to]], -1e4, 1e4)
-    terminals = np.array([dc.from_bus, dc.to_bus])
-    low, high = (np.bincount(terminals.ravel(), end.ravel(), len(vm)) for end in ranges)
-    place = (point.converter_q - low) / np.where(high > low, high - low, 1)
-    q_from, q_to = ranges[0] + place[terminals] * (ranges[1] - ranges[0])
-    units, output = live.generators, point.generation
-    return replace(
-        grid,
-        buses=stored(grid.buses, live.buses, vm=vm, va=np.angle(point.voltage)),
-        generators=stored(
-            grid.generators, units, p=output.real, q=output.imag, v_set=vm[units.bus]
-        ),
-        dc=stored(grid.dc, dc, p=point.dc_flow, q_from=q_from, q_to=q_to),
-        dc_grid=grid.dc_grid and _with_set_points(grid.dc_grid, solution),
-    )
-
-
-def _with_set_points(stated: DcGrid, solution: Solution) -> DcGrid:
-    """They play no part here, and are kept under the names that PowerModelsACDC gives them."""
-    live, point = solution.grid, solution.point
-    assert point is not None
-
-    def stored(table: Any, solved_rows: Ints, **columns: Floats) -> Any:
-        whole = {name: np.full(len(table), float(name.startswith("V"))) for name in columns}
-        for name, values in columns.items():
-            whole[name][np.searchsorted(table.row, solved_rows)] = values
-        return replace(table, extra={**table.extra, **whole})
-
-    own, base, vm = live.converters, live.base_mva, abs(point.voltage)
-    given, is_dc = solution.station_injections() * base, live.generators.role == Role.DC
-    powers = {"P_g": given.real, "Q_g": given.imag, "Pdcset": point.station_dc * base}
-    stations = stored(
-        stated.stations, own.row, **powers, Vtar=vm[own.ac_bus], Vdcset=vm[own.dc_bus]
-    )
-    output = point.generation.real[is_dc] * base
-    units = stored(stated.generators, live.generators.origin[is_dc], pgdcset=output)
-    return replace(stated, stations=stations, generators=units)

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from hybridopf.errors import InputError
+from hybridopf.grid.dc_grids.lowering import lower
 from hybridopf.grid.limits import has_ratings_as_currents
 from hybridopf.grid.model import Grid
 from hybridopf.grid.topology import ac_chords
@@ -112,7 +113,7 @@ def _with_what_has_a_point(diagnosis: Diagnosis, grid: Grid) -> Diagnosis:
 
 def prepare_model(grid: Grid, *, maximise_load: bool = False) -> Model:
     with timed("building"):
-        live = grid.energised()
+        live = lower(grid).energised()
         check_solvable(live)
         return build_model(live, maximise_load=maximise_load)
 

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from hybridopf.grid.conversion import converted_corridors
+from hybridopf.grid.dc_grids.lowering import as_stated, dc_part, place_fields
 from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
+from hybridopf.opf.raising import ac_part
 from hybridopf.opf.solution import Solution, Status
 from hybridopf.output.assumed import assumed_table, write_assumed
 from hybridopf.output.investment import converter_fields, write_converters
@@ -18,7 +20,6 @@ from hybridopf.output.solution_record import (
     generation_by_bus,
     generator_table,
     limit_terms,
-    place_fields,
     settings_fields,
 )
 from hybridopf.output.summary import (
@@ -95,7 +96,7 @@ def _method(comparison: Comparison, result: MethodResult) -> dict[str, Any]:
     }
     if cost is not None and solution.point is not None and solution.audit is not None:
         row["losses_mw"] = solution.audit.losses * grid.base_mva
-        row["generators"] = list(rows(generator_table(grid, solution.point.generation)))
+        row["generators"] = list(rows(generator_table(ac_part(solution))))
         row["violations"] = list(rows(from_rows(_VIOLATION_COLUMNS, _violations(solution))))
     return row
 
@@ -157,11 +158,8 @@ def _write_if_switching_wins(page: Page, comparison: Comparison) -> None:
 def _write_dispatch(page: Page, comparison: Comparison) -> None:
     live = comparison.ac.energised()
     buses = np.unique(live.generators.bus)
-    own = live.buses.take(buses)
-    names = [
-        n if n >= 0 else f"DC {dc}" for n, dc in zip(own.number.tolist(), own.origin, strict=True)
-    ]
-    table, layout = columns(bus=names), [Column("bus", "n")]
+    names = [*as_stated(live).buses.number, *(f"DC {n}" for n in dc_part(live).buses.number)]
+    table, layout = columns(bus=[names[bus] for bus in buses]), [Column("bus", "n")]
     for name, title in zip(METHOD_TITLES, ("DC", "OPF", "OTS", "Hybrid"), strict=True):
         if comparison.results[name].cost is not None:
             power = generation_by_bus(comparison.results[name].solution)[buses] * live.base_mva

@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from hybridopf.grid.dc_grids.lowering import as_stated
 from hybridopf.opf.explain.exactness import Exactness
+from hybridopf.opf.raising import ac_part
 from hybridopf.opf.solution import Solution, Status
 from hybridopf.output.assumed import assumed_table, write_assumed
 from hybridopf.output.page import Column, Page, counted, percent, shortened
@@ -56,7 +58,7 @@ def exactness_record(found: Exactness) -> Record:
             statement=[condition.statement for condition in found.conditions],
         ),
         "islands": from_rows(_ISLAND_COLUMNS, _islands(found)),
-        "ac_branches": _branches(found),
+        "ac_branches": _branches(ac_part(solution or unsolved)),
         "causes": columns(
             where=[fault.where for fault in faults],
             mismatch_mva=[fault.mismatch * grid.base_mva for fault in faults],
@@ -87,16 +89,15 @@ def _islands(found: Exactness) -> list[dict[str, Any]]:
             row["psi_is_tree"] = psi.is_tree and not len(psi.missing_edges)
             row["psi_rank"] = row["buses"] - 1 if psi.holds else None
             row["psi_missing_edges"] = [grid.describe(grid.ac, edge) for edge in psi.missing_edges]
-    is_ac = grid.buses.is_own[found.forest.roots]
-    return [row for row, is_wanted in zip(islands, is_ac, strict=True) if is_wanted]
+    ac_buses = set(as_stated(grid).buses.number.tolist())
+    return [row for row in islands if row["reference_bus"] in ac_buses]
 
 
-def _branches(found: Exactness) -> Columns:
+def _branches(solution: Solution) -> Columns:
     """The branches, worst first."""
-    grid, ac, rank = found.grid, found.grid.ac, found.solution and found.solution.rank
+    grid, ac, rank = solution.grid, solution.grid.ac, solution.rank
     kappa, mismatch = (rank.branch_kappa, rank.branch_mismatch) if rank else np.empty((2, 0))
     order = np.argsort(-mismatch, kind="stable")
-    order = order[ac.is_own[order]]
     return columns(
         row=ac.row[order],
         from_=grid.buses.number[ac.from_bus[order]],

@@ -6,12 +6,10 @@ import json
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from hybridopf.arrays import Bools
 from hybridopf.errors import InputError
 
 SCHEMA_VERSION = 1
@@ -123,10 +121,3 @@ def _flattened(fields: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[st
             yield from _flattened(value, "" if key == "settings" else f"{prefix}{key}_")
         else:
             yield prefix + key, value
-
-
-def only(table: Columns, is_wanted: Bools) -> Columns:
-    """The table of the chosen rows."""
-    if is_wanted.all():
-        return table
-    return {key: list(compress(values, is_wanted)) for key, values in table.items()}

@@ -6,8 +6,9 @@ import numpy as np
 
 from hybridopf.arrays import Bools
 from hybridopf.grid.limits import Limit
+from hybridopf.opf.raising import ac_part, dc_results
 from hybridopf.opf.solution import Solution
-from hybridopf.output.dc_grid_tables import DC_VIEWS
+from hybridopf.output.dc_grid_tables import DC_TITLES, write_dc_table
 from hybridopf.output.page import Column, Page
 from hybridopf.output.record import Columns, Record, from_rows, rows
 from hybridopf.output.summary import SHORT_LIST, objective_name, write_header, write_summary
@@ -28,12 +29,12 @@ def solution_page(
     most = None if everything else SHORT_LIST
     if solution.point is None:
         write_summary(page, solution, record, most)
-    elif everything or solution.grid.buses.is_own.sum() <= LARGE_GRID:
+    elif everything or len(record.tables["buses"]["bus"]) <= LARGE_GRID:
         if not solution.status.is_valid:
             page.gap()
             page.say("NOT A VALID OPERATING POINT: the tables break real minima.", "bold red")
         for name in _tables_to_print(record.tables, prices or everything):
-            VIEWS[name](page, solution, record.tables)
+            write_view(page, solution, record.tables, name)
         page.gap()
         page.say("* at a limit", "dim")
         write_summary(page, solution, record, None)
@@ -41,7 +42,7 @@ def solution_page(
         write_summary(page, solution, record, most)
         write_binding(page, record.tables["limits"], most)
         if prices:
-            _prices(page, solution, record.tables)
+            write_view(page, solution, record.tables, "prices")
         page.gap()
         page.say("--all prints every table, and --table NAME one of them.", "dim")
     return page
@@ -52,7 +53,7 @@ def solution_table_page(solution: Solution, record: Record, name: str) -> Page:
     page = Page()
     write_header(page, solution.grid)
     if name in VIEWS and solution.point is not None:
-        VIEWS[name](page, solution, record.tables)
+        write_view(page, solution, record.tables, name)
     write_summary(page, solution, record, SHORT_LIST)
     return page
 
@@ -77,7 +78,7 @@ def _tables_to_print(tables: _Tables, prices: bool) -> list[str]:
     wanted = {
         "buses": True,
         "generators": len(set(at_bus)) < len(at_bus),
-        **{name: any(tables[name].values()) for name in ("dc_branches", "converters", *DC_VIEWS)},
+        **{name: any(tables[name].values()) for name in ("dc_branches", "converters", *DC_TITLES)},
         **dict.fromkeys(("ac_branches", "kappa"), any(tables["ac_branches"].values())),
         "prices": prices,
         "limits": prices,
@@ -85,10 +86,12 @@ def _tables_to_print(tables: _Tables, prices: bool) -> list[str]:
     return [name for name, is_wanted in wanted.items() if is_wanted]
 
 
-def _marks(solution: Solution, *kinds: str) -> list[bool]:
-    """For the rows that are printed, whether they are at a limit whose name starts so."""
-    table = next(limit.table for limit in Limit if limit.startswith(kinds))
-    return list(solution.binds(*kinds)[getattr(solution.grid, table).is_own])
+def write_view(page: Page, solution: Solution, tables: _Tables, name: str) -> None:
+    """One of `VIEWS`."""
+    if view := VIEWS[name]:
+        view(page, ac_part(solution), tables)
+    else:
+        write_dc_table(page, dc_results(solution), name, tables[name])
 
 
 def _buses(page: Page, solution: Solution, tables: _Tables) -> None:
@@ -96,15 +99,14 @@ def _buses(page: Page, solution: Solution, tables: _Tables) -> None:
 
     def all_units(kind: str, free: Bools) -> list[bool]:
         count = np.bincount(units.bus, free, size)
-        are_all = (count > 0) & (np.bincount(units.bus, solution.binds(kind), size) == count)
-        return list(are_all[solution.grid.buses.is_own])
+        return list((count > 0) & (np.bincount(units.bus, solution.binds(kind), size) == count))
 
     page.heading("Buses")
     layout = [
         Column("bus", "n"),
         Column("pg_mw", "P(G)", "MW", ".2f", all_units("p_", units.p_min < units.p_max)),
         Column("qg_mvar", "Q(G)", "MVAr", ".2f", all_units("q_", units.q_min < units.q_max)),
-        Column("vm_pu", "|V|", "p.u.", ".3f", _marks(solution, "v_")),
+        Column("vm_pu", "|V|", "p.u.", ".3f", list(solution.binds("v_"))),
         Column("va_deg", "arg(V)", "deg.", ".3f"),
     ]
     page.table(tables["buses"], [*layout, _NAME])
@@ -113,8 +115,8 @@ def _buses(page: Page, solution: Solution, tables: _Tables) -> None:
 def _generators(page: Page, solution: Solution, tables: _Tables) -> None:
     page.heading("Generators")
     layout = [
-        Column("pg_mw", "P", "MW", ".2f", _marks(solution, "p_")),
-        Column("qg_mvar", "Q", "MVAr", ".2f", _marks(solution, "q_", "capability")),
+        Column("pg_mw", "P", "MW", ".2f", list(solution.binds("p_"))),
+        Column("qg_mvar", "Q", "MVAr", ".2f", list(solution.binds("q_", "capability"))),
     ]
     place = [Column("row", "row"), Column("bus", "n"), Column("id", "id", digits="<")]
     page.table(tables["generators"], [*place, *layout, _NAME])
@@ -122,10 +124,8 @@ def _generators(page: Page, solution: Solution, tables: _Tables) -> None:
 
 def _dc_branches(page: Page, solution: Solution, tables: _Tables) -> None:
     page.heading("DC branches")
-    table, size = tables["dc_branches"], solution.grid.dc.size[solution.grid.dc.is_own]
-    flow = Column(
-        "p_mw", "P", "MW", ".2f", list((size != 0) & np.array(_marks(solution, "dc_"), bool))
-    )
+    table, size = tables["dc_branches"], solution.grid.dc.size
+    flow = Column("p_mw", "P", "MW", ".2f", list((size != 0) & solution.binds("dc_")))
     layout = [Column("row", "l"), *BRANCH_COLUMNS[1:], flow]
     if not np.isnan(size).all():
         table = table | {"size_mw": ["open" if mw == 0 else mw for mw in table["size_mw"]]}
@@ -142,7 +142,7 @@ def _converters(page: Page, solution: Solution, tables: _Tables) -> None:
 
 def _ac_branches(page: Page, solution: Solution, tables: _Tables) -> None:
     assert solution.audit is not None
-    audit, is_own = solution.audit, solution.grid.ac.is_own
+    audit = solution.audit
     # A rating that binds is marked at the end that carries more, or at both if they are level.
     is_fuller = audit.loading >= np.max(audit.loading, axis=0) - 1e-4
     rating_from, rating_to = solution.binding(Limit.RATING) & is_fuller
@@ -150,12 +150,12 @@ def _ac_branches(page: Page, solution: Solution, tables: _Tables) -> None:
     at_to = rating_to | solution.binding(Limit.CURRENT_TO)
     page.heading("AC branches")
     layout = [
-        Column("s_from_mva", "|S| from", "MVA", ".2f", list(at_from[is_own])),
+        Column("s_from_mva", "|S| from", "MVA", ".2f", list(at_from)),
         Column("pf_from", "PF from", "", ".3f"),
-        Column("s_to_mva", "|S| to", "MVA", ".2f", list(at_to[is_own])),
+        Column("s_to_mva", "|S| to", "MVA", ".2f", list(at_to)),
         Column("pf_to", "PF to", "", ".3f"),
-        Column("drop_percent", "ν", "%", ".2f", _marks(solution, "drop")),
-        Column("angle_deg", "δ", "deg.", ".3f", _marks(solution, "angle")),
+        Column("drop_percent", "ν", "%", ".2f", list(solution.binds("drop"))),
+        Column("angle_deg", "δ", "deg.", ".3f", list(solution.binds("angle"))),
     ]
     page.table(tables["ac_branches"], [*BRANCH_COLUMNS, *layout])
 
@@ -183,12 +183,12 @@ def _prices(page: Page, solution: Solution, tables: _Tables) -> None:
         page.say(f"These are the prices of losses alone, valued at {weight:g} $/MWh.", "dim")
 
 
-VIEWS: dict[str, Callable[[Page, Solution, _Tables], None]] = {
+VIEWS: dict[str, Callable[[Page, Solution, _Tables], None] | None] = {
     "buses": _buses,
     "generators": _generators,
     "dc_branches": _dc_branches,
     "converters": _converters,
-    **DC_VIEWS,
+    **dict.fromkeys(DC_TITLES),
     "ac_branches": _ac_branches,
     "kappa": _kappa,
     "prices": _prices,

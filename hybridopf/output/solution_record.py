@@ -7,16 +7,18 @@ import numpy as np
 from hybridopf.arrays import Bools, Complexes
 from hybridopf.grid.assumed import is_assumed
 from hybridopf.grid.conversion import Corridor, converted_corridors, one_way_corridors
+from hybridopf.grid.dc_grids.lowering import place_fields, unit_at
 from hybridopf.grid.islands import stranded_parts
 from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
 from hybridopf.grid.sizes import stored_sizes
-from hybridopf.grid.table import Role, Table
+from hybridopf.grid.table import Table
 from hybridopf.opf.model.parts.part import power_tolerance
+from hybridopf.opf.raising import ac_part, dc_results
 from hybridopf.opf.solution import Change, Solution
 from hybridopf.output.assumed import assumed_table
 from hybridopf.output.dc_grid_tables import DC_COLUMNS, dc_grid_tables
-from hybridopf.output.record import Columns, Record, columns, from_rows, only
+from hybridopf.output.record import Columns, Record, columns, from_rows
 
 _POINT_COLUMNS = {
     "buses": "bus name pg_mw qg_mvar vm_pu va_deg price_p price_q",
@@ -92,19 +94,6 @@ def limit_terms(grid: Grid, limit: Limit) -> tuple[Table, str, float]:
     return getattr(grid, limit.table), *units[limit.removeprefix("station_").split("_")[0]]
 
 
-def unit_at(table: Table, index: int, unit: str) -> str:
-    return "MW" if unit == "MVA" and table.role[index] == Role.DC else unit
-
-
-def place_fields(grid: Grid, table: Table, index: int) -> dict[str, Any]:
-    """A part of a DC grid has no `bus` or `row`, which would be taken for the AC grid's."""
-    place = {"bus": grid.buses.number[index]} if table is grid.buses else {"row": table.row[index]}
-    return {
-        "where": grid.describe(table, index),
-        **(place if table.role[index] == Role.OWN else {}),
-    }
-
-
 def generation_by_bus(solution: Solution) -> Complexes:
     """The paper's P(G) and Q(G). Power absorbed without lower bounds counts as negative."""
     assert solution.point is not None
@@ -113,9 +102,11 @@ def generation_by_bus(solution: Solution) -> Complexes:
     return total
 
 
-def generator_table(grid: Grid, generation: Complexes) -> Columns:
-    units, output = grid.generators, generation * grid.base_mva
-    table = columns(
+def generator_table(solution: Solution) -> Columns:
+    assert solution.point is not None
+    grid = solution.grid
+    units, output = grid.generators, solution.point.generation * grid.base_mva
+    return columns(
         row=units.row,
         bus=grid.buses.number[units.bus],
         name=units.name,
@@ -123,13 +114,22 @@ def generator_table(grid: Grid, generation: Complexes) -> Columns:
         qg_mvar=output.imag,
         id=units.id,
     )
-    return only(table, units.is_own)
 
 
 def point_tables(solution: Solution) -> dict[str, Columns]:
-    grid, point, audit, rank = solution.grid, solution.point, solution.audit, solution.rank
-    if point is None or audit is None or solution.prices is None:
+    if solution.point is None or solution.audit is None or solution.prices is None:
         return {name: from_rows(keys.split(), []) for name, keys in _POINT_COLUMNS.items()}
+    return {
+        **_ac_tables(ac_part(solution)),
+        "limits": binding_table(solution),
+        "below_minimum": _below_minimum(solution),
+        **dc_grid_tables(dc_results(solution), solution.grid.base_mva),
+    }
+
+
+def _ac_tables(solution: Solution) -> dict[str, Columns]:
+    grid, point, audit, rank = solution.grid, solution.point, solution.audit, solution.rank
+    assert point is not None and audit is not None and solution.prices is not None
     buses, ac, dc, base, number = grid.buses, grid.ac, grid.dc, grid.base_mva, grid.buses.number
     at_bus, price = generation_by_bus(solution) * base, solution.prices.nodal / base
     s_from, s_to = audit.power_from * base, audit.power_to * base
@@ -141,7 +141,7 @@ def point_tables(solution: Solution) -> dict[str, Columns]:
         loading = (np.array([audit.margins[limit].value for limit in flow_limits]) / most).max(0)
     low, high = (audit.margins[k].limit for k in (Limit.CONVERTER_Q_MIN, Limit.CONVERTER_Q_MAX))
     terminals, unknown = np.flatnonzero((low != 0) | (high != 0)), np.full(len(ac), np.nan)
-    tables = {
+    return {
         "buses": columns(
             bus=number,
             name=buses.name,
@@ -152,7 +152,7 @@ def point_tables(solution: Solution) -> dict[str, Columns]:
             price_p=price.real,
             price_q=price.imag,
         ),
-        "generators": generator_table(grid, point.generation),
+        "generators": generator_table(solution),
         "ac_branches": columns(
             row=ac.row,
             from_=number[ac.from_bus],
@@ -183,12 +183,7 @@ def point_tables(solution: Solution) -> dict[str, Columns]:
             circuit=dc.circuit,
         ),
         "converters": columns(bus=number[terminals], q_mvar=point.converter_q[terminals] * base),
-        "limits": binding_table(solution),
-        "below_minimum": _below_minimum(solution),
     }
-    for name, table in (("buses", buses), ("ac_branches", ac), ("dc_branches", dc)):
-        tables[name] = only(tables[name], table.is_own)
-    return tables | dc_grid_tables(solution)
 
 
 def binding_table(solution: Solution) -> Columns:

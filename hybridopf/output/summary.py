@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from hybridopf.grid.assumed import is_assumed
-from hybridopf.grid.islands import name_buses, stranded_parts
+from hybridopf.grid.dc_grids.lowering import as_stated, dc_part, name_buses
+from hybridopf.grid.islands import stranded_parts
 from hybridopf.grid.limits import ASSUMED_ANGLE_DEG, Limit, converter_range
 from hybridopf.grid.model import Grid
-from hybridopf.grid.table import Role
 from hybridopf.opf.explain.unbounded import unbounded_remark
 from hybridopf.opf.solution import Solution, Status
 from hybridopf.output.assumed import write_assumed
@@ -48,20 +48,16 @@ def objective_text(grid: Grid, value: float | None) -> str:
 
 def write_header(page: Page, grid: Grid, *, converts: bool = False) -> None:
     """The grid and the settings in force. `converts` shows converter settings in any case."""
-    s = settings_fields(grid)
-    sizes = [
-        counted(int(grid.buses.is_own.sum()), "bus", "buses"),
-        counted(int(grid.generators.is_own.sum()), "generator"),
-        f"{grid.ac.is_own.sum():,} AC + {grid.dc.is_own.sum():,} DC branches",
-    ]
+    s, stated = settings_fields(grid), as_stated(grid)
+    sizes = [counted(len(stated.buses), "bus", "buses")]
+    sizes += [counted(len(stated.generators), "generator")]
+    sizes += [f"{len(stated.ac):,} AC + {len(stated.dc):,} DC branches"]
     page.say(grid.name, "bold")
     facts = [("Grid", ", ".join(sizes))]
-    if dc_buses := int((grid.buses.role == Role.DC).sum()):
-        lines = {k for t in (grid.ac, grid.dc) for k in t.origin[t.role == Role.DC].tolist()}
-        sizes = [counted(dc_buses, "bus", "buses"), counted(len(lines), "line")]
-        sizes += [counted(len(grid.converters), "station")]
-        if units := int((~grid.generators.is_own).sum()):
-            sizes += [counted(units, "generator")]
+    if len((dc := dc_part(grid)).buses):
+        sizes = [counted(len(dc.buses), "bus", "buses"), counted(len(dc.lines), "line")]
+        sizes += [counted(len(dc.stations), "station")]
+        sizes += [counted(len(dc.generators), "generator")] if len(dc.generators) else []
         facts += [("DC grid", ", ".join(sizes))]
     facts += [("Load", f"{grid.buses.load.real.sum() * grid.base_mva:z,.2f} MW")]
     if s["convert"]:
@@ -75,7 +71,7 @@ def write_header(page: Page, grid: Grid, *, converts: bool = False) -> None:
         link = f"{s['loss_percent']:g}% loss, {s['uprate_percent']:g}% uprating"
         facts.append(("HVDC", f"{link}, reactive range ±{s['q_percent']:g}%"))
     limits = ["ratings as currents" if s["flow_limit"] == "current" else "ratings in MVA"]
-    if s["flow_limit"] == "current" and grid.ac.is_rated_in_mva.any():
+    if s["flow_limit"] == "current" and stated.ac.is_rated_in_mva.any():
         limits[0] += " unless the case has them in MVA"
     limits += [f"drop ±{s['max_drop_percent']:g}%"] if s["max_drop_percent"] else []
     limits += [f"angle ±{s['max_angle_deg']:g}°" if s["max_angle_deg"] else "the case's angles"]
@@ -137,7 +133,7 @@ def verdict(solution: Solution) -> str:
         )
         if status is Status.OPTIMAL:
             return text
-        return f"{text} More time, by --gap or --time-limit, works on to narrow that."
+        return f"{text} Give --gap or --time-limit to spend more time on narrowing that."
     if status is Status.INFEASIBLE:
         return (
             f"No operating point exists: even the relaxation has no solution.{supply_remark(grid)}"

@@ -31,7 +31,7 @@ def dc_opf_then_power_flow(grid: Grid) -> tuple[Solution, str | None]:
     """
     live = grid.energised()
     forest, failed = grow_forest(live), Solution(live, Status.FAILED)
-    if live.dc_grid is not None:
+    if live.lowered_from is not None:
         return Solution(live, Status.SKIPPED), "this method does not model DC grids and stations"
     if (dispatch := dc_opf(live, forest)) is None:
         return failed, "the DC OPF has no solution"

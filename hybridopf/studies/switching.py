@@ -10,7 +10,7 @@ import numpy as np
 
 from hybridopf.arrays import Ints
 from hybridopf.grid.model import Grid
-from hybridopf.grid.topology import grow_forest
+from hybridopf.grid.topology import grow_forest, is_ac_corridor
 from hybridopf.opf.method import Method
 from hybridopf.opf.solution import Solution, Status
 from hybridopf.opf.solve import conclude, prepare_model, relax
@@ -87,7 +87,8 @@ def _openable(live: Grid) -> Ints:
     corridors = forest.corridors
     spare = corridors.total(np.ones(len(live.ac))) > 1
     spare[on_loops(forest)] = True
-    return np.flatnonzero(np.append(spare, True)[corridors.of_circuit] & (live.ac.is_own))
+    spare &= is_ac_corridor(live, corridors)
+    return np.flatnonzero(np.append(spare, True)[corridors.of_circuit])
 
 
 def _all_topologies(live: Grid, most: int) -> list[Opened] | None:

@@ -8,7 +8,7 @@ from pytest import approx
 
 import hybridopf
 from hybridopf.output.solution_record import SOLVE_TABLES
-from tests.grids import ROOT, edited
+from tests.grids import ROOT, edited_dc
 
 AC_CORRIDORS = {"1-2", "1-3", "2-3", "4-5", "4-6", "5-6"}
 
@@ -59,8 +59,8 @@ def test_outages_of_stations_and_dc_lines_agree_with_plain_solves():
     assert table.kind.value_counts().to_dict() == {"line": 6, "dc_line": 4, "station": 4}
     grid = hybridopf.read("offshore")
     for outage in table[table.kind != "line"].itertuples():
-        name, first = ("converters", 0) if outage.kind == "station" else ("ac", 6)
-        plain = hybridopf.solve(edited(grid, name, first + outage.row - 1, in_service=False))
+        name = "stations" if outage.kind == "station" else "lines"
+        plain = hybridopf.solve(edited_dc(grid, name, outage.row - 1, in_service=False))
         if not outage.radial:
             assert plain.valid == (outage.status == "secure")
     assert table[table.kind == "station"].iloc[-1].status == "secure"  # the wind farm can reach 0

@@ -276,7 +276,7 @@ def test_the_schema_lists_every_key():
 def test_the_bundled_case_needs_no_notes():
     grid = read_case("offshore")
     assert not grid.notes
-    assert len(grid.dc_grid.lines) == len(grid.dc_grid.buses) == len(grid.converters) == 4
+    assert len(grid.dc_grid.lines) == len(grid.dc_grid.buses) == len(grid.dc_grid.stations) == 4
 
 
 def test_unused_columns_cannot_shadow_used_ones():

@@ -8,7 +8,7 @@ from scipy.io import loadmat
 
 from hybridopf.formats import case_bytes, grid_from_object, parse_case, read_case, write_case
 from hybridopf.grid.conversion import convert
-from hybridopf.opf.solution import with_operating_point
+from hybridopf.opf.raising import with_operating_point
 from hybridopf.opf.solve import solve
 from tests.formats.samples import triangle
 from tests.formats.test_public_cases import needs_octave, octave

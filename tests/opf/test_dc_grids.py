@@ -16,7 +16,7 @@ from hybridopf.opf.bounds.cuts import with_cuts
 from hybridopf.opf.points.audit import audit
 from hybridopf.opf.points.repair import last_resort
 from hybridopf.opf.solve import prepare_model, relax, solve
-from tests.grids import edited
+from tests.grids import edited, edited_dc
 from tests.hostile_dc import dc_statements, hostile_dc_case
 from tests.opf.bounds.test_false_proofs import assert_no_false_proof, solved
 
@@ -142,9 +142,8 @@ def test_a_case_written_and_read_back_solves_the_same(seed, suffix, tmp_path):
 
 def test_the_price_at_a_dc_bus_is_what_a_load_there_costs():
     grid = hybridopf.read("offshore")
-    first = len(grid.buses.take(grid.buses.is_own))
     for k, bus in enumerate(hybridopf.solve(grid).dc_buses):
-        less, more = (solve(edited(grid, "buses", first + k, load=d)).cost for d in (-0.01, 0.01))
+        less, more = (solve(edited_dc(grid, "buses", k, load_mw=d)).cost for d in (-1, 1))
         assert bus["price_p"] == approx((more - less) / 2, rel=2e-3)
 
 
@@ -157,7 +156,8 @@ def test_the_diagnosis_names_the_station_and_its_change_is_enough():
     assert not any("of station" in each["where"] for each in result.diagnosis)
     for each in changes:
         k = each["row"] - 1
-        grid = edited(grid, "converters", k, p_min=grid.converters.p_min[k] - each["amount"] / 100)
-    assert hybridopf.solve(edited(grid, "converters", slice(None), current_max=20)).status != (
+        least = grid.dc_grid.stations.p_min_mw[k] - each["amount"]
+        grid = edited_dc(grid, "stations", k, p_min_mw=least)
+    assert hybridopf.solve(edited_dc(grid, "stations", slice(None), current_max_pu=20)).status != (
         "infeasible"
     )

@@ -13,7 +13,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import hybridopf
 from hybridopf.cli.main import cli
-from hybridopf.grid.dc_grids.rows import split_dc_grid, with_dc_grid
+from hybridopf.grid.dc_grids.lowering import as_stated
 from hybridopf.grid.dc_grids.tables import DcGenerators
 from hybridopf.opf.method import Method
 from hybridopf.opf.solution import Solution, Status
@@ -76,7 +76,7 @@ def test_the_diagram_shows_the_dc_grid_and_not_the_inside_of_stations():
     assert list(buses_of(figure, "bus")) == [1, 2, 3, 4, 5]
     assert list(buses_of(figure, "dc-bus")) == [1, 2, 3]
     assert not parts(figure, r"bus--\d+")
-    assert count_lines(figure, r"ac-\d") == len(split_dc_grid(solved().grid)[0].ac)
+    assert count_lines(figure, r"ac-\d") == len(as_stated(solved().grid).ac)
     assert count_lines(figure, r"dc-line-\d") == count_lines(figure, "station-leads") == 3
     assert len(parts(figure, "stations")[0].get_xdata()) == 3
     assert {"DC bus", "Converter station"} < legend_of(figure)
@@ -94,10 +94,11 @@ def test_the_labels_are_the_records_figures():
 
 
 def test_a_lossless_line_a_dc_generator_and_a_converted_corridor():
-    plain, stated = split_dc_grid(hybridopf.read(CASE))
+    plain = hybridopf.read(CASE)
+    stated = plain.dc_grid
     lines = replace(stated.lines, r_pu=stated.lines.r_pu * [0, 1, 1])
     unit = DcGenerators.of(1, bus=2, p_min_mw=17.0, p_max_mw=17.0)
-    solution = solve(with_dc_grid(plain, replace(stated, lines=lines, generators=unit)), "3-4")
+    solution = solve(replace(plain, dc_grid=replace(stated, lines=lines, generators=unit)), "3-4")
     figure = drawn(solution)
     assert count_lines(figure, r"dc-line-\d") == 3
     assert count_lines(figure, "hvdc") == 1

@@ -17,7 +17,7 @@ from hybridopf.formats.sheets.dc_columns import (
     dc_sheets,
     dc_table,
 )
-from hybridopf.grid.dc_grids.rows import current_limits
+from hybridopf.grid.dc_grids.lowering import current_limits
 from hybridopf.grid.dc_grids.tables import DcGrid
 
 
@@ -66,7 +66,7 @@ def dc_grid_from_sheets(sheets: dict[str, Sheet], poles: float, names: DcNames) 
 
 
 def checked_dc_grid(case: Sheets, dc_grid: DcGrid) -> DcGrid:
-    """The tables that `with_dc_grid` takes, or an error. The AC tables are checked already."""
+    """The tables that `lower` takes, or an error. The AC tables are checked already."""
     _check_poles(dc_grid.poles, case.dc_names)
     tables = {name: _Rows(name, sheet, case.dc_names) for name, sheet in dc_sheets(dc_grid).items()}
     buses, lines, stations, units = tables.values()

@@ -24,7 +24,7 @@ from hybridopf.formats.sheets.dc_checks import checked_dc_grid
 from hybridopf.formats.sheets.link_sizes import drop_edited_sizes
 from hybridopf.formats.sheets.reference_buses import notes_on_references
 from hybridopf.grid.costs import Costs
-from hybridopf.grid.dc_grids.rows import split_dc_grid, with_dc_grid
+from hybridopf.grid.dc_grids.lowering import as_stated
 from hybridopf.grid.model import AcBranches, Buses, DcBranches, Generators, Grid
 from hybridopf.grid.table import Table
 
@@ -65,13 +65,12 @@ def grid_from_sheets(case: Sheets) -> Grid:
         notes=tuple(printable(note) for note in dict.fromkeys(case.notes)),
         extra={key: value for key, value in extra.items() if value},
     )
-    grid = replace(grid, notes=(*grid.notes, *notes_on_references(grid)))
-    return grid if dc_grid is None else with_dc_grid(grid, dc_grid)
+    return replace(grid, dc_grid=dc_grid, notes=(*grid.notes, *notes_on_references(grid)))
 
 
 def sheets_from_grid(grid: Grid) -> Sheets:
     """Every column of a grid, as a file states it."""
-    grid, dc_grid = split_dc_grid(grid)
+    grid = as_stated(grid)
     tables = {table: _in_file_units(table, grid) for table in COLUMNS}
     # Rows are numbered afresh in a file, and the grid may be a part of the one that was read.
     links = tables["dc_branches"]
@@ -81,7 +80,7 @@ def sheets_from_grid(grid: Grid) -> Sheets:
         vm = grid.buses.vm[place]
         links[f"v_set_{end}_pu"][vm != grid.dc.extra.get(f"vm_{end}_as_read", vm)] = 0
     other_fields = dict(grid.extra.get("matpower_fields", {}))
-    name, stated = printable(grid.name), dict(grid.stated)
+    name, stated, dc_grid = printable(grid.name), dict(grid.stated), grid.dc_grid
     return Sheets(name, grid.base_mva, tables, stated, other_fields=other_fields, dc_grid=dc_grid)
 
 

@@ -89,6 +89,8 @@ def build_model(
 ) -> Model:
     """From energised grids. `every_limit` also writes out the limits that others imply."""
     states = as_states(problem)
+    if states.grid.dc_grid is not None:
+        raise ValueError("the DC grid would be left out. Lower the grid first.")
     unit = typical_price(states.grid) * states.weights.max()
     if maximise_load:
         unit = 1 / max(abs(states.grid.buses.load).sum(), 1e-9)

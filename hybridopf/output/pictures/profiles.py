@@ -1,6 +1,6 @@
 """The charts of the page: voltages and prices by bus, loading and κ by branch."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,8 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
 from hybridopf.arrays import Floats
-from hybridopf.grid.model import Buses
-from hybridopf.grid.table import Role
+from hybridopf.grid.dc_grids.lowering import as_stated, dc_part
 from hybridopf.opf.solution import Solution
 from hybridopf.output.pictures.canvas import (
     GREY,
@@ -33,11 +32,11 @@ def profiles(solution: Solution, record: Record) -> Iterator[tuple[str, Figure]]
     if solution.point is None:
         return
     buses, branches = record.tables["buses"], record.tables["ac_branches"]
-    grid = solution.grid
+    grid = as_stated(solution.grid)
     warning = "" if solution.status.is_valid else "Not a valid operating point. "
 
     figure, (axes,) = panels("Voltage profile", warning)
-    _voltages(axes, buses["vm_pu"], grid.buses.take(grid.buses.is_own), "|V|")
+    _voltages(axes, buses["vm_pu"], grid.buses.v_min, grid.buses.v_max, "|V|")
     name_ticks(axes, buses["bus"], "bus")
     yield "Voltage profile", figure
 
@@ -66,7 +65,7 @@ def profiles(solution: Solution, record: Record) -> Iterator[tuple[str, Figure]]
         name_ticks(axes, names, "AC branch")
         yield "κ by branch", figure
 
-    if (grid.buses.role == Role.DC).any():
+    if record.tables["dc_buses"]["bus"]:
         yield from _dc_profiles(solution, record, warning)
 
 
@@ -76,7 +75,8 @@ def _dc_profiles(solution: Solution, record: Record, warning: str) -> Iterator[t
     remark = "The prices are approximate." if record.fields["prices_approximate"] else ""
     remark += "" if grid.has_costs else " The case has no costs: they price its losses."
     figure, (upper, lower) = panels(title, warning + remark.strip(), 2)
-    _voltages(upper, buses["v_pu"], grid.buses.take(grid.buses.role == Role.DC), "U")
+    stated = dc_part(grid).buses
+    _voltages(upper, buses["v_pu"], stated.v_min_pu, stated.v_max_pu, "U")
     dots(lower, floats(buses["price_p"]).round(4))
     lower.set_ylabel("P, $/MWh")
     name_ticks(lower, buses["bus"], "DC bus")
@@ -100,9 +100,9 @@ def _dc_profiles(solution: Solution, record: Record, warning: str) -> Iterator[t
         yield "Station powers", figure
 
 
-def _voltages(axes: Axes, voltages: Sequence[float | None], buses: Buses, symbol: str) -> None:
+def _voltages(axes: Axes, voltages: list[float], low: Floats, high: Floats, symbol: str) -> None:
     dots(axes, floats(voltages), label="voltage", zorder=3)
-    for limit, label in ((buses.v_min, "limits"), (buses.v_max, None)):
+    for limit, label in ((low, "limits"), (high, None)):
         # A limit that stands for none would flatten the profile.
         steps = np.repeat(np.where(abs(limit - 1) < 0.5, limit, np.nan), 2)
         edges = np.repeat(np.arange(len(limit) + 1) - 0.5, 2)[1:-1]

@@ -16,7 +16,7 @@ from hybridopf.output.pictures.canvas import printable, saved
 from hybridopf.output.pictures.diagram import diagram, status_title
 from hybridopf.output.pictures.profiles import profiles
 from hybridopf.output.record import Columns, Record
-from hybridopf.output.solution_page import BRANCH_COLUMNS, VIEWS
+from hybridopf.output.solution_page import BRANCH_COLUMNS, VIEWS, write_view
 from hybridopf.output.solution_record import solution_record
 from hybridopf.output.summary import write_header, write_summary
 
@@ -124,11 +124,11 @@ def _write_tables(page: _Markup, solution: Solution, record: Record) -> None:
         page.say("NOT A VALID OPERATING POINT: the tables break real minima.", "bold red")
     page.say("A column's heading sorts its table. * marks a figure at a limit.", "dim")
     page.add("<div class=tables>")
-    for name, view in VIEWS.items():
+    for name in VIEWS:
         table = {"kappa": "ac_branches", "prices": "buses"}.get(name, name)
         if any(tables[table].values()):
             with page.section():
-                view(page, solution, tables)
+                write_view(page, solution, tables, name)
         if name == "ac_branches" and tables[name]["row"]:
             layout = [
                 Column("p_from_mw", "P from", "MW", ".2f"),

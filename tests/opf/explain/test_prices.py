@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import hybridopf
+from hybridopf.grid.dc_grids.lowering import lower
 from hybridopf.grid.limits import Limit
 from hybridopf.opf.method import Method
 from hybridopf.opf.solve import solve
@@ -132,7 +133,7 @@ def test_every_kind_of_limit_is_priced_as_a_new_solve_would(limit, flow_limit):
     ],
 )
 def test_so_is_every_limit_of_a_station(limit, station, column, value):
-    grid = edited(hybridopf.read("offshore"), "converters", station, **{column: value})
+    grid = edited(lower(hybridopf.read("offshore")), "converters", station, **{column: value})
     assert_price_is_the_gain(grid, limit, "converters", station, [column])
 
 

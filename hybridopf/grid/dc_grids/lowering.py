@@ -1,9 +1,9 @@
-"""A case's DC grids and stations as rows of the model's own tables.
+"""The one step that makes the rows which solving needs, and the way back.
 
 A DC bus is a bus with no reactive power, and a DC line a branch with no reactance, so that all
 their angles are equal and P = U_i·(U_i − U_j)/r. A station is two branches and a converter. Such
-rows stand after the case's own and have a `Role`. Their buses have negative numbers, which no user
-can name.
+rows have a `Role`, and stand after the case's own: first the DC grid's, then the stations'. Their
+buses have negative numbers, which no user can name.
 """
 
 from dataclasses import replace
@@ -13,16 +13,19 @@ import numpy as np
 
 from hybridopf.arrays import Bools, Complexes, Floats, Ints
 from hybridopf.grid.costs import Costs
-from hybridopf.grid.dc_grids.tables import DcGrid, Stations
+from hybridopf.grid.dc_grids.tables import DcBuses, DcGrid, DcLines, Stations
 from hybridopf.grid.model import AcBranches, Buses, Converters, DcBranches, Generators, Grid
 from hybridopf.grid.table import Role, Table
 
 _VOLTAGE_ROOM = 1.2  # inside a station, beyond its terminal's range; it only keeps |V| finite
+_MOST_NAMED = 8
 NO_CAPACITY_MW = 0.002  # stands for a rating of 0, within the audit's tolerance
 
 
-def with_dc_grid(grid: Grid, stated: DcGrid) -> Grid:
-    """The grid with these checked tables added. A row at a bus that is out of service is too."""
+def lower(grid: Grid) -> Grid:
+    """The grid with its DC grid as rows of the other tables. A second call changes nothing."""
+    if (stated := grid.dc_grid) is None:
+        return grid
     base, dc_buses = grid.base_mva, stated.buses
     first_dc = len(grid.buses)
     buses = _added(
@@ -31,6 +34,7 @@ def with_dc_grid(grid: Grid, stated: DcGrid) -> Grid:
         dc_buses,
         Role.DC,
         origin=dc_buses.number,
+        title=[f"DC bus {number}" for number in dc_buses.number],
         load=dc_buses.load_mw / base,
         v_min=dc_buses.v_min_pu,
         v_max=dc_buses.v_max_pu,
@@ -55,6 +59,7 @@ def with_dc_grid(grid: Grid, stated: DcGrid) -> Grid:
         Generators,
         units,
         Role.DC,
+        title=list(map("DC generator {} (DC bus {})".format, units.row, units.bus)),
         bus=dc_place(units.bus),
         p_min=units.p_min_mw / base,
         p_max=units.p_max_mw / base,
@@ -62,27 +67,76 @@ def with_dc_grid(grid: Grid, stated: DcGrid) -> Grid:
         q_max=0,
         cost=cost,
     )
-    ac_bus = _places(grid.buses.number, stated.stations.ac_bus)
-    grid = replace(grid, buses=buses, generators=generators, dc_grid=stated)
+    # An energised grid lacks the buses that are out of service.
+    stations = stated.stations.take(np.isin(stated.stations.ac_bus, grid.buses.number))
+    ac_bus = _places(grid.buses.number, stations.ac_bus)
+    grid = replace(grid, buses=buses, generators=generators, dc_grid=None, lowered_from=stated)
     grid = _with_lines(grid, stated, dc_place(stated.lines.from_bus), dc_place(stated.lines.to_bus))
-    grid = _with_stations(grid, stated.stations, ac_bus, dc_place(stated.stations.dc_bus))
+    grid = _with_stations(grid, stations, ac_bus, dc_place(stations.dc_bus))
     number = np.where(grid.buses.is_own, grid.buses.number, -grid.buses.row)
     return replace(grid, buses=replace(grid.buses, number=number))
 
 
-def split_dc_grid(grid: Grid) -> tuple[Grid, DcGrid | None]:
-    """The reverse, for a whole grid. The DC buses keep their present loads and voltages."""
-    if (stated := grid.dc_grid) is None:
-        return grid, None
-    now = grid.buses.take(grid.buses.role == Role.DC)
-    buses = replace(stated.buses, load_mw=now.load.real * grid.base_mva, v_pu=now.vm)
-    own = {name: own_rows(getattr(grid, name)) for name in ("buses", "generators", "ac", "dc")}
-    plain = replace(grid, **own, converters=Converters.of(0), dc_grid=None)
-    return plain, replace(stated, buses=buses)
+def as_stated(grid: Grid) -> Grid:
+    """The way back, for a whole or an energised grid."""
+    if grid.lowered_from is None:
+        return grid
+    own = {name: table.take(table.is_own) for name, table in grid.tables.items()}
+    return replace(grid.with_tables(own), dc_grid=dc_part(grid), lowered_from=None)
 
 
-def own_rows(table: Any) -> Any:
-    return table.take(table.is_own)
+def dc_part(grid: Grid) -> DcGrid:
+    """The stated rows that a grid still has, with their present loads, voltages and costs."""
+    if (stated := grid.lowered_from) is None:
+        return grid.dc_grid or DcGrid(DcBuses.of(0))
+    now, units, ac, dc = map(_dc_rows, (grid.buses, grid.generators, grid.ac, grid.dc))
+    buses, base = stated.buses.take(np.isin(stated.buses.number, now.origin)), grid.base_mva
+    plants = stated.generators.take(np.isin(stated.generators.row, units.origin))
+
+    def cost(given: Floats, present: Floats, unit: float) -> Floats:
+        return np.where(given * unit == present, given, present / unit)  # keeps the file's digits
+
+    return replace(
+        stated,
+        buses=replace(buses, load_mw=now.load.real * base, v_pu=now.vm),
+        lines=stated.lines.take(np.isin(stated.lines.row, np.r_[ac.origin, dc.origin])),
+        stations=stated.stations.take(np.isin(stated.stations.row, grid.converters.row)),
+        generators=replace(
+            plants,
+            cost_quadratic=cost(plants.cost_quadratic, units.cost.quadratic, base**2),
+            cost_linear=cost(plants.cost_linear, units.cost.linear, base),
+            cost_constant=units.cost.constant,
+        ),
+    )
+
+
+def _dc_rows(table: Table) -> Any:
+    return table.take(table.role == Role.DC)
+
+
+def name_lines(lines: DcLines) -> list[str]:
+    return list(map("DC line {}-{} (row {})".format, lines.from_bus, lines.to_bus, lines.row))
+
+
+def name_buses(grid: Grid, buses: Ints) -> str:
+    """The first few of these buses in the user's terms, the user's own before auxiliary ones."""
+    is_inner = grid.buses.role[buses] == Role.STATION
+    buses = buses if is_inner.all() else buses[~is_inner]
+    buses = buses[np.argsort(grid.buses.is_auxiliary[buses], kind="stable")]
+    names = [grid.describe(grid.buses, bus) for bus in buses[:_MOST_NAMED]]
+    more = f" and {len(buses) - _MOST_NAMED:,} more" if len(buses) > _MOST_NAMED else ""
+    return ", ".join(names) + more
+
+
+def place_fields(grid: Grid, table: Table, index: int) -> dict[str, Any]:
+    """A part of a DC grid has no `bus` or `row`, which would be taken for the AC grid's."""
+    place = {"bus": grid.buses.number[index]} if table is grid.buses else {"row": table.row[index]}
+    has_place = table.role[index] == Role.OWN or table is grid.converters
+    return {"where": grid.describe(table, index), **(place if has_place else {})}
+
+
+def unit_at(table: Table, index: int, unit: str) -> str:
+    return "MW" if unit == "MVA" and table.role[index] == Role.DC else unit
 
 
 def current_limits(stations: Stations, base_mva: float) -> Floats:
@@ -94,7 +148,8 @@ def current_limits(stations: Stations, base_mva: float) -> Floats:
 
 
 def _with_lines(grid: Grid, stated: DcGrid, from_bus: Ints, to_bus: Ints) -> Grid:
-    lines, has_resistance = stated.lines, stated.lines.r_pu != 0
+    lines = replace(stated.lines, title=np.array(name_lines(stated.lines), object))
+    has_resistance = lines.r_pu != 0
     rating = np.maximum(lines.rating_mw, NO_CAPACITY_MW) / grid.base_mva
     ac = _added(
         grid.ac,
@@ -105,6 +160,7 @@ def _with_lines(grid: Grid, stated: DcGrid, from_bus: Ints, to_bus: Ints) -> Gri
         to_bus=to_bus[has_resistance],
         z=lines.r_pu[has_resistance] / stated.poles,
         rating=rating[has_resistance],
+        is_rated_in_mva=True,
     )
     # With no resistance, a line is a lossless link in each direction.
     twice = np.repeat(np.flatnonzero(~has_resistance), 2)
@@ -128,13 +184,16 @@ def _with_stations(grid: Grid, stations: Stations, ac_bus: Ints, dc_bus: Ints) -
     reactor = (stations.reactor_r_pu + 1j * stations.reactor_x_pu, np.ones(len(stations)))
     grid, filter_bus = _behind(grid, stations, stations.has_transformer, ac_bus, *transformer)
     grid, terminal = _behind(grid, stations, stations.has_reactor, filter_bus, *reactor)
-    grid = _with_assumed_filter_range(grid, stations, filter_bus, reactor[0])
+    grid = _with_filter_buses(grid, stations, filter_bus, reactor[0])
+    title = "station {} (bus {}, DC bus {})".format
     kv = np.where(stations.base_kv > 0, stations.base_kv, np.inf)
     converters = Converters.of(
         len(stations),
         row=stations.row,
         name=stations.name,
         in_service=is_on,
+        role=Role.STATION,
+        title=list(map(title, stations.row, stations.ac_bus, stations.dc_bus)),
         ac_bus=ac_bus,
         filter_bus=filter_bus,
         bus=terminal,
@@ -145,6 +204,8 @@ def _with_stations(grid: Grid, stations: Stations, ac_bus: Ints, dc_bus: Ints) -
         loss_c=stations.loss_c_ohm * base / (3 * kv**2),  # c = LossC·S / (3·kV²)
         v_min=stations.v_min_pu,
         v_max=stations.v_max_pu,
+        v_min_is_assumed=stations.v_min_is_assumed,
+        v_max_is_assumed=stations.v_max_is_assumed,
         current_max=current_limits(stations, base),
         p_min=stations.p_min_mw / base,
         p_max=stations.p_max_mw / base,
@@ -154,17 +215,20 @@ def _with_stations(grid: Grid, stations: Stations, ac_bus: Ints, dc_bus: Ints) -
     return replace(grid, converters=converters)
 
 
-def _with_assumed_filter_range(
+def _with_filter_buses(
     grid: Grid, stations: Stations, filter_bus: Ints, reactor: Complexes
 ) -> Grid:
-    """Mark the range of a bus between transformer and reactor, unless the station implies it."""
+    """Name each bus between transformer and reactor. Its range is ours, unless it is implied."""
     inner = stations.has_transformer & stations.has_reactor
     own, bus, buses = stations.take(inner), filter_bus[inner], grid.buses
     drop = abs(reactor[inner]) * current_limits(own, grid.base_mva)  # |V_f − V_c| ≤ |z|·Ī
     low, high = buses.v_min_is_assumed.copy(), buses.v_max_is_assumed.copy()
     low[bus] = own.v_min_pu - drop < buses.v_min[bus]
     high[bus] = own.v_max_pu + drop > buses.v_max[bus]
-    return replace(grid, buses=replace(buses, v_min_is_assumed=low, v_max_is_assumed=high))
+    title = buses.title.copy()
+    title[bus] = [f"the filter bus of station {row}" for row in own.row]
+    buses = replace(buses, title=title, v_min_is_assumed=low, v_max_is_assumed=high)
+    return replace(grid, buses=buses)
 
 
 def _behind(
@@ -172,12 +236,14 @@ def _behind(
 ) -> tuple[Grid, Ints]:
     """The grid with a branch and a bus behind it for each station that has one, and those."""
     chosen, far = stations.take(has_it), near.copy()
+    chosen = replace(chosen, title=np.array([f"a branch of station {k}" for k in chosen.row]))
     far[has_it] = len(grid.buses) + np.arange(len(chosen))
     buses = _added(
         grid.buses,
         Buses,
         chosen,
         Role.STATION,
+        title=[f"the terminal of station {row}" for row in chosen.row],
         v_min=chosen.v_min_pu / _VOLTAGE_ROOM,
         v_max=chosen.v_max_pu * _VOLTAGE_ROOM,
         base_kv=chosen.base_kv,
@@ -190,7 +256,7 @@ def _behind(
 
 
 def _added(table: Any, kind: type[Table], stated: Table, role: Role, **columns: Any) -> Any:
-    columns.setdefault("origin", stated.row)
+    columns = {"origin": stated.row, "title": stated.title} | columns
     rows = table.row.max(initial=0) + 1 + np.arange(len(stated))
     shared = {"row": rows, "name": stated.name, "in_service": stated.in_service, "role": role}
     return table.append(kind.of(len(stated), **shared, **columns))
