@@ -32,6 +32,7 @@ from hybridopf.output.pictures import chart_bytes, picture_kind, report_bytes
 from hybridopf.output.pictures.canvas import house_style
 from hybridopf.output.pictures.charts import CHARTS
 from hybridopf.output.pictures.diagram import diagram
+from hybridopf.output.pictures.drawn import Scene
 from hybridopf.output.pictures.layout import bus_places
 from hybridopf.output.pictures.wires import LOADINGS
 from hybridopf.output.record import Record, from_rows
@@ -177,7 +178,7 @@ def test_parallel_unrated_circuits_lie_side_by_side():
 
 def test_coordinates_are_kept_and_the_other_buses_fall_between_them():
     x, y = [10, np.nan, 30, np.nan, 30], [5, np.nan, 5, np.nan, 25]
-    places = bus_places(bare_grid(5, list(itertools.pairwise(range(5))), x=x, y=y))
+    places = bus_places(Scene.of(bare_grid(5, list(itertools.pairwise(range(5))), x=x, y=y)))
     assert places[::2] == pytest.approx([10 + 5j, 30 + 5j, 30 + 25j])
     assert places[1::2] == pytest.approx([20 + 5j, 30 + 15j], abs=3)
 

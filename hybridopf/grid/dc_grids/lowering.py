@@ -45,7 +45,7 @@ def lower(grid: Grid) -> Grid:
     )
 
     def dc_place(numbers: Ints) -> Ints:
-        return first_dc + _places(dc_buses.number, numbers)
+        return first_dc + places_of(dc_buses.number, numbers)
 
     units = stated.generators
     cost = replace(
@@ -69,7 +69,7 @@ def lower(grid: Grid) -> Grid:
     )
     # An energised grid lacks the buses that are out of service.
     stations = stated.stations.take(np.isin(stated.stations.ac_bus, grid.buses.number))
-    ac_bus = _places(grid.buses.number, stations.ac_bus)
+    ac_bus = places_of(grid.buses.number, stations.ac_bus)
     grid = replace(grid, buses=buses, generators=generators, dc_grid=None, lowered_from=stated)
     grid = _with_lines(grid, stated, dc_place(stated.lines.from_bus), dc_place(stated.lines.to_bus))
     grid = _with_stations(grid, stations, ac_bus, dc_place(stations.dc_bus))
@@ -262,6 +262,6 @@ def _added(table: Any, kind: type[Table], stated: Table, role: Role, **columns: 
     return table.append(kind.of(len(stated), **shared, **columns))
 
 
-def _places(numbers: Ints, wanted: Ints) -> Ints:
+def places_of(numbers: Ints, wanted: Ints) -> Ints:
     order = np.argsort(numbers)
     return order[np.searchsorted(numbers[order], wanted)]

@@ -5,13 +5,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hybridopf.arrays import Complexes
-from hybridopf.grid.model import Grid
-from hybridopf.grid.table import Role
 from hybridopf.opf.solution import Solution
 from hybridopf.output.page import counted, money
 from hybridopf.output.pictures import canvas
 from hybridopf.output.pictures.canvas import BLUE, GREEN, INK, MARGIN, PALE, RED, VIOLET
-from hybridopf.output.pictures.drawn import bus_generation, bus_prices, drawn_part
+from hybridopf.output.pictures.drawn import Scene, bus_prices
 from hybridopf.output.pictures.layout import bus_places, extent, from_corner, spread
 from hybridopf.output.pictures.symbols import FEW, NAMED, draw_detail, draw_stations
 from hybridopf.output.pictures.wires import (
@@ -33,10 +31,10 @@ _LARGEST = 60  # how many generators and arrows an overview shows
 
 
 def diagram(solution: Solution, record: Record | None = None) -> Figure:
-    grid, record = drawn_part(solution.grid), record or solution_record(solution)
-    wires, places = find_wires(grid, record), from_corner(bus_places(grid))
+    scene, record = Scene.of(solution.grid), record or solution_record(solution)
+    wires, places = find_wires(scene, record), from_corner(bus_places(scene))
     if len(places) > DETAILED:
-        return _overview(solution, grid, record, wires, places)
+        return _overview(solution, scene, record, wires, places)
     is_small = len(places) <= FEW
     side = (115 if is_small else 80) * np.sqrt(len(places))
     places = _fitted(places, side * (1.35 + 0.9j))
@@ -48,12 +46,12 @@ def diagram(solution: Solution, record: Record | None = None) -> Figure:
     figure = Figure()
     axes = figure.add_axes((0, 0, 1, 1))
     draw_wires(axes, wires, segments, 1 if is_small else 0.9)
-    corners = draw_detail(axes, grid, record, wires, places, segments)
+    corners = draw_detail(axes, scene, record, wires, places, segments)
     zoom = max(1, extent(corners).real / 800)
     width = max(extent(corners).real + 2 * MARGIN, 540)
     height = extent(corners).imag + 2 * MARGIN
     remark = verdict(solution) + remedy_remark(record)
-    if wires.is_solved and grid.has_costs:
+    if wires.is_solved and solution.grid.has_costs:
         about = "Approximate prices (≈)" if record.fields["prices_approximate"] else "Prices"
         remark += f" {about} at the buses are in $/MWh."
     if wires.is_solved and (wires.is_link & ~wires.is_open & (wires.sent <= AT_REST)).any():
@@ -68,14 +66,14 @@ def diagram(solution: Solution, record: Record | None = None) -> Figure:
 
 
 def _overview(
-    solution: Solution, grid: Grid, record: Record, wires: Wires, places: Complexes
+    solution: Solution, scene: Scene, record: Record, wires: Wires, places: Complexes
 ) -> Figure:
     """The loading of the branches, and below it a map of the prices."""
     figure = Figure()
     places = _fitted(places, 860 + 620j)
     segments, weight = wires.segments(places, 1.2), np.clip(26 / np.sqrt(len(places)), 0.25, 0.7)
     size = complex(900, extent(places).imag + 2 * MARGIN)
-    has_prices = wires.is_solved and grid.has_costs
+    has_prices = wires.is_solved and solution.grid.has_costs
     below = has_prices * (size.imag + 55)
     remark = f"{verdict(solution)} An overview of {counted(len(places), 'bus', 'buses')}"
     remark += "; arrows mark the largest HVDC flows." if wires.sent.any() else "."
@@ -84,9 +82,9 @@ def _overview(
     draw_wires(axes, wires, segments, weight)
     _draw_largest_flows(axes, wires, segments)
     draw_stations(axes, segments[:, wires.is_station].mean(axis=0), 8)
-    if len(dc_buses := places[grid.buses.role == Role.DC]):
+    if len(dc_buses := places[scene.is_dc]):
         axes.plot(dc_buses.real, dc_buses.imag, "s", color=VIOLET, ms=4, zorder=2.7, label="DC bus")
-    _draw_largest_plants(axes, grid, record, places)
+    _draw_largest_plants(axes, scene, record, places)
     alone = np.delete(places, wires.ends.ravel())
     axes.plot(alone.real, alone.imag, ".", color=INK, ms=2)
     below += _legend_height(axes)
@@ -96,7 +94,7 @@ def _overview(
     if has_prices:
         axes = figure.add_axes((0, 0, 1, 1))
         draw_lines(axes, segments, color=PALE, lw=weight, zorder=0, rasterized=True)
-        _draw_prices(axes, grid, record, places, 45 * weight**2)
+        _draw_prices(axes, record, places, 45 * weight**2)
         _frame(axes, places, 55j, size)
     return figure
 
@@ -112,19 +110,19 @@ def _draw_largest_flows(axes: Axes, wires: Wires, segments: Complexes) -> None:
         draw_arrows(axes, (start + end) / 2, end - start, size, colour, gid)
 
 
-def _draw_largest_plants(axes: Axes, grid: Grid, record: Record, places: Complexes) -> None:
+def _draw_largest_plants(axes: Axes, scene: Scene, record: Record, places: Complexes) -> None:
     if record.tables["buses"]["pg_mw"]:
-        power = bus_generation(grid, record)
+        power = scene.generation(record)
     else:
-        power = np.bincount(grid.generators.bus, grid.generators.p_max, len(places)).astype(float)
+        power = np.bincount(scene.generators.bus, scene.generators.p_max, len(places)).astype(float)
     largest = np.argsort(-power, kind="stable")[:_LARGEST]
     if len(plants := places[largest[power[largest] > 0]]):
         style = {"ms": 4.5, "mfc": "white", "mew": 1, "label": "Largest generators"}
         axes.plot(plants.real, plants.imag, "o", color=GREEN, zorder=2.6, **style)  # type: ignore[arg-type]
 
 
-def _draw_prices(axes: Axes, grid: Grid, record: Record, places: Complexes, area: float) -> None:
-    prices = bus_prices(grid, record)
+def _draw_prices(axes: Axes, record: Record, places: Complexes, area: float) -> None:
+    prices = bus_prices(record)
     low, high = np.percentile(np.nan_to_num(prices), [1, 99])  # a few extremes would hide the rest
     marks = axes.scatter(
         places.real, places.imag, area, prices, cmap="viridis_r", lw=0, rasterized=True

@@ -1,52 +1,53 @@
-"""The part of a grid that is drawn, and a record's figures for its rows of every role."""
+"""What a picture shows of a grid: its AC and DC buses in one list, and all that joins them."""
 
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from hybridopf.arrays import Floats, Ints
-from hybridopf.grid.model import Grid
-from hybridopf.grid.table import Role
+from hybridopf.arrays import Bools, Floats, Ints
+from hybridopf.grid.dc_grids.lowering import as_stated, dc_part, places_of
+from hybridopf.grid.model import Buses, Generators, Grid
 from hybridopf.output.pictures.canvas import floats
-from hybridopf.output.record import Columns, Record
+from hybridopf.output.record import Record
 
 
-def drawn_part(grid: Grid) -> Grid:
-    """The grid without the inner buses and branches of its stations."""
-    is_inner, stations = grid.buses.role == Role.STATION, grid.converters
-    if not is_inner.any():
-        return grid
-    return replace(
-        grid,
-        buses=replace(grid.buses, in_service=~is_inner),
-        converters=replace(stations, bus=stations.ac_bus, filter_bus=stations.ac_bus),
-    ).energised()
+@dataclass(frozen=True, eq=False)
+class Scene:
+    grid: Grid  # as stated, for its AC branches and links
+    buses: Buses  # each at its place in the solved grid; a DC bus may have an AC bus's number
+    is_dc: Bools
+    generators: Generators
+    dc_lines: Ints  # (2, lines): from and to
+    stations: Ints  # (2, stations): the DC bus and the AC bus
+
+    @staticmethod
+    def of(live: Grid) -> "Scene":
+        grid, dc, base = as_stated(live), dc_part(live), live.base_mva
+
+        def at(numbers: Ints) -> Ints:
+            return len(grid.buses) + places_of(dc.buses.number, numbers)
+
+        named = {"number": dc.buses.number, "name": dc.buses.name}
+        buses = grid.buses.append(Buses.of(len(dc.buses), **named, load=dc.buses.load_mw / base))
+        own = dc.generators
+        units = Generators.of(len(own), bus=at(own.bus), p_max=own.p_max_mw / base)
+        return Scene(
+            grid,
+            buses,
+            is_dc=np.arange(len(buses)) >= len(grid.buses),
+            generators=grid.generators.append(units),
+            dc_lines=np.array([at(dc.lines.from_bus), at(dc.lines.to_bus)]),
+            stations=np.array([at(dc.stations.dc_bus), live.converters.ac_bus]),
+        )
+
+    def generation(self, record: Record) -> Floats:
+        """In MW, for each bus."""
+        power = np.zeros(len(self.buses))
+        power[~self.is_dc] = floats(record.tables["buses"]["pg_mw"])
+        output = floats(record.tables["dc_generators"]["pg_mw"])
+        np.add.at(power, self.generators.bus[len(self.grid.generators) :], output)
+        return power
 
 
-def bus_numbers(grid: Grid) -> Ints:
-    """As the user knows them. A DC bus may have the same number as an AC bus."""
-    return np.where(grid.buses.role == Role.DC, grid.buses.origin, grid.buses.number)
-
-
-def bus_prices(grid: Grid, record: Record) -> Floats:
-    prices, is_dc = np.full(len(grid.buses), np.nan), grid.buses.role == Role.DC
-    prices[~is_dc] = floats(record.tables["buses"]["price_p"])
-    if is_dc.any():
-        prices[is_dc] = floats(record.tables["dc_buses"]["price_p"])
-    return prices
-
-
-def bus_generation(grid: Grid, record: Record) -> Floats:
-    """In MW."""
-    power, units = np.zeros(len(grid.buses)), grid.generators
-    power[grid.buses.is_own] = floats(record.tables["buses"]["pg_mw"])
-    if (is_dc := units.role == Role.DC).any():
-        output = of_rows(record.tables["dc_generators"], "pg_mw", units.origin[is_dc])
-        np.add.at(power, units.bus[is_dc], output)
-    return power
-
-
-def of_rows(table: Columns, key: str, rows: Ints) -> Floats:
-    """A column's figures for these rows of the file."""
-    figures = dict(zip(table["row"], table[key], strict=True))
-    return floats([figures[row] for row in rows.tolist()])
+def bus_prices(record: Record) -> Floats:
+    return floats(record.tables["buses"]["price_p"] + record.tables["dc_buses"]["price_p"])

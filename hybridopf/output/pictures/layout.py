@@ -7,7 +7,7 @@ from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 
 from hybridopf.arrays import Complexes, Floats, Ints
-from hybridopf.grid.model import Grid
+from hybridopf.output.pictures.drawn import Scene
 
 _ALL_PAIRS = 300  # buses; Kamada and Kawai's layout is quadratic
 _PIVOTS = 50
@@ -16,18 +16,16 @@ _TINY = 1e-9  # keeps the direction between two buses at one spot finite
 _LOOSE, _FIRM = 1e-6, 1e9  # springs: one only keeps the system regular, the other holds a bus
 
 
-def bus_places(grid: Grid) -> Complexes:
+def bus_places(scene: Scene) -> Complexes:
     """The case's coordinates where it has them, and otherwise a layout of the branches."""
-    given = grid.buses.x + 1j * np.nan_to_num(grid.buses.y)
-    known = np.flatnonzero(np.isfinite(grid.buses.x + grid.buses.y))
+    buses, ac, dc = scene.buses, scene.grid.ac, scene.grid.dc
+    given = buses.x + 1j * np.nan_to_num(buses.y)
+    known = np.flatnonzero(np.isfinite(buses.x + buses.y))
     is_map = len(np.unique(given[known])) > 1
     if is_map and len(known) == len(given):
         return given
-    ends = (
-        np.r_[grid.ac.from_bus, grid.dc.from_bus, grid.converters.ac_bus],
-        np.r_[grid.ac.to_bus, grid.dc.to_bus, grid.converters.dc_bus],
-    )
-    graph = sparse.csr_array((1.0 * (ends[0] != ends[1]), ends), shape=(len(given),) * 2)
+    ends = np.c_[[ac.from_bus, ac.to_bus], [dc.from_bus, dc.to_bus], scene.dc_lines, scene.stations]
+    graph = sparse.csr_array((1.0 * (ends[0] != ends[1]), tuple(ends)), shape=(len(given),) * 2)
     graph = ((graph + graph.T) > 0).astype(float)
     island = csgraph.connected_components(graph)[1]
     members = np.split(np.argsort(island, kind="stable"), np.cumsum(np.bincount(island))[:-1])

@@ -12,10 +12,9 @@ from matplotlib.lines import Line2D
 from hybridopf.arrays import Complexes
 from hybridopf.grid.model import Grid
 from hybridopf.grid.outages import Outage
-from hybridopf.grid.table import Role
 from hybridopf.output.pictures import canvas
 from hybridopf.output.pictures.canvas import BLUE, GREY, INK, ORANGE, PALE, RED, VIOLET
-from hybridopf.output.pictures.drawn import bus_numbers, drawn_part
+from hybridopf.output.pictures.drawn import Scene
 from hybridopf.output.pictures.layout import bus_places, extent, from_corner, spread
 from hybridopf.output.pictures.symbols import draw_stations
 from hybridopf.studies.security.outages import OutageRow, Side
@@ -28,17 +27,17 @@ _RADIAL = GREY, "Radial, and loses load or generation"
 
 
 def outage_map(sides: Sequence[Side], rows: Sequence[OutageRow]) -> Figure:
-    original = drawn_part(sides[-1].base.grid)
-    stations = original.converters
+    original = Scene.of(sides[-1].base.grid)
+    ac, stations = original.grid.ac, original.stations
     places = from_corner(bus_places(original))
     places *= _WIDTH / max(extent(places).real, extent(places).imag, 1e-9)
     if len(places) <= _NUMBERED_BUSES:
-        ends = np.c_[[original.ac.from_bus, original.ac.to_bus], [stations.ac_bus, stations.dc_bus]]
-        places = spread(places, ends, 30 if len(stations) else 22)
+        ends = np.c_[[ac.from_bus, ac.to_bus], original.dc_lines, stations]
+        places = spread(places, ends, 30 if stations.size else 22)
     height = _WIDTH * np.clip(extent(places).imag / max(extent(places).real, 1e-9), 0.4, 1.2) + 30
-    legend = _LEGEND + 12 * bool((original.buses.role == Role.DC).any())  # for a third row
+    legend = _LEGEND + 12 * original.is_dc.any()  # for a third row
     figure, width = Figure(), max(_WIDTH * len(sides), 540)
-    title = f"{canvas.printable(original.name, 60)}: critical outages"
+    title = f"{canvas.printable(original.grid.name, 60)}: critical outages"
     remark = "Labels give the MW of load that the worst outages shed."
     canvas.head(figure, width, height + legend, title, remark)
     whole = figure.get_size_inches()[1] * 72
@@ -57,17 +56,17 @@ def outage_map(sides: Sequence[Side], rows: Sequence[OutageRow]) -> Figure:
 
 
 def _draw(axes: Axes, side: Side, places: Complexes, rows: list[OutageRow]) -> None:
-    grid, weight = drawn_part(side.base.grid), float(np.clip(20 / np.sqrt(len(places)), 0.3, 1.4))
-    for table, colour, dashes in ((grid.ac, PALE, "-"), (grid.dc, BLUE, "--")):
-        ends = np.unique(np.sort(np.c_[table.from_bus, table.to_bus][table.is_own]), axis=0)
+    scene, weight = Scene.of(side.base.grid), float(np.clip(20 / np.sqrt(len(places)), 0.3, 1.4))
+    for table, colour, dashes in ((scene.grid.ac, PALE, "-"), (scene.grid.dc, BLUE, "--")):
+        ends = np.unique(np.sort(np.c_[table.from_bus, table.to_bus]), axis=0)
         _add_lines(axes, places[ends], color=colour, lw=weight, ls=dashes, zorder=2)
-    _draw_dc_grid(axes, grid, places, weight)
+    _draw_dc_grid(axes, scene, places, weight)
     failing = [pair for pair in zip(side.outages, rows, strict=True) if pair[1].status != "secure"]
     failing.sort(key=lambda pair: (pair[1].radial, -(pair[1].shed_mw or 0)))
     for rank, (outage, row) in enumerate(failing):
         colour, ends = (
             (_RADIAL if row.radial else _MARKS[row.status])[0],
-            places[_buses_of(grid, outage)],
+            places[_buses_of(side.base.grid, outage)],
         )
         if len(ends) == 1:
             axes.plot(ends.real, ends.imag, "o", ms=6 + 9 * weight, mfc="none", mec=colour, mew=2)
@@ -89,7 +88,7 @@ def _draw(axes: Axes, side: Side, places: Complexes, rows: list[OutageRow]) -> N
                 zorder=5,
             )
     if len(places) <= _NUMBERED_BUSES:
-        _number_buses(axes, grid, places)
+        _number_buses(axes, scene, places)
     count = sum(not row.radial for _, row in failing)
     state = f"{count:,} critical" if side.base.status.is_valid else "no valid point"
     axes.set_title(f"{side.name.capitalize()} grid: {state}", size=10)
@@ -99,23 +98,22 @@ def _draw(axes: Axes, side: Side, places: Complexes, rows: list[OutageRow]) -> N
     axes.set_axis_off()
 
 
-def _draw_dc_grid(axes: Axes, grid: Grid, places: Complexes, weight: float) -> None:
-    ends = [np.c_[t.from_bus, t.to_bus][t.role == Role.DC] for t in (grid.ac, grid.dc)]
-    if len(lines := places[np.concatenate(ends)]):
+def _draw_dc_grid(axes: Axes, scene: Scene, places: Complexes, weight: float) -> None:
+    if len(lines := places[scene.dc_lines.T]):
         _add_lines(axes, lines, color=VIOLET, lw=max(weight, 0.8), zorder=2, label="DC line")
-    if len(buses := places[grid.buses.role == Role.DC]):
+    if len(buses := places[scene.is_dc]):
         axes.plot(buses.real, buses.imag, "s", color=VIOLET, ms=2 + 2 * weight, label="DC bus")
-    if len(leads := places[np.c_[grid.converters.ac_bus, grid.converters.dc_bus]]):
+    if len(leads := places[scene.stations[::-1].T]):
         _add_lines(axes, leads, color=INK, lw=0.6, zorder=2)
         draw_stations(axes, leads.mean(axis=1), 5 + 4 * weight)
 
 
-def _number_buses(axes: Axes, grid: Grid, places: Complexes) -> None:
+def _number_buses(axes: Axes, scene: Scene, places: Complexes) -> None:
     ring = {"boxstyle": "circle,pad=0.2", "fc": "white", "ec": INK, "lw": 0.6}
     square = {"boxstyle": "square,pad=0.3", "fc": VIOLET, "lw": 0}
     font = {"size": 8 if len(places) <= 30 else 5, "ha": "center", "va": "center"}
-    for place, number, role in zip(places, bus_numbers(grid), grid.buses.role, strict=True):
-        box, ink = (square, "white") if role == Role.DC else (ring, INK)
+    for place, number, is_dc in zip(places, scene.buses.number, scene.is_dc, strict=True):
+        box, ink = (square, "white") if is_dc else (ring, INK)
         axes.text(place.real, place.imag, str(number), font, color=ink, bbox=box)
 
 

@@ -8,11 +8,9 @@ from matplotlib.patches import FancyBboxPatch
 from matplotlib.path import Path
 
 from hybridopf.arrays import Complexes, Floats
-from hybridopf.grid.model import Grid
-from hybridopf.grid.table import Role
 from hybridopf.output.page import number
 from hybridopf.output.pictures.canvas import BLUE, GREEN, GREY, INK, VIOLET, printable, text_width
-from hybridopf.output.pictures.drawn import bus_generation, bus_numbers, bus_prices
+from hybridopf.output.pictures.drawn import Scene, bus_prices
 from hybridopf.output.pictures.labels import COMPASS, Board
 from hybridopf.output.pictures.wires import AT_REST, Kind, Wires, draw_arrows, draw_lines
 from hybridopf.output.record import Record
@@ -33,22 +31,22 @@ _CONVERTER = Path.make_compound_path(
 
 
 def draw_detail(
-    axes: Axes, grid: Grid, record: Record, wires: Wires, places: Complexes, segments: Complexes
+    axes: Axes, scene: Scene, record: Record, wires: Wires, places: Complexes, segments: Complexes
 ) -> Complexes:
     """Draw all but the wires, and return the corners of what was drawn."""
     is_small = len(places) <= FEW
     board = Board(axes, 9 if is_small else 7.5)
     for start, end in segments.T:
         board.add_line(start, end)
-    radii = _draw_buses(board, grid, places)
+    radii = _draw_buses(board, scene, places)
     on_wire = segments[0, :, None] + (segments[1] - segments[0])[:, None] * _ALONG
     arrows = _draw_dc_marks(board, wires, segments, on_wire) | _draw_marks(board, wires, on_wire)
-    units, loads = _draw_injections(board, grid, places, radii)
+    units, loads = _draw_injections(board, scene, places, radii)
 
     size = board.font_size
-    prices = bus_prices(grid, record) if wires.is_solved and grid.has_costs else None
+    prices = bus_prices(record) if wires.is_solved and scene.grid.has_costs else None
     for bus, place in enumerate(places):
-        if text := _bus_label(grid, record, bus, prices):
+        if text := _bus_label(scene, record, bus, prices):
             board.label(text, place[None], radii[bus] + 2.5, INK, f"bus-label-{bus}")
     if len(places) <= NAMED:
         for k, centre in arrows.items():
@@ -60,25 +58,25 @@ def draw_detail(
             board.label(_link_label(wires, k), on_wire[k], 4, colour, f"dc-{k}")
     if is_small:
         for bus, centre in units.items() if wires.is_solved else ():
-            text = _megawatts(bus_generation(grid, record)[bus])
+            text = _megawatts(scene.generation(record)[bus])
             board.label(
                 text, np.r_[centre], size + 1, GREEN, f"generation-{bus}", centre - places[bus]
             )
         for bus, centre in loads.items():
-            text = _megawatts(grid.buses.load[bus].real * grid.base_mva)
+            text = _megawatts(scene.buses.load[bus].real * scene.grid.base_mva)
             board.label(text, np.r_[centre], size * 0.7, GREY, f"load-{bus}", centre - places[bus])
         for k in np.flatnonzero(np.isfinite(wires.loading) & (wires.kind == Kind.AC)).tolist():
             board.label(f"{wires.loading[k]:.0f}%", on_wire[k], 4, "#8a3413", f"loading-{k}")
     return board.corners()
 
 
-def _bus_label(grid: Grid, record: Record, bus: int, prices: Floats | None) -> str:
+def _bus_label(scene: Scene, record: Record, bus: int, prices: Floats | None) -> str:
     """A bus's name and price, as far as there is room for them."""
-    bus_count = len(grid.buses)
+    bus_count = len(scene.buses)
     is_roomy, lines = bus_count <= NAMED, []
     if is_roomy:
-        name = printable(grid.buses.name[bus], 18)
-        if name != str(bus_numbers(grid)[bus]):
+        name = printable(scene.buses.name[bus], 18)
+        if name != str(scene.buses.number[bus]):
             lines.append(f"“{name}”" if name.isdigit() else name)  # or it reads as its number
     if prices is not None:
         mark = "≈" if record.fields["prices_approximate"] else ""
@@ -109,12 +107,11 @@ def _megawatts(power: float) -> str:
     return number(power, digits) + " MW"
 
 
-def _draw_buses(board: Board, grid: Grid, places: Complexes) -> list[float]:
+def _draw_buses(board: Board, scene: Scene, places: Complexes) -> list[float]:
     """Each bus as its number in a ring, or for DC in a box. Returns their half widths."""
     size, radii = board.font_size, []
     radius = 1.05 * size
-    are_dc = grid.buses.role == Role.DC
-    for place, name, is_dc in zip(places, map(str, bus_numbers(grid)), are_dc, strict=True):
+    for place, name, is_dc in zip(places, map(str, scene.buses.number), scene.is_dc, strict=True):
         half = complex(max(radius, text_width(name, size, "bold") / 2 + 2.5), radius)
         corner, shape = place - half, f"round,pad=0,rounding_size={1.5 if is_dc else radius}"
         box = (corner.real, corner.imag), 2 * half.real, 2 * half.imag
@@ -125,7 +122,7 @@ def _draw_buses(board: Board, grid: Grid, places: Complexes) -> list[float]:
         board.axes.text(place.real, place.imag, name, font, color=ink, gid=gid)
         board.add_box(place, half)
         radii.append(half.real)
-    if are_dc.any():
+    if scene.is_dc.any():
         board.axes.plot([], "s", color=VIOLET, ms=8, label="DC bus")
     return radii
 
@@ -184,7 +181,7 @@ def _draw_marks(board: Board, wires: Wires, on_wire: Complexes) -> dict[int, com
 
 
 def _draw_injections(
-    board: Board, grid: Grid, places: Complexes, radii: list[float]
+    board: Board, scene: Scene, places: Complexes, radii: list[float]
 ) -> tuple[dict[int, complex], dict[int, complex]]:
     """One symbol for a bus's generators and one for its load. Returns where they are, by bus."""
     axes, size = board.axes, board.font_size
@@ -199,7 +196,7 @@ def _draw_injections(
         draw_lines(axes, np.array([places[buses], centres]), color=colour, lw=0.9)
         return centres
 
-    generating, loaded = np.unique(grid.generators.bus), np.flatnonzero(grid.buses.load)
+    generating, loaded = np.unique(scene.generators.bus), np.flatnonzero(scene.buses.load)
     units = attach(generating, 0.8 * size, 1j, GREEN)
     _stamp(axes, units, marker="o", ms=1.6 * size, color="white")
     style = {"marker": _GENERATOR, "ms": 1.6 * size, "mfc": "none", "mew": 1, "color": GREEN}

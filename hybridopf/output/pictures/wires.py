@@ -10,9 +10,8 @@ from matplotlib.collections import PolyCollection
 
 from hybridopf.arrays import Bools, Complexes, Floats, Ints
 from hybridopf.grid.model import Grid
-from hybridopf.grid.table import Role
 from hybridopf.output.pictures.canvas import BLUE, GREY, INK, VIOLET, floats
-from hybridopf.output.pictures.drawn import of_rows
+from hybridopf.output.pictures.drawn import Scene
 from hybridopf.output.record import Record
 
 AT_REST = 0.005  # MW
@@ -74,10 +73,10 @@ class Wires:
         return places[self.ends] + across * lane * apart * np.minimum(1, 3 / count[group])
 
 
-def find_wires(grid: Grid, record: Record) -> Wires:
+def find_wires(scene: Scene, record: Record) -> Wires:
     is_solved = bool(record.tables["buses"]["bus"])
     solved = record if is_solved else None
-    parts = [find(grid, solved) for find in (_circuits, _links, _dc_lines, _stations)]
+    parts = [_circuits(scene.grid, solved), _links(scene.grid, solved), *_dc_grid(scene, solved)]
     columns = {key: np.concatenate([part[key] for part in parts], axis=-1) for key in parts[0]}
     drawn = columns["ends"][0] != columns["ends"][1]
     return Wires(**{key: each[..., drawn] for key, each in columns.items()}, is_solved=is_solved)
@@ -92,14 +91,14 @@ def _part(kind: Kind, ends: Ints, flow: Any = 0.0, **given: Any) -> _Part:
 
 
 def _circuits(grid: Grid, record: Record | None) -> _Part:
-    ac = grid.ac.take(grid.ac.is_own)
+    ac = grid.ac
     loading = floats(record.tables["ac_branches"]["loading_percent"]) if record else np.nan
     ends = np.array([ac.from_bus, ac.to_bus])
     return _part(Kind.AC, ends, is_transformer=ac.is_transformer, loading=loading)
 
 
 def _links(grid: Grid, record: Record | None) -> _Part:
-    dc = grid.dc.take(grid.dc.is_own)
+    dc = grid.dc
     flow = floats(record.tables["dc_branches"]["p_mw"]) if record else np.zeros(len(dc))
     links, link = np.unique(np.sort([dc.from_bus, dc.to_bus], axis=0), axis=1, return_inverse=True)
     net = np.bincount(link.ravel(), np.where(dc.from_bus < dc.to_bus, flow, -flow))
@@ -109,26 +108,16 @@ def _links(grid: Grid, record: Record | None) -> _Part:
     return _part(Kind.LINK, links, net, size=size)
 
 
-def _dc_lines(grid: Grid, record: Record | None) -> _Part:
-    ac, dc = grid.ac.take(grid.ac.role == Role.DC), grid.dc.take(grid.dc.role == Role.DC)
-    # A line with no resistance is two rows, of which the first runs its own way.
-    rows, first = np.unique(np.r_[ac.origin, dc.origin], return_index=True)
-    ends = np.array([np.r_[ac.from_bus, dc.from_bus], np.r_[ac.to_bus, dc.to_bus]])[:, first]
-    if not record or not len(rows):
-        return _part(Kind.DC_LINE, ends)
-    p_from, p_to, loading = (
-        of_rows(record.tables["dc_lines"], key, rows)
-        for key in ("p_from_mw", "p_to_mw", "loading_percent")
-    )
-    return _part(Kind.DC_LINE, ends, np.where(p_from >= p_to, p_from, -p_to), loading=loading)
-
-
-def _stations(grid: Grid, record: Record | None) -> _Part:
-    stations = grid.converters
-    ends = np.array([stations.dc_bus, stations.ac_bus])
-    if not record or not len(stations):
-        return _part(Kind.STATION, ends)
-    return _part(Kind.STATION, ends, of_rows(record.tables["stations"], "p_ac_mw", stations.row))
+def _dc_grid(scene: Scene, record: Record | None) -> list[_Part]:
+    if record is None:
+        return [_part(Kind.DC_LINE, scene.dc_lines), _part(Kind.STATION, scene.stations)]
+    lines = record.tables["dc_lines"]
+    p_from, p_to = floats(lines["p_from_mw"]), floats(lines["p_to_mw"])
+    sent, loading = np.where(p_from >= p_to, p_from, -p_to), floats(lines["loading_percent"])
+    return [
+        _part(Kind.DC_LINE, scene.dc_lines, sent, loading=loading),
+        _part(Kind.STATION, scene.stations, floats(record.tables["stations"]["p_ac_mw"])),
+    ]
 
 
 def draw_wires(axes: Axes, wires: Wires, segments: Complexes, weight: float) -> None:
