@@ -14,6 +14,7 @@ from hybridopf.errors import InputError
 from hybridopf.formats.files import write_atomically
 from hybridopf.grid.model import Grid
 from hybridopf.opf.solution import Status
+from hybridopf.output.assumed import assumed_note
 from hybridopf.output.page import Page
 from hybridopf.output.record import Record, csv_text, json_text
 from hybridopf.problem import notes_on
@@ -53,6 +54,8 @@ def deliver(
             result: str | Page = json_text(record)
         elif format_ == "csv":
             result = csv_text(record.table(table or csv_table))
+            if table != "assumed":
+                note(assumed_note(record.tables["assumed"]))
         elif table:
             result = Page()
             result.plain_table(record.table(table), as_facts=table == "summary")

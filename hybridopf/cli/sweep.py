@@ -1,3 +1,4 @@
+from collections.abc import Iterable
 from typing import Any
 
 import click
@@ -5,8 +6,11 @@ import click
 from hybridopf.api.sweep import pose_sweep
 from hybridopf.cli import delivery, options
 from hybridopf.cli.streaming import deliver_rows
+from hybridopf.grid.model import Grid
+from hybridopf.output.assumed import assumed_note, assumed_table
 from hybridopf.output.pictures import chart_bytes
 from hybridopf.output.sweep import SWEEP_TABLES, Summary, stream, sweep_record
+from hybridopf.studies.sweep import SweepRow
 
 
 @click.command(
@@ -35,11 +39,17 @@ def command(**given: Any) -> None:
     options.check_destinations(given)
     case, scenarios = options.case(given), options.source(given["scenarios"])
     summary, format_ = Summary(), delivery.chosen_format(given)
+
+    def text(grid: Grid, rows: Iterable[SweepRow]) -> Iterable[str]:
+        if format_ == "csv":
+            delivery.note(assumed_note(assumed_table(grid)))
+        return stream(grid, rows, summary, format_, given["table"])
+
     deliver_rows(
         given,
         lambda: pose_sweep(case, scenarios, **options.shared(given)),
         task="scenarios",
-        text=lambda grid, rows: stream(grid, rows, summary, format_, given["table"]),
+        text=text,
         summary=summary.page,
         picture=lambda grid, rows, kind: chart_bytes(sweep_record(grid, rows), kind),
     )

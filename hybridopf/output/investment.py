@@ -137,9 +137,10 @@ def _why_it_pays(found: Investment) -> str:
     certain = max(found.certain_net_benefit or 0, 0)
     if opening := saved_by_opening(found):
         proof = f"{money(certain)} of the sum" if certain else "none of that"
+        against = "" if certain else " against the best AC point found"
         return (
-            f"The upgrade pays: opening lines alone saves {money(opening)}, the links add "
-            f"{money(links_benefit(found))} after their cost, and {proof} is certain."
+            f"The upgrade pays{against}: opening lines alone saves {money(opening)}, the links "
+            f"add {money(links_benefit(found))} after their cost, and {proof} is certain."
         )
     gain = f"it gains {money(found.net_benefit)} after the converters' cost"
     if certain:

@@ -192,7 +192,7 @@ def _write_rows(page: Page, title: str, rows: list[OutageRow], most: int | None)
         Column("spill_mw", "spilt", "MW", ",.2f"),
     ]
     if any(map(_is_reactive, rows[:most])):
-        layout.append(Column("shed_mvar", "shed", "MVAr", ",.2f"))
+        layout.append(Column("shed_mvar", "reactive shed", "MVAr", ",.2f"))
     page.table(from_rows(_COLUMNS, map(vars, rows)), layout, most)
     if causes := [
         f"{r.where}: {'; '.join(r.binding)}" for r in rows[:most] if r.binding and not r.radial

@@ -1,5 +1,6 @@
 """A grid holds what the case states. One step adds the rows for solving, and keeps the way back."""
 
+import re
 from dataclasses import replace
 
 import pytest
@@ -12,7 +13,7 @@ from hybridopf.grid.dc_grids.tables import DcGenerators
 from hybridopf.grid.model import Grid
 from hybridopf.opf.model.build import build_model
 from hybridopf.opf.solve import prepare_model
-from tests.grids import edited, edited_dc
+from tests.grids import ROOT, edited, edited_dc
 
 
 def sizes(grid: Grid):
@@ -63,3 +64,10 @@ def test_the_cost_of_a_dc_generator_alone_counts():
     free = replace(grid.generators, cost=grid.generators.cost.zero(len(grid.generators)))
     assert replace(grid, generators=free).has_costs
     assert not replace(grid, generators=free, dc_grid=None).has_costs
+
+
+def test_few_files_know_whether_a_row_is_the_cases_own():
+    knows = re.compile(r"\b(is_own|Role)\b|\.(role|origin)\b|number *(<|>=) *0")
+    files = (ROOT / "hybridopf").rglob("*.py")
+    found = [path.name for path in files if knows.search(path.read_text("utf-8"))]
+    assert "lowering.py" in found and len(found) <= 8, found

@@ -1,13 +1,19 @@
 """What we assume must not decide an answer unannounced."""
 
 import html
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import hybridopf
-from tests.grids import edited, small_grid, with_rows
+from hybridopf.grid.dc_grids.lowering import lower
+from hybridopf.grid.limits import Limit
+from hybridopf.opf.assumptions import diagnosis_notes
+from hybridopf.opf.solution import Diagnosis, Solution, Status
+from hybridopf.output.assumed import assumed_table
+from tests.grids import edited, edited_dc, small_grid, with_rows
 
 ANGLE = {"what": "angle limit", "value": 89.9, "unit": "deg", "option": "--max-angle-deg"}
 
@@ -93,6 +99,37 @@ def test_every_command_lists_what_it_assumes(command, run, run_json, tmp_path):
     (assumed,) = run_json(name, "long.json", *options, code=code)["assumed"]
     assert assumed.items() >= ANGLE.items()
     assert "angle limit of ±89.9°" in run(name, "long.json", *options, code=code).stdout
+    as_csv = run(name, "long.json", *options, "--format", "csv", code=code)
+    assert " ".join(as_csv.stderr.split()).count("limit of ±89.9°, for line 1-2") == 1
+
+
+@pytest.mark.parametrize("command", ["invest --plot", "plan --invest --plot", "report -o"])
+@pytest.mark.parametrize("is_stated", [False, True])
+def test_a_picture_with_a_verdict_says_what_is_assumed(command, is_stated, run, tmp_path):
+    hybridopf.write(long_line(100), tmp_path / "long.json")
+    name, *options = command.split()
+    more = ["--max-angle-deg", 80] * is_stated + ["--jobs", 1] * (name != "report")
+    run(name, "long.json", *options, "out.svg", *more)
+    text = " ".join(re.findall(r">([^<>]+)</text>", (tmp_path / "out.svg").read_text("utf-8")))
+    assert ("assumed limits (angle limit)" in text) != is_stated
+
+
+def test_of_several_grids_the_largest_count_is_listed():
+    lines = [line(1, 2), line(2, 3), line(1, 3)]
+    grid = small_grid([{}, {}, {"load_mw": 50}], generators=[unit(1, 10)], ac_branches=lines)
+    tree = hybridopf.convert(grid, "1-3")
+    assert assumed_table(tree, grid)["count"] == assumed_table(grid, tree)["count"] == [3]
+
+
+def test_a_diagnosis_quotes_the_limit_in_force_at_a_terminal():
+    grid = lower(edited_dc(hybridopf.read("offshore"), "stations", 0, v_min_is_assumed=True))
+    diagnosis = Diagnosis((), ((Limit.V_MIN, grid.converters.bus[0]),), {}, None)
+    (note,) = diagnosis_notes(Solution(grid, Status.INFEASIBLE, diagnosis=diagnosis))
+    assert "minimum of 0.9 p.u. is in the way at the terminal of station 1" in str(note)
+
+
+def test_the_bundled_dc_case_assumes_no_voltage_limit():
+    assert not any("voltage" in what for what in assumed_table(hybridopf.read("offshore"))["what"])
 
 
 def test_every_kind_of_assumed_limit_is_listed_with_its_value():

@@ -84,8 +84,8 @@ def assume_voltage_limits(buses: Sheet, notes: list[str]) -> None:
     low[no_min] = np.where(high[no_min] > ASSUMED_V_MIN, ASSUMED_V_MIN, NO_V_MIN)
     high[no_max] = NO_V_MAX
     buses["v_min_is_assumed"], buses["v_max_is_assumed"] = no_min, no_max
-    is_own = np.array([not name.startswith(AUXILIARY) for name in buses["name"]])
-    if ((no_min | no_max) & is_own & buses["in_service"]).any():
+    is_named = np.array([not name.startswith(AUXILIARY) for name in buses["name"]])
+    if ((no_min | no_max) & is_named & buses["in_service"]).any():
         notes.append(
             f"Buses without min_vm_pu and max_vm_pu are assumed to range from {ASSUMED_V_MIN:g} "
             f"to {NO_V_MAX:g} p.u."

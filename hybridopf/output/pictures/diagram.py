@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from hybridopf.arrays import Complexes
 from hybridopf.opf.solution import Solution
+from hybridopf.output.assumed import assumed_remark
 from hybridopf.output.page import counted, money
 from hybridopf.output.pictures import canvas
 from hybridopf.output.pictures.canvas import BLUE, GREEN, INK, MARGIN, PALE, RED, VIOLET
@@ -50,7 +51,7 @@ def diagram(solution: Solution, record: Record | None = None) -> Figure:
     zoom = max(1, extent(corners).real / 800)
     width = max(extent(corners).real + 2 * MARGIN, 540)
     height = extent(corners).imag + 2 * MARGIN
-    remark = verdict(solution) + remedy_remark(record)
+    remark = verdict(solution) + assumed_remark(record) + remedy_remark(record)
     if wires.is_solved and solution.grid.has_costs:
         about = "Approximate prices (≈)" if record.fields["prices_approximate"] else "Prices"
         remark += f" {about} at the buses are in $/MWh."
@@ -75,7 +76,8 @@ def _overview(
     size = complex(900, extent(places).imag + 2 * MARGIN)
     has_prices = wires.is_solved and solution.grid.has_costs
     below = has_prices * (size.imag + 55)
-    remark = f"{verdict(solution)} An overview of {counted(len(places), 'bus', 'buses')}"
+    remark = verdict(solution) + assumed_remark(record)
+    remark += f" An overview of {counted(len(places), 'bus', 'buses')}"
     remark += "; arrows mark the largest HVDC flows." if wires.sent.any() else "."
 
     axes = figure.add_axes((0, 0, 1, 1))

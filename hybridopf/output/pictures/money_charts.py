@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from hybridopf.output.assumed import assumed_remark
 from hybridopf.output.pictures.canvas import (
     BLUE,
     GREY,
@@ -26,7 +27,7 @@ def cash_flow_chart(record: Record) -> Figure:
     """The links' own cash flow. What opening lines saves is drawn apart."""
     fields = record.fields
     title = f"{printable(fields['case'], 60)}: cash flow of the upgrade"
-    figure, (axes,) = panels(title, fields["verdict"], height=270)
+    figure, (axes,) = panels(title, fields["verdict"] + assumed_remark(record), height=270)
     if fields["npv"] is None:
         _say_instead(axes, "There is no saving to draw.")
         return figure
@@ -68,7 +69,7 @@ def by_lines_chart(record: Record) -> Figure:
     has_benefit = any(option["net_benefit"] is not None for option in options)
     key, name = ("net_benefit", "net benefit") if has_benefit else ("total_cost", "total cost")
     title = f"{printable(fields['case'], 60)}: {name} by the number of lines"
-    figure, (axes,) = panels(title, fields["verdict"], height=250)
+    figure, (axes,) = panels(title, fields["verdict"] + assumed_remark(record), height=250)
     if not options:
         _say_instead(axes, "No option has a valid point.")
         return figure
