@@ -10,7 +10,7 @@ from measure import HYBRIDOPF, header, pglib_case, row, run
 
 import hybridopf
 from hybridopf.api.outages import pose_outages
-from hybridopf.opf.method import Method
+from hybridopf.opf.effort import Method
 from hybridopf.studies.security.outages import BATCH, check_outage
 from hybridopf.studies.security.screening import Dispatch, Screen
 

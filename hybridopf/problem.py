@@ -20,9 +20,11 @@ from hybridopf.grid.islands import (
 from hybridopf.grid.model import Grid
 from hybridopf.grid.sizes import resize
 from hybridopf.grid.topology import ac_chords, grow_forest
-from hybridopf.opf.method import Method
+from hybridopf.opf.effort import DEFAULT_METHOD, Method
+from hybridopf.opf.explain.diagnosis import with_diagnosis
+from hybridopf.opf.relaxation import Relaxation
 from hybridopf.opf.solution import Solution
-from hybridopf.opf.solve import DEFAULT_METHOD, Relaxation, conclude, solve, with_diagnosis
+from hybridopf.opf.solve import conclude, solve
 
 # Corridors as text ("3-4,5-4", "@FILE", "auto") or one by one, as "3-4" or (3, 4).
 # One to convert may have a size in MW: "3-4:43" or (3, 4, 43).
@@ -39,7 +41,7 @@ class Problem:
 
     def solved_by(self, method: Method) -> Relaxation | None:
         """The relaxation at hand, if it is the one that this method would give."""
-        return self.relaxation if (method.relaxation, method.solver) == ("soc", None) else None
+        return self.relaxation if method.is_default else None
 
     def solve(self, method: Method = DEFAULT_METHOD, started: float | None = None) -> Solution:
         if relaxation := self.solved_by(method):

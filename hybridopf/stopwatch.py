@@ -1,5 +1,7 @@
-"""Where the time of a run goes, for whoever is listening: a progress line or a benchmark."""
+"""Where the time of a run goes, for whoever is listening: a progress line, a log or a benchmark."""
 
+import logging
+import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -8,6 +10,8 @@ from contextvars import ContextVar
 # Called with a stage's name and None when it starts, and with its seconds when it ends.
 Listener = Callable[[str, float | None], None]
 
+_log = logging.getLogger("hybridopf")
+_depth = ContextVar("depth", default=0)
 _listeners: ContextVar[tuple[Listener, ...]] = ContextVar("listeners", default=())
 
 
@@ -21,15 +25,26 @@ def listening(listener: Listener) -> Iterator[None]:
 
 
 @contextmanager
-def timed(stage: str) -> Iterator[None]:
+def timed(
+    stage: str, figures: Callable[[], tuple[float | None, ...]] | None = None
+) -> Iterator[None]:
+    """`figures` gives the value and the bound at the end. Steps within a stage log as DEBUG."""
     for listener in _listeners.get():
         listener(stage, None)
-    start = time.perf_counter()
+    start, token = time.perf_counter(), _depth.set(_depth.get() + 1)
     try:
         yield
     finally:
+        seconds = time.perf_counter() - start
+        _depth.reset(token)
         for listener in _listeners.get():
-            listener(stage, time.perf_counter() - start)
+            listener(stage, seconds)
+    if _log.isEnabledFor(level := logging.INFO if figures or not _depth.get() else logging.DEBUG):
+        named = zip(("value", "bound"), figures() if figures else (), strict=False)
+        known = "".join(
+            f", {name} {value:.10g}" for name, value in named if value not in (None, -math.inf)
+        )
+        _log.log(level, "%s: %.3f s%s", stage, seconds, known)
 
 
 def stop_listening() -> None:

@@ -16,7 +16,7 @@ import hybridopf
 from tests.grids import ROOT, pglib
 
 # Each part may import those before it, with the exceptions in the test.
-BASE = ["errors", "arrays", "stopwatch"]
+BASE = ["errors", "notes", "arrays", "stopwatch"]
 LAYERS = [
     *BASE,
     "solvers",

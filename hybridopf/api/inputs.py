@@ -16,7 +16,7 @@ from hybridopf.formats.option_text import parse_loads
 from hybridopf.grid.dc_grids.lowering import lower
 from hybridopf.grid.model import Grid
 from hybridopf.grid.settings import Settings, check_settings
-from hybridopf.opf.method import Method
+from hybridopf.opf.effort import Method
 from hybridopf.problem import Corridors
 from hybridopf.stopwatch import timed
 

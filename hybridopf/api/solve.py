@@ -7,9 +7,9 @@ from hybridopf.api.inputs import Case, Options, read_request
 from hybridopf.api.result import Result, result_of
 from hybridopf.api.security import Outages, read_if_secure
 from hybridopf.grid.model import Grid
-from hybridopf.opf.method import Method
+from hybridopf.opf.effort import Method
+from hybridopf.opf.explain.diagnosis import with_diagnosis
 from hybridopf.opf.solution import Solution
-from hybridopf.opf.solve import with_diagnosis
 from hybridopf.output.solution_page import solution_page
 from hybridopf.output.solution_record import settings_fields, solution_record
 from hybridopf.problem import pose

@@ -9,7 +9,7 @@ from hybridopf.api.result import Result, result_of
 from hybridopf.api.rows import RowStudy, read_once, run_identity
 from hybridopf.formats.study_files.scenarios import parse_scenarios
 from hybridopf.grid.model import Grid
-from hybridopf.opf.solution import Status
+from hybridopf.opf.gap import Status
 from hybridopf.output.page import Page
 from hybridopf.output.record import Record
 from hybridopf.output.sweep import Summary, stream, sweep_record

@@ -13,7 +13,7 @@ from hybridopf.api.result import Outcome, Result, outcome_of
 from hybridopf.errors import InputError
 from hybridopf.formats.files import write_atomically
 from hybridopf.grid.model import Grid
-from hybridopf.opf.solution import Status
+from hybridopf.opf.gap import Status
 from hybridopf.output.assumed import assumed_note
 from hybridopf.output.page import Page
 from hybridopf.output.record import Record, csv_text, json_text

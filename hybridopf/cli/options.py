@@ -1,6 +1,7 @@
 """The options that mean the same in every command, and the API's arguments for them."""
 
 import contextlib
+import logging
 import os
 import sys
 from collections.abc import Callable
@@ -15,7 +16,7 @@ from hybridopf.api.inputs import Case, Options, Source
 from hybridopf.errors import InputError
 from hybridopf.formats import files, option_text
 from hybridopf.grid.settings import FLOW_LIMITS
-from hybridopf.opf.method import RELAXATIONS
+from hybridopf.opf.effort import RELAXATIONS
 
 _NOT_RESULTS = (
     ".xlsx",
@@ -215,7 +216,24 @@ def output_options(tables: tuple[str, ...], csv_table: str | None = None) -> Dec
         ),
         option("--all", "everything", is_flag=True, help="Print long tables and lists in full."),
         force_option,
+        option(
+            "--verbose",
+            is_flag=True,
+            expose_value=False,
+            callback=_log_stages,
+            help="Log each stage to standard error, with its time, value and bound.",
+        ),
     )
+
+
+def _log_stages(context: click.Context, _: click.Parameter, is_wanted: bool) -> None:
+    if is_wanted:
+        log, handler = logging.getLogger("hybridopf"), logging.StreamHandler(sys.stderr)
+        handler.setFormatter(logging.Formatter("\r\x1b[K" * sys.stderr.isatty() + "%(message)s"))
+        context.call_on_close(partial(log.setLevel, log.level))
+        context.call_on_close(partial(log.removeHandler, handler))
+        log.addHandler(handler)
+        log.setLevel(logging.INFO)
 
 
 def case(given: dict[str, Any]) -> Case:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from enum import StrEnum, auto
 
 import numpy as np
 
@@ -10,44 +9,10 @@ from hybridopf.arrays import Bools, Complexes, Floats
 from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
 from hybridopf.opf.explain.rank import Rank
+from hybridopf.opf.gap import Status, accepted, relative_gap, status_of_valid
 from hybridopf.opf.model.point import OperatingPoint
 from hybridopf.opf.points.audit import Audit
 from hybridopf.solvers.program import Iterate
-
-OPTIMAL_GAP = 1e-4
-_GAP_FLOOR = 0.01  # $/h
-
-
-class Status(StrEnum):
-    OPTIMAL = auto()
-    FEASIBLE = auto()
-    INFEASIBLE = auto()
-    BOUND_ONLY = auto()
-    FAILED = auto()
-    VIOLATES_LIMITS = auto()  # only in the rows of a study
-    SKIPPED = auto()
-
-    @property
-    def is_valid(self) -> bool:
-        return self in (Status.OPTIMAL, Status.FEASIBLE)
-
-
-def status_of_valid(objective: float, bound: float | None) -> Status:
-    is_close = bound is not None and relative_gap(objective, bound) <= OPTIMAL_GAP
-    return Status.OPTIMAL if is_close else Status.FEASIBLE
-
-
-def relative_gap(objective: float, bound: float) -> float:
-    return max(objective - bound, 0.0) / max(abs(objective), _GAP_FLOOR)
-
-
-def refuted(bound: float, objective: float) -> str:
-    """The note on a bound that a valid point lies below. Infeasibility is an infinite bound."""
-    claim = f"A lower bound of {bound:,.6g}" if bound < np.inf else "A verdict of no solution"
-    return (
-        f"{claim} is contradicted by a valid point at {objective:,.6g}, so it is dropped. This is "
-        "an error in hybridopf, not in your case: please report it. The point itself is audited."
-    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,12 +82,10 @@ class Solution:
         """The solution under another bound, unless its own point refutes that bound."""
         if self.objective is None:
             return replace(self, lower_bound=bound)
-        if not bound <= self.objective + self.bound_slack:
-            kept = status_of_valid(self.objective, self.lower_bound)
-            return replace(self, status=kept).with_notes(refuted(bound, self.objective))
-        # The audit's tolerances can put a point a hair below the bound; a lower one is as true.
-        bound = min(bound, self.objective)
-        return replace(self, lower_bound=bound, status=status_of_valid(self.objective, bound))
+        taken, notes = accepted(bound, self.objective, self.bound_slack)
+        kept = self.lower_bound if taken is None else taken
+        status = status_of_valid(self.objective, kept)
+        return replace(self, lower_bound=kept, status=status).with_notes(*notes)
 
     def with_bounds(self, bounds: Iterable[tuple[str, float]]) -> "Solution":
         """The solution under the highest of these bounds that stands, each named by its proof."""

@@ -1,8 +1,6 @@
 """Relax, measure, repair, audit: a valid point with a certified gap."""
 
-import math
 import time
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -10,20 +8,15 @@ import numpy as np
 
 from hybridopf.errors import InputError
 from hybridopf.grid.dc_grids.lowering import lower
-from hybridopf.grid.limits import has_ratings_as_currents
 from hybridopf.grid.model import Grid
 from hybridopf.grid.topology import ac_chords
 from hybridopf.opf import assumptions
-from hybridopf.opf.bounds.narrowing import (
-    Narrowed,
-    Narrowing,
-    narrow_with_loops,
-    refute,
-    tree_narrowing,
-)
+from hybridopf.opf.bounds import narrowing
+from hybridopf.opf.bounds.work import Work
+from hybridopf.opf.effort import DEFAULT_METHOD, Effort, Method, is_worth_a_core
 from hybridopf.opf.explain.prices import bound_slack, prices_at
 from hybridopf.opf.explain.unbounded import unlimited_traders
-from hybridopf.opf.method import DEFAULT_METHOD, Method
+from hybridopf.opf.gap import Status, relative_gap
 from hybridopf.opf.model.build import Model, build_model
 from hybridopf.opf.points.audit import audit
 from hybridopf.opf.points.repair import (
@@ -34,14 +27,13 @@ from hybridopf.opf.points.repair import (
     repair,
     warm_repair,
 )
-from hybridopf.opf.relaxation import Relaxation, relax
-from hybridopf.opf.solution import Diagnosis, Solution, Status, relative_gap
+from hybridopf.opf.relaxation import Relaxation, relax, solve_relaxed
+from hybridopf.opf.solution import Solution
 from hybridopf.solvers.conic import solve_conic
-from hybridopf.solvers.program import Answer, Iterate, Outcome
+from hybridopf.solvers.program import Outcome
 from hybridopf.solvers.second_core import beside
 from hybridopf.stopwatch import timed
 
-_WORTH_A_CORE = 300  # buses; below this the cones take no longer than a fork
 _SAME_POINT = 1e-4  # p.u.
 
 
@@ -73,42 +65,16 @@ def solve_model(
         return conclude(relax(model, method), method, started)
 
     # With loops, the point and the cones need nothing of each other.
-    with beside(partial(method.run, model), len(model.grid.buses) >= _WORTH_A_CORE) as cones:
+    with beside(partial(solve_relaxed, model, method), is_worth_a_core(model)) as cones:
 
         def is_pointless() -> bool:
             return cones.is_ready() and cones.result().iterate is None
 
-        with timed("local solve"):
-            tried = Tried(None if is_pointless() else first_local_optimum(model, is_pointless))
+        with timed("local solve", lambda: (found.value if found else None, None)):
+            found = None if is_pointless() else first_local_optimum(model, is_pointless)
         with timed("waiting for the cones"):
-            relaxation = relax(model, method, cones.result())
-    return conclude(relaxation, method, started, tried)
-
-
-def with_diagnosis(solution: Solution, grid: Grid, method: Method) -> Solution:
-    """Add to an infeasible solution what would help. That takes several more solves."""
-    if solution.status is not Status.INFEASIBLE:
-        return solution
-    from hybridopf.opf.explain.diagnosis import diagnose, diagnose_loops
-
-    with timed("diagnosis"):
-        if solution.bound_by == "blocks":
-            diagnosis = _with_what_has_a_point(diagnose_loops(solution.grid), grid)
-        else:
-            is_as_asked = solution.relaxation == method.relaxation
-            diagnosis = diagnose(grid, method if is_as_asked else Method(solution.relaxation))
-    solution = replace(solution, diagnosis=diagnosis)
-    return solution.with_notes(*assumptions.diagnosis_notes(solution))
-
-
-def _with_what_has_a_point(diagnosis: Diagnosis, grid: Grid) -> Diagnosis:
-    quick, remedies = Method(free_rounds=0, sdp_buses=0), dict[str, str | float]()
-    in_mva = grid.with_settings(flow_limit="mva")
-    if has_ratings_as_currents(grid) and solve(in_mva, quick).status.is_valid:
-        remedies["flow_limit"] = "mva"
-    most = solve(grid, quick, maximise_load=True).objective
-    share = -most if most is not None and -most < 1 else None
-    return replace(diagnosis, remedies=remedies, servable_share=share)
+            answer = cones.result()
+    return conclude(relax(model, method, answer), method, started, Tried(found))
 
 
 def prepare_model(grid: Grid, *, maximise_load: bool = False) -> Model:
@@ -136,89 +102,85 @@ def conclude(
 ) -> Solution:
     """Go from a solved relaxation to the best valid point that the method's effort finds."""
     started = time.monotonic() if started is None else started
-    solution = _conclude(relaxation, method, started, tried)
-    solution = replace(solution, had_time_limit=method.time_limit is not None)
-    return solution.with_notes(*assumptions.assumption_notes(solution))
-
-
-def _conclude(
-    relaxation: Relaxation, method: Method, started: float, tried: Tried | None = None
-) -> Solution:
     model, answer, own = relaxation.model, relaxation.answer, relaxation.candidate
-    loops = len(ac_chords(model.grid, model.forest))
-    by = "cones" if relaxation.form == "soc" else "sdp"
+    effort, by = Effort(method, model, started), "cones" if relaxation.form == "soc" else "sdp"
+    loops, had_time_limit = len(ac_chords(model.grid, model.forest)), method.time_limit is not None
     blank = Solution(model.grid, Status.FAILED, relaxation.form, loops, notes=relaxation.notes)
+    blank = replace(blank, had_time_limit=had_time_limit)
     if answer.outcome is Outcome.INFEASIBLE:
         return replace(blank, status=Status.INFEASIBLE, bound_by=by)
     if traders := unlimited_traders(model, answer.ray):
         return replace(blank, unlimited=traders)
     if own is None:  # no bound, which is no reason to go without a point
         best = tried.found if tried else first_local_optimum(model, should_stop=lambda: False)
-        return blank if best is None else _with_point(blank, model, Narrowed(best))
+        return blank if best is None else _with_point(blank, model, best, [])
 
-    rank = relaxation.measure_rank() if method.measures_rank else None
+    work = Work(effort, own.iterate, [(by, answer.bound)], own if own.audit.valid else None)
+    if relaxation.form == "sdp":
+        _with_more_digits(work)
+    _run_stages(work, tried)
+    if work.best is None and work.bound == np.inf:
+        return replace(blank, status=Status.INFEASIBLE, bound_by="blocks")
+    rank = relaxation.measure_rank() if effort.measures_rank else None
     solution = replace(blank, status=Status.BOUND_ONLY, exact=own.audit.valid, rank=rank)
-    effort, bounds = method.effort(model.grid, started), [(by, answer.bound)]
-    start, deadline = own.iterate, started + (method.time_limit or math.inf)
-    if relaxation.form == "sdp" and not own.audit.valid:
-        # The warm step needs the cones' multipliers, and V holds small flows in its last digits.
-        start = solve_conic(model.program).iterate or start
-    elif relaxation.form == "sdp" and not loops:
-        own = _with_more_digits(model, own)
-    with _narrowing(model, replace(answer, iterate=start), method) as narrow:
-        best = own if own.audit.valid else None
+    if work.best is None:
+        return solution.with_bounds(work.bounds)
+    return _with_point(solution, model, work.best, work.bounds)
+
+
+def _run_stages(work: Work, tried: Tried | None) -> None:
+    """First for a point, until there is one. Then for the bound, until the gap or the time ends."""
+    is_tree = work.model.is_tree
+    with (narrowing.tree_stages if is_tree else narrowing.loop_stages)(work) as for_the_bound:
         # The relaxation understates a station's loss, which may pass within the audit's tolerance.
-        if best is None or len(model.grid.converters):
-            best = _local_optimum(model, start, deadline, tried) or best
-        if best is None and not model.is_tree and method.may_refute(model.grid):
-            if (refutation := refute(model, effort)).outcome is Outcome.INFEASIBLE:
-                return replace(blank, status=Status.INFEASIBLE, bound_by="blocks")
-            bounds.append(("blocks", refutation.bound))
-        if best is None:
-            with timed("repair"):
-                best = last_resort(model, start, deadline)
-        if best is None:
-            return solution.with_bounds(bounds)
-
-        found = Narrowed(best, bounds)
-        if relative_gap(best.value, found.bound) > effort.gap:
-            with timed("closing the gap"):
-                narrow(found, effort)
-    return _with_point(solution, model, found)
+        if work.best is None or len(work.model.grid.converters):
+            _local_solves(work, tried)
+        for stage in (narrowing.refutation, _ipopt):
+            if work.best is None and work.bound < np.inf:
+                stage(work)
+        if work.best is None or relative_gap(work.best.value, work.bound) <= work.effort.gap:
+            return
+        if not is_tree:
+            narrowing.own_multipliers(work)
+        for narrow in for_the_bound:
+            if not work.is_over:
+                narrow()
 
 
-def _narrowing(model: Model, relaxed: Answer, method: Method) -> AbstractContextManager[Narrowing]:
-    if model.is_tree:
-        return tree_narrowing(model, relaxed, is_wanted=method.is_asked or method.free_rounds > 0)
-    may_use_sdp = method.may_use_sdp(model.grid)
-    return nullcontext(partial(narrow_with_loops, model, may_use_sdp=may_use_sdp))
-
-
-def _with_more_digits(model: Model, own: Candidate) -> Candidate:
-    """The SDP's point has about five digits. On a tree, the cones find the same one with more."""
-    if (iterate := solve_conic(model.program).iterate) is None:
-        return own
+def _with_more_digits(work: Work) -> None:
+    """V holds small flows in its last digits. The cones have more, and multipliers to start from."""
+    model, own = work.model, work.best
+    if (own and len(model.forest.chords)) or not (iterate := solve_conic(model.program).iterate):
+        return
+    if own is None:
+        work.start = iterate
+        return
     finer = examine(model, iterate, own.found_by, True)
     is_same = abs(finer.point.generation - own.point.generation).max(initial=0) < _SAME_POINT
-    return finer if finer.audit.valid and is_same else own
+    work.best = finer if finer.audit.valid and is_same else own
 
 
-def _local_optimum(
-    model: Model, start: Iterate, deadline: float, tried: Tried | None
-) -> Candidate | None:
+def _local_solves(work: Work, tried: Tried | None) -> None:
     """The first try always finishes: the warm step on a tree, and a cold start with loops."""
-    with timed("repair"):
+    with work.stage("repair"):
         if tried is not None:
             first = tried.found
-        elif not model.is_tree:
-            first = first_local_optimum(model, should_stop=lambda: False)
+        elif not work.model.is_tree:
+            first = first_local_optimum(work.model, should_stop=lambda: False)
         else:
-            first = warm_repair(model, start)
-        return repair(model, start, first, deadline)
+            first = warm_repair(work.model, work.start)
+        work.best = repair(work.model, work.start, first, work.effort.point_deadline) or work.best
 
 
-def _with_point(solution: Solution, model: Model, found: Narrowed) -> Solution:
-    grid, best = model.grid, found.best
+def _ipopt(work: Work) -> None:
+    with work.stage("Ipopt"):
+        work.best = last_resort(work.model, work.start, work.effort.point_deadline)
+
+
+def _with_point(
+    solution: Solution, model: Model, best: Candidate, bounds: list[tuple[str, float]]
+) -> Solution:
+    grid = model.grid
     verdict = best.audit if grid.settings.lower_bounds else audit(model.states, best.point)
     prices = prices_at(model, best)
     solution = replace(
@@ -231,7 +193,7 @@ def _with_point(solution: Solution, model: Model, found: Narrowed) -> Solution:
         objective=best.value,
         bound_slack=bound_slack(model, best, prices),
         status=Status.FEASIBLE,
-    ).with_bounds(found.bounds)
+    ).with_bounds(bounds)
     if not verdict.valid:
-        return replace(solution, status=Status.BOUND_ONLY, objective=None)
-    return solution
+        solution = replace(solution, status=Status.BOUND_ONLY, objective=None)
+    return solution.with_notes(*assumptions.assumption_notes(solution))

@@ -9,10 +9,11 @@ from hybridopf.grid.conversion import convert, corridor_names
 from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
 from hybridopf.grid.topology import Corridors, find_corridors, is_ac_corridor, spanning_tree
-from hybridopf.opf.bounds.effort import SMALL_GRID
+from hybridopf.opf.effort import DEFAULT_METHOD, is_large
 from hybridopf.opf.model.build import build_model
 from hybridopf.opf.model.transport import Transport
-from hybridopf.opf.solve import DEFAULT_METHOD, Relaxation, prepare_model, relax
+from hybridopf.opf.relaxation import Relaxation, relax, solve_cones, try_shortcut
+from hybridopf.opf.solve import prepare_model
 from hybridopf.solvers.conic import solve_conic
 from hybridopf.solvers.program import Outcome
 from hybridopf.stopwatch import timed
@@ -51,12 +52,12 @@ class _Attempt:
 
     def __init__(self, in_tree: Bools, hybrid: Grid) -> None:
         self.in_tree, self.hybrid, self.model = in_tree, hybrid, prepare_model(hybrid)
-        self.trial = DEFAULT_METHOD.try_shortcut(self.model)
+        self.trial = try_shortcut(self.model)
         self.is_doubtful = len(self.trial.overloaded) > 0
 
     @cached_property
     def relaxation(self) -> Relaxation:
-        answer = self.trial.answer or DEFAULT_METHOD.solve_cones(self.model, self.model.program)
+        answer = self.trial.answer or solve_cones(self.model, None, self.model.program)
         return relax(self.model, answer=answer)
 
     @property
@@ -70,7 +71,7 @@ class _Attempt:
         from hybridopf.opf.explain.diagnosis import smallest_changes
 
         grid = self.relaxation.model.grid
-        solves = 1 if len(grid.buses) > SMALL_GRID else 2
+        solves = 1 if is_large(grid) else 2
         return [
             (grid.dc.ac_row if change.limit is Limit.DC_MAX else grid.ac.row)[change.element]
             for change in smallest_changes(grid, DEFAULT_METHOD, solves)[0]
@@ -88,8 +89,8 @@ def claims_to_stay_ac(live: Grid) -> Floats:
     has_loops = not spanning_tree(len(live.buses), corridors, np.arange(len(corridors))).all()
     if has_loops and (live.ac.z != 0).all():
         with timed("choosing the tree"):
-            is_large = len(live.buses) > SMALL_GRID and not len(live.converters)
-            if is_large and (worth := _worth_in_transport(live, corridors)) is not None:
+            is_quick = is_large(live) and not len(live.converters)
+            if is_quick and (worth := _worth_in_transport(live, corridors)) is not None:
                 return worth
             model = build_model(live.with_settings(lower_bounds=True))
             found = solve_conic(model.program, tolerance=1e-2).iterate

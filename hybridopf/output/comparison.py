@@ -8,8 +8,9 @@ from hybridopf.grid.conversion import converted_corridors
 from hybridopf.grid.dc_grids.lowering import as_stated, dc_part, place_fields
 from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
+from hybridopf.opf.gap import Status
 from hybridopf.opf.raising import ac_part
-from hybridopf.opf.solution import Solution, Status
+from hybridopf.opf.solution import Solution
 from hybridopf.output.assumed import assumed_table, write_assumed
 from hybridopf.output.investment import converter_fields, write_converters
 from hybridopf.output.page import Column, Page, counted, percent, shortened

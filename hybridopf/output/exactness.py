@@ -6,8 +6,9 @@ import numpy as np
 
 from hybridopf.grid.dc_grids.lowering import as_stated
 from hybridopf.opf.explain.exactness import Exactness
+from hybridopf.opf.gap import Status
 from hybridopf.opf.raising import ac_part
-from hybridopf.opf.solution import Solution, Status
+from hybridopf.opf.solution import Solution
 from hybridopf.output.assumed import assumed_table, write_assumed
 from hybridopf.output.page import Column, Page, counted, percent, shortened
 from hybridopf.output.record import Columns, Record, columns, from_rows, rows

@@ -11,7 +11,8 @@ from hybridopf.grid.islands import stranded_parts
 from hybridopf.grid.limits import ASSUMED_ANGLE_DEG, Limit, converter_range
 from hybridopf.grid.model import Grid
 from hybridopf.opf.explain.unbounded import unbounded_remark
-from hybridopf.opf.solution import Solution, Status
+from hybridopf.opf.gap import Status
+from hybridopf.opf.solution import Solution
 from hybridopf.output.assumed import write_assumed
 from hybridopf.output.page import BLANK, Column, Page, counted, money, percent, shortened
 from hybridopf.output.record import Columns, Record, rows

@@ -4,16 +4,14 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from hybridopf.grid.model import Grid
-from hybridopf.opf.method import Method
+from hybridopf.opf.effort import Method
 from hybridopf.opf.solution import Solution
 from hybridopf.opf.solve import solve
-
-SDP_BUSES = 3500  # up to here one solve of the SDP takes seconds
 
 
 def solve_tightly(grid: Grid, method: Method, *, maximise_load: bool = False) -> Solution:
     """Solve, with the SDP on larger grids than get it unasked in a plain solve."""
-    solution = solve(grid, replace(method, sdp_buses=SDP_BUSES), maximise_load=maximise_load)
+    solution = solve(grid, method.for_baseline(), maximise_load=maximise_load)
     is_semidefinite = solution.loops and solution.bound_by not in (None, "cones")
     return replace(solution, relaxation="sdp") if is_semidefinite else solution
 

@@ -5,10 +5,11 @@ import numpy as np
 from hybridopf.errors import InputError
 from hybridopf.grid.conversion import original_ac_grid
 from hybridopf.grid.model import Grid
+from hybridopf.opf.effort import Method
 from hybridopf.opf.explain.unbounded import unbounded_remark, unlimited_traders
-from hybridopf.opf.method import Method
+from hybridopf.opf.relaxation import relax
 from hybridopf.opf.solution import Solution
-from hybridopf.opf.solve import prepare_model, relax
+from hybridopf.opf.solve import prepare_model
 from hybridopf.studies.ac_grid import notes_of_both, solve_tightly
 
 

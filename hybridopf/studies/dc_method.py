@@ -11,11 +11,12 @@ from hybridopf.grid import limits
 from hybridopf.grid.admittance import admittance_matrices
 from hybridopf.grid.model import Grid
 from hybridopf.grid.topology import Forest, grow_forest
+from hybridopf.opf.gap import Status
 from hybridopf.opf.model.build import point_of, typical_price
 from hybridopf.opf.model.builder import Builder
 from hybridopf.opf.model.point import OperatingPoint
 from hybridopf.opf.points.audit import audit
-from hybridopf.opf.solution import Solution, Status
+from hybridopf.opf.solution import Solution
 from hybridopf.solvers.affine import Affine
 from hybridopf.solvers.conic import solve_conic
 

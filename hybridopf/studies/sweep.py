@@ -1,30 +1,28 @@
 """One optimal power flow for each scenario, on a model that is built once."""
 
 import itertools
-import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
-from hybridopf.arrays import Complexes
 from hybridopf.errors import InputError
 from hybridopf.grid.demand import Scenario, loads_under, maxima_under
 from hybridopf.grid.islands import switch_off_dead_parts
 from hybridopf.grid.model import Grid
+from hybridopf.notes import kind_of
+from hybridopf.opf.effort import Depth, Method, is_worth_a_warm_start
 from hybridopf.opf.explain.unbounded import unbounded_remark
-from hybridopf.opf.method import Method
+from hybridopf.opf.gap import Status
 from hybridopf.opf.model.build import Model, with_scenario
-from hybridopf.opf.relaxation import Relaxation, is_worth_a_warm_start, relax, relax_from
-from hybridopf.opf.solution import Solution, Status
+from hybridopf.opf.model.carrying import Carried
+from hybridopf.opf.relaxation import relax
+from hybridopf.opf.solution import Solution
 from hybridopf.opf.solve import conclude, prepare_model
 from hybridopf.solvers.kkt import sharing_patterns
-from hybridopf.solvers.program import Iterate
-from hybridopf.solvers.warm_relaxation import CLOSE_MU, FAR_MU
 from hybridopf.studies.workers.workers import Workers
 
 _BUSES_A_TASK = 2000  # small grids go in batches, so that sending the model costs little
 _LARGEST_BATCH = 16
-_CLOSE = 0.1  # of the load
 _WARM_BUSES_A_TASK = 25_000  # warm rows start from each other, so --jobs must not change a batch
 
 
@@ -48,7 +46,7 @@ def sweep(
 ) -> Iterator[SweepRow]:
     """The rows in input order, as they are solved. A bad scenario costs only its own row."""
     method.check_fits(grid)
-    method = replace(method, free_rounds=0)
+    method = method if method.is_asked else method.at(Depth.VERDICT)
     model, scenarios = prepare_model(grid), iter(scenarios)
     size = 1
     if workers.executor:
@@ -56,7 +54,7 @@ def sweep(
     if is_warm := is_worth_a_warm_start(model, method):
         size = max(1, _WARM_BUSES_A_TASK // len(model.grid.buses))
     batches = iter(lambda: list(itertools.islice(scenarios, size)), [])
-    near = method.run(model).iterate if is_warm else None
+    near = relax(model, method).as_starts(method) if is_warm else []
     return _rows(workers.map(partial(_solve_all, model, method, near), batches), workers.notes)
 
 
@@ -65,8 +63,7 @@ def _rows(batches: Iterable[list[_Solved]], notes: list[str]) -> Iterator[SweepR
     heard: set[str] = set()
     for row, row_notes in itertools.chain.from_iterable(batches):
         for note in row_notes:
-            kind = re.split(r"\d", note)[0]  # its words up to the first figure
-            if kind not in heard:
+            if (kind := kind_of(note)) not in heard:
                 heard.add(kind)
                 notes.append(f"First in scenario {row.scenario}: {note}")
         yield row
@@ -88,39 +85,22 @@ def scenario_notes(model: Model, solution: Solution) -> tuple[str, ...]:
     return (*switched_off, *solution.notes)
 
 
-@dataclass(eq=False)
-class _Starts:
-    """The relaxations that a batch can start from: the case's own, and its earlier rows'."""
-
-    model: Model
-    known: list[tuple[Complexes, Iterate]]  # each with its loads
-
-    def relax(self, changed: Model, method: Method) -> Relaxation:
-        if not self.known or changed.forest is not self.model.forest:
-            return relax(changed, method)
-        load = changed.grid.buses.load
-        near_load, near = min(self.known, key=lambda start: abs(start[0] - load).sum())
-        is_close = abs(near_load - load).sum() < _CLOSE * abs(load).sum()
-        relaxation = relax_from(changed, method, near, CLOSE_MU if is_close else FAR_MU)
-        if relaxation.answer.iterate is not None:
-            self.known.append((load, relaxation.answer.iterate))
-        return relaxation
-
-
 @sharing_patterns()
 def _solve_all(
-    model: Model, method: Method, near: Iterate | None, scenarios: list[Scenario]
+    model: Model, method: Method, near: list[Carried], scenarios: list[Scenario]
 ) -> list[_Solved]:
-    starts = _Starts(model, [(model.grid.buses.load, near)] if near else [])
+    starts = list(near)  # the case's own relaxation, and then this batch's earlier rows'
     return [_solve(model, method, starts, scenario) for scenario in scenarios]
 
 
-def _solve(model: Model, method: Method, starts: _Starts, scenario: Scenario) -> _Solved:
+def _solve(model: Model, method: Method, starts: list[Carried], scenario: Scenario) -> _Solved:
     try:
         changed = under(model, scenario)
     except InputError as error:
         return SweepRow(scenario.name, Status.FAILED, weight=scenario.weight, error=str(error)), ()
-    solution = conclude(starts.relax(changed, method), method)
+    relaxation = relax(changed, method, near=starts)
+    starts += relaxation.as_starts(method)
+    solution = conclude(relaxation, method)
     audit = solution.audit if solution.status.is_valid else None
     row = SweepRow(
         scenario.name,

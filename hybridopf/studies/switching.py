@@ -11,9 +11,11 @@ import numpy as np
 from hybridopf.arrays import Ints
 from hybridopf.grid.model import Grid
 from hybridopf.grid.topology import grow_forest, is_ac_corridor
-from hybridopf.opf.method import Method
-from hybridopf.opf.solution import Solution, Status
-from hybridopf.opf.solve import conclude, prepare_model, relax
+from hybridopf.opf.effort import Depth, Method
+from hybridopf.opf.gap import Status
+from hybridopf.opf.relaxation import relax
+from hybridopf.opf.solution import Solution
+from hybridopf.opf.solve import conclude, prepare_model
 from hybridopf.studies.ac_grid import solve_tightly
 from hybridopf.studies.search import Judged, Search, batches, on_loops
 from hybridopf.studies.workers.workers import Workers
@@ -110,7 +112,7 @@ def _solve_if_promising(live: Grid, to_beat: float, seconds: float, opened: Open
     relaxation = relax(prepare_model(_without(live, opened)))
     if relaxation.answer.bound >= to_beat:
         return _Topology(opened, Solution(live, Status.SKIPPED))
-    method = Method(time_limit=seconds, is_search=True, sdp_buses=0)
+    method = Method().at(Depth.POINT, seconds)
     return _Topology(opened, conclude(relaxation, method))
 
 

@@ -8,7 +8,8 @@ import pytest
 
 import hybridopf
 from hybridopf.cli import streaming
-from hybridopf.opf.solution import Solution, Status
+from hybridopf.opf.gap import Status
+from hybridopf.opf.solution import Solution
 from hybridopf.studies.security import secure
 from tests.grids import small_grid
 

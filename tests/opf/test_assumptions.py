@@ -11,7 +11,8 @@ import hybridopf
 from hybridopf.grid.dc_grids.lowering import lower
 from hybridopf.grid.limits import Limit
 from hybridopf.opf.assumptions import diagnosis_notes
-from hybridopf.opf.solution import Diagnosis, Solution, Status
+from hybridopf.opf.gap import Status
+from hybridopf.opf.solution import Diagnosis, Solution
 from hybridopf.output.assumed import assumed_table
 from tests.grids import edited, edited_dc, small_grid, with_rows
 

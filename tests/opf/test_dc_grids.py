@@ -15,7 +15,8 @@ from hybridopf.grid.table import Role
 from hybridopf.opf.bounds.cuts import with_cuts
 from hybridopf.opf.points.audit import audit
 from hybridopf.opf.points.repair import last_resort
-from hybridopf.opf.solve import prepare_model, relax, solve
+from hybridopf.opf.relaxation import relax
+from hybridopf.opf.solve import prepare_model, solve
 from tests.grids import edited, edited_dc
 from tests.hostile_dc import dc_statements, hostile_dc_case
 from tests.opf.bounds.test_false_proofs import assert_no_false_proof, solved

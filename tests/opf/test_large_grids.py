@@ -10,8 +10,9 @@ from pytest import approx
 import hybridopf
 from hybridopf.grid.demand import Scenario
 from hybridopf.opf import large_cones, tree_choice
-from hybridopf.opf.method import Method
+from hybridopf.opf.effort import Depth, Method
 from hybridopf.opf.model.carrying import Carried
+from hybridopf.opf.relaxation import solve_relaxed
 from hybridopf.opf.solve import prepare_model, solve_model
 from hybridopf.solvers import conic, warm_relaxation
 from hybridopf.solvers.conic import solve_conic
@@ -33,7 +34,7 @@ def test_leaving_out_far_limits_changes_nothing(near, monkeypatch):
     monkeypatch.setattr(large_cones, "_NEAR", near)
     monkeypatch.setattr(large_cones, "_FILLED", near)
     assert large_cones._may_bind(model).mean() < 0.6
-    found = Method().run(model)
+    found = solve_relaxed(model)
     assert model.program.violation(found.iterate.x) < 1e-5
     assert found.bound == approx(solve_conic(model.program).bound, rel=2e-6)
 
@@ -61,12 +62,12 @@ def test_a_large_grid_takes_an_answer_that_falls_a_little_short(monkeypatch):
     qoco, model = conic._qoco, prepare_model(large_tree())
     monkeypatch.setattr(conic, "_qoco", lambda form, _: qoco(form, 1e-4))
     monkeypatch.setattr(conic, "_clarabel", lambda *_: pytest.fail("a second solver ran"))
-    assert solve_model(model, Method(free_rounds=0)).gap < 2e-4
+    assert solve_model(model, Method(depth=Depth.VERDICT)).gap < 2e-4
 
 
 def test_the_transport_models_tree_is_no_dearer_than_the_cones(monkeypatch):
     cost = hybridopf.solve(large_tree()).cost
-    monkeypatch.setattr(tree_choice, "SMALL_GRID", np.inf)
+    monkeypatch.setattr(tree_choice, "is_large", lambda grid: False)
     assert cost < hybridopf.solve(pglib("case1354_pegase"), convert="auto", flow_limit="mva").cost
 
 
@@ -108,7 +109,7 @@ def test_the_rows_of_a_large_sweep_are_those_of_solve(monkeypatch):
 def test_an_option_that_starts_from_its_neighbour_is_judged_alike():
     judge = Judge(
         hybridopf.convert(pglib("case1354_pegase"), flow_limit="mva", q_percent=50),
-        Method(free_rounds=0),
+        Method(depth=Depth.VERDICT),
     )
     chords = frozenset(prepare_model(judge.grid).forest.chords.tolist())
     forest = prepare_model(judge.grid).forest

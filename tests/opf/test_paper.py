@@ -77,7 +77,7 @@ def test_the_ac_grid_provably_cannot_serve_case_study_2(run_json):
 def test_the_cone_relaxation_alone_claims_no_such_proof(run_json, monkeypatch):
     heavy = ["solve", "pjm5", "--load", "2=450,4=550", "--flow-limit", "mva"]
     assert run_json(*heavy, code=3)["bound_by"] == "blocks"
-    monkeypatch.setattr("hybridopf.opf.method.Method.may_refute", lambda *_: False)
+    monkeypatch.setattr("hybridopf.opf.effort.Effort.may_refute", False)
     unproven = run_json(*heavy, code=4)
     assert (unproven["status"], unproven["cost"], unproven["buses"]) == ("bound_only", None, [])
     assert run_json(*heavy, "--relaxation", "sdp", code=3)["diagnosis"]

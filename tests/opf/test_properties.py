@@ -7,11 +7,12 @@ import pytest
 
 from hybridopf.formats.sheets.per_unit import rescaled
 from hybridopf.grid.topology import grow_forest
+from hybridopf.opf.effort import Depth, Method
 from hybridopf.opf.explain.exactness import check_exactness
 from hybridopf.opf.explain.rank import measure_rank
-from hybridopf.opf.method import Method
 from hybridopf.opf.points.recovery import unpack
-from hybridopf.opf.solve import prepare_model, relax, solve
+from hybridopf.opf.relaxation import relax
+from hybridopf.opf.solve import prepare_model, solve
 from tests.grids import edited, random_tree, with_rows
 from tests.reference_sdp import solve_reference
 
@@ -39,7 +40,10 @@ def test_the_fast_path_equals_the_papers_sdp(seed):
 @seeds
 def test_both_relaxations_agree(seed, flow_limit):
     grid = random_tree(seed, size=5 + seed).with_settings(flow_limit=flow_limit, max_angle_deg=4)
-    fast, sdp = solve(grid, Method(free_rounds=0)), solve(grid, Method("sdp", free_rounds=0))
+    fast, sdp = (
+        solve(grid, Method(depth=Depth.VERDICT)),
+        solve(grid, Method("sdp", depth=Depth.VERDICT)),
+    )
     assert sdp.lower_bound == pytest.approx(fast.lower_bound, rel=2e-6)
     assert sdp.cost == pytest.approx(fast.cost, rel=2e-6)
 

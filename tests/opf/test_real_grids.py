@@ -5,7 +5,7 @@ import re
 import pytest
 
 import hybridopf
-from hybridopf.opf.method import Method
+from hybridopf.opf.effort import Depth, Method
 from hybridopf.opf.solve import solve
 from tests.grids import edited, matpower_case, pglib, with_rows
 
@@ -31,7 +31,7 @@ def hybrid_grid(name):
 
 @pytest.mark.parametrize("name", HYBRID)
 def test_hybrid_grids_reach_the_known_costs(name):
-    found = solve(hybrid_grid(name), Method(free_rounds=0))
+    found = solve(hybrid_grid(name), Method(depth=Depth.VERDICT))
     assert (found.lower_bound, found.cost) == pytest.approx(HYBRID[name][1:], rel=1e-6, abs=0.005)
     assert found.found_by == "newton"
 
@@ -39,7 +39,7 @@ def test_hybrid_grids_reach_the_known_costs(name):
 def test_ipopt_is_the_last_step_on_a_tree(monkeypatch):
     for broken, found_by in (("warm_repair", "newton"), ("repair", "ipopt")):
         monkeypatch.setattr(f"hybridopf.opf.solve.{broken}", lambda *_: None)
-        found = solve(hybrid_grid("case57_ieee"), Method(free_rounds=0))
+        found = solve(hybrid_grid("case57_ieee"), Method(depth=Depth.VERDICT))
         assert (found.found_by, found.cost) == (found_by, pytest.approx(37543.68, rel=1e-6))
 
 

@@ -15,8 +15,9 @@ import hybridopf
 from hybridopf.cli.main import cli
 from hybridopf.grid.dc_grids.lowering import as_stated
 from hybridopf.grid.dc_grids.tables import DcGenerators
-from hybridopf.opf.method import Method
-from hybridopf.opf.solution import Solution, Status
+from hybridopf.opf.effort import Method
+from hybridopf.opf.gap import Status
+from hybridopf.opf.solution import Solution
 from hybridopf.output.pictures import diagram, report_bytes
 from hybridopf.output.pictures.canvas import RED, house_style
 from hybridopf.output.solution_record import solution_record

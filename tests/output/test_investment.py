@@ -7,7 +7,7 @@ import pytest
 
 import hybridopf
 from hybridopf.grid.demand import Scenario
-from hybridopf.opf.solution import Status
+from hybridopf.opf.gap import Status
 from hybridopf.output.investment import investment_page, investment_record
 from hybridopf.output.pictures import chart_bytes
 from hybridopf.studies.investment.invest import Investment, Upgrade

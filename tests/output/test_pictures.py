@@ -26,8 +26,9 @@ from matplotlib.image import imread
 import hybridopf
 from hybridopf.cli.main import cli
 from hybridopf.grid.model import AcBranches, Buses, DcBranches, Generators, Grid
-from hybridopf.opf.method import Method
-from hybridopf.opf.solution import Solution, Status
+from hybridopf.opf.effort import Method
+from hybridopf.opf.gap import Status
+from hybridopf.opf.solution import Solution
 from hybridopf.output.pictures import chart_bytes, picture_kind, report_bytes
 from hybridopf.output.pictures.canvas import house_style
 from hybridopf.output.pictures.charts import CHARTS

@@ -133,7 +133,7 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_serial_result(run):
     from distributed import LocalCluster
 
     from hybridopf.formats.study_files.scenarios import parse_scenarios
-    from hybridopf.opf.method import Method
+    from hybridopf.opf.effort import Method
 
     long_table(300)
     grid = paper_grid()

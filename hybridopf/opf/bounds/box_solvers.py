@@ -6,10 +6,10 @@ import numpy as np
 
 from hybridopf.arrays import Bools, Floats
 from hybridopf.opf.bounds.cuts import angle_cuts, with_cuts
-from hybridopf.opf.bounds.effort import SMALL_GRID
 from hybridopf.opf.bounds.low_rank import LowRank, Wanted
 from hybridopf.opf.bounds.subtrees import subtree_cuts
 from hybridopf.opf.bounds.tightening import Box
+from hybridopf.opf.effort import is_large
 from hybridopf.opf.model.build import Model
 from hybridopf.opf.points.repair import Candidate
 from hybridopf.solvers.affine import Affine
@@ -53,9 +53,8 @@ class ConeBoxes:
         return replace(program, inequalities=Affine.stack([program.inequalities, *more]))
 
     def solve(self, box: Box, best: Candidate | None = None) -> Box:
-        is_large = len(self.model.grid.buses) > SMALL_GRID
-        tolerance = _ENOUGH if is_large else _FINE
-        answer = solve_conic(self.program(box), tolerance=tolerance, may_fall_short=is_large)
+        tolerance = _ENOUGH if (is_rough := is_large(self.model.grid)) else _FINE
+        answer = solve_conic(self.program(box), tolerance=tolerance, may_fall_short=is_rough)
         bound = np.inf if answer.outcome is Outcome.INFEASIBLE else max(answer.bound, box.bound)
         return replace(box, bound=bound, iterate=answer.iterate or box.iterate)
 

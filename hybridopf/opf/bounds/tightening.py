@@ -15,12 +15,13 @@ import numpy as np
 
 from hybridopf.arrays import Floats, Ints
 from hybridopf.grid import limits
-from hybridopf.opf.bounds.effort import Effort
+from hybridopf.opf.effort import Effort
+from hybridopf.opf.gap import OPTIMAL_GAP, relative_gap
 from hybridopf.opf.model.build import Model
 from hybridopf.opf.points.recovery import misstated_losses
 from hybridopf.opf.points.repair import Candidate, examine, warm_repair
-from hybridopf.opf.solution import OPTIMAL_GAP, relative_gap
 from hybridopf.solvers.program import Iterate
+from hybridopf.stopwatch import timed
 
 _CORRIDORS_A_ROUND = 4
 _MINOR_BLAME = 0.05  # of the worst corridor's; less is not worth five solves
@@ -76,8 +77,6 @@ def close_gap(
     The bound holds for the points that are no worse than the best. That one lies in some box, so
     a bound far above it shows an error, and is left for the caller to see.
     """
-    if root.bound == -np.inf:  # there is nothing to improve on
-        return best, root.bound
     order, clock = itertools.count(), _Clock(effort)
     queue = [(root.bound, next(order), root)]
     for step in effort.rounds():
@@ -86,7 +85,7 @@ def close_gap(
         if effort.is_over(best.value, box.bound) or clock.is_late() or not blame.max(initial=0) > 0:
             break
         heapq.heappop(queue)
-        with effort.stage("tightening", best.value, box.bound):
+        with timed(f"now {relative_gap(best.value, box.bound):.4%}"):
             for child in _improve(model, solver, box, blame, best, clock):
                 heapq.heappush(queue, (child.bound, next(order), child))
             if queue[0][0] < best.value and not effort.is_late():

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,13 +12,18 @@ from hybridopf.grid.islands import find_parts, has_load, stranded_parts
 from hybridopf.grid.limits import Limit, angle_range, has_ratings_as_currents
 from hybridopf.grid.model import Grid
 from hybridopf.grid.table import Role
-from hybridopf.opf.method import Method
+from hybridopf.opf import assumptions
+from hybridopf.opf.effort import QUICK, Method
+from hybridopf.opf.gap import Status
 from hybridopf.opf.model.build import Model, build_model
 from hybridopf.opf.model.parts.part import power_tolerance
 from hybridopf.opf.points import polar
-from hybridopf.opf.solution import Change, Diagnosis
+from hybridopf.opf.relaxation import solve_relaxed
+from hybridopf.opf.solution import Change, Diagnosis, Solution
+from hybridopf.opf.solve import solve
 from hybridopf.solvers.affine import Affine
 from hybridopf.solvers.program import Answer, Outcome
+from hybridopf.stopwatch import timed
 
 # What may give way, and its kind. Other limits of units and converters do not: power at their
 # bus says the same more simply.
@@ -59,7 +65,21 @@ _ANGLE_STEPS = (10.0, 30.0, 50.0)
 _Findings = tuple[tuple[Change, ...], tuple[tuple[Limit, int], ...]]
 
 
-def diagnose(grid: Grid, method: Method) -> Diagnosis:
+def with_diagnosis(solution: Solution, grid: Grid, method: Method) -> Solution:
+    """Add to an infeasible solution what would help. That takes several more solves."""
+    if solution.status is not Status.INFEASIBLE:
+        return solution
+    with timed("diagnosis"):
+        if solution.bound_by == "blocks":
+            diagnosis = _of_loops(grid, solution.grid)
+        else:
+            is_as_asked = solution.relaxation == method.relaxation
+            diagnosis = _of_relaxation(grid, method if is_as_asked else Method(solution.relaxation))
+    solution = replace(solution, diagnosis=diagnosis)
+    return solution.with_notes(*assumptions.diagnosis_notes(solution))
+
+
+def _of_relaxation(grid: Grid, method: Method) -> Diagnosis:
     live = grid.energised()
     changes, obstacles = smallest_changes(live, method)
     if not changes and method.relaxation == "sdp":  # its solver failed on the elastic problem
@@ -69,9 +89,15 @@ def diagnose(grid: Grid, method: Method) -> Diagnosis:
     return Diagnosis(changes, obstacles, _remedies(grid, method), _servable_share(live, method))
 
 
-def diagnose_loops(live: Grid) -> Diagnosis:
+def _of_loops(grid: Grid, live: Grid) -> Diagnosis:
     """Where the cones see nothing wrong, a local solve of the real problem finds the changes."""
-    return Diagnosis(*_changes(build_model(live, every_limit=True), _locally, 2), {}, None)
+    remedies: dict[str, str | float] = {}
+    in_mva = grid.with_settings(flow_limit="mva")
+    if has_ratings_as_currents(grid) and solve(in_mva, QUICK).status.is_valid:
+        remedies["flow_limit"] = "mva"
+    most = solve(grid, QUICK, maximise_load=True).objective
+    share = -most if most is not None and -most < 1 else None
+    return Diagnosis(*_changes(build_model(live, every_limit=True), _locally, 2), remedies, share)
 
 
 def _locally(model: Model) -> Answer:
@@ -88,7 +114,7 @@ def _remedies(grid: Grid, method: Method) -> dict[str, str | float]:
         # The largest value goes first: if it does not help, none does.
         for value in reversed(values):
             eased = restate(grid, **{name: value}).energised()
-            if method.run(build_model(eased)).iterate is None:
+            if solve_relaxed(build_model(eased), method).iterate is None:
                 break
             remedies[name] = value
     return remedies
@@ -96,7 +122,7 @@ def _remedies(grid: Grid, method: Method) -> dict[str, str | float]:
 
 def _servable_share(live: Grid, method: Method) -> float | None:
     """The largest share of the load that the relaxation can serve, unless it is none or all."""
-    most = method.run(model := build_model(live, maximise_load=True))
+    most = solve_relaxed(model := build_model(live, maximise_load=True), method)
     if most.iterate is None:
         return None
     share = 1 + float(most.iterate.x[model.variables.load_growth[0]])
@@ -118,7 +144,9 @@ def _settings_to_try(grid: Grid) -> Iterator[tuple[str, list[str | float]]]:
 
 def smallest_changes(live: Grid, method: Method, solves: int = 2) -> _Findings:
     """The changes, largest first, and the unchanged limits that make them that large."""
-    return _changes(build_model(live, every_limit=True), method.run, solves)
+    return _changes(
+        build_model(live, every_limit=True), partial(solve_relaxed, method=method), solves
+    )
 
 
 def _changes(model: Model, run: Callable[[Model], Answer], solves: int) -> _Findings:

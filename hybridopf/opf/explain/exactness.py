@@ -11,14 +11,16 @@ from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
 from hybridopf.grid.table import Role
 from hybridopf.grid.topology import Forest, grow_forest
+from hybridopf.opf.effort import Method
+from hybridopf.opf.explain.diagnosis import with_diagnosis
 from hybridopf.opf.explain.dual_matrix import Certificate, certify
-from hybridopf.opf.method import Method
 from hybridopf.opf.model.build import Model
 from hybridopf.opf.model.parts.part import power_tolerance
 from hybridopf.opf.points.recovery import misstated_losses
 from hybridopf.opf.points.repair import Candidate
+from hybridopf.opf.relaxation import Relaxation, relax
 from hybridopf.opf.solution import Solution
-from hybridopf.opf.solve import Relaxation, conclude, prepare_model, relax, with_diagnosis
+from hybridopf.opf.solve import conclude, prepare_model
 
 _ZERO_PRICE = 1e-5  # of the typical price
 

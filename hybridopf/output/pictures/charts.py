@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from hybridopf.arrays import Floats
-from hybridopf.opf.solution import Status
+from hybridopf.opf.gap import Status
 from hybridopf.output.comparison import METHOD_TITLES
 from hybridopf.output.page import counted
 from hybridopf.output.pictures.canvas import (

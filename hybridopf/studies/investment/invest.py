@@ -14,22 +14,21 @@ from hybridopf.grid.demand import Scenario
 from hybridopf.grid.limits import has_ratings_as_currents
 from hybridopf.grid.model import Grid
 from hybridopf.grid.sizes import Links, resize
-from hybridopf.opf.method import Method
-from hybridopf.opf.solution import (
+from hybridopf.opf.effort import QUICK, Depth, Method
+from hybridopf.opf.gap import (
     OPTIMAL_GAP,
     Status,
-    refuted,
+    accepted,
     relative_gap,
     status_of_valid,
 )
 from hybridopf.opf.solve import prepare_model
-from hybridopf.studies.ac_grid import SDP_BUSES, notes_of_both
+from hybridopf.studies.ac_grid import notes_of_both
 from hybridopf.studies.investment.money import Returns, Terms
 from hybridopf.studies.investment.opening import MOST_TRIED_ALONE, Openings, try_openings
 from hybridopf.studies.investment.operation import (
     Operation,
     bound_of,
-    for_means,
     holds_for_rows,
     operate,
 )
@@ -156,9 +155,9 @@ def invest(
     """The first sizes and their costs always finish. Any time left goes into the gap."""
     method.check_fits(grid)
     table, deadline = group_scenarios(grid, scenarios), started + (method.time_limit or math.inf)
-    unasked = replace(method, gap=None, time_limit=None)
+    unasked = method.unasked()
     # Under a time limit the bounds come last, so that they get what the verdict leaves.
-    first = unasked if method.time_limit is None else replace(unasked, free_rounds=0)
+    first = unasked if method.time_limit is None else method.at(Depth.VERDICT)
     upgrade, for_sizes = _with_seconds(lambda: best_upgrade(grid, table, terms, first, workers))
     ac, for_ac = _with_seconds(lambda: operate_as_ac(grid, table, first, workers))
     openings, for_openings = _with_seconds(
@@ -166,9 +165,9 @@ def invest(
     )
     if method.time_limit is not None and (left := deadline - time.monotonic()) > 2 * for_ac:
         for_a_row = left / 2 / math.ceil(len(table) / workers.count)
-        ac = _with_tighter_bound(ac, grid, table, replace(unasked, time_limit=for_a_row), workers)
+        ac = _with_tighter_bound(ac, grid, table, method.unasked(for_a_row), workers)
     # The costs of any new sizes must fit in too.
-    left = method.effort(grid, started).seconds_left() - for_sizes - for_openings
+    left = method.deadline(started) - time.monotonic() - for_sizes - for_openings
     target = OPTIMAL_GAP if method.gap is None else method.gap
     if method.is_asked and (upgrade.gap or 0) > target and left > for_sizes:
         if table.is_grouped and left > _MORE_GROUPS**2 * for_sizes:
@@ -194,7 +193,7 @@ def _with_tighter_bound(
 ) -> Operation:
     if ac.cost is None or relative_gap(ac.cost, ac.lower_bound or -np.inf) <= OPTIMAL_GAP:
         return ac
-    method = replace(method, is_search=True, sdp_buses=SDP_BUSES // len(table))
+    method = method.for_baseline(len(table))
     bound = bound_of(without_conversions(grid), table, method, workers, "the AC grid's bound")
     known = [each for each in (ac.lower_bound, bound) if each is not None]
     return replace(ac, lower_bound=max(known, default=None))
@@ -206,12 +205,12 @@ def group_scenarios(grid: Grid, scenarios: Sequence[Scenario]) -> Table:
 
 
 def operate_as_ac(grid: Grid, table: Table, method: Method, workers: Workers) -> Operation:
-    method = replace(method, sdp_buses=SDP_BUSES // len(table))
+    method = method.for_baseline(len(table))
     whole, task = without_conversions(grid), "the AC grid's scenarios"
     ac = operate(whole, table, method, workers, task)
     if ac.cost is None and has_ratings_as_currents(whole):
-        in_mva, quick = whole.with_settings(flow_limit="mva"), Method(free_rounds=0, sdp_buses=0)
-        if operate(in_mva, table, quick, workers, task).cost is not None:
+        in_mva = whole.with_settings(flow_limit="mva")
+        if operate(in_mva, table, QUICK, workers, task).cost is not None:
             return replace(ac, fails_by_current_limit=True)
     return ac
 
@@ -242,7 +241,7 @@ def best_upgrade(
     """Size on the groups' means. Rows that those sizes fail get groups of their own."""
     links, started = Links.of(grid), time.monotonic()
     blank = Upgrade(grid, terms, Status.FAILED, links.corridors, links.most * grid.base_mva)
-    method = for_means(method, prepare_model(grid), table)
+    method = method.for_means(prepare_model(grid)) if table.is_grouped else method
     for _ in range(_ROUNDS):
         workers.progress("sizing the links", 0, None)
         sizing = size_links(pose_sizes(grid, table.means(), terms), method, started)
@@ -270,7 +269,7 @@ def _costed(
     )
     if sizing.sizes_mw is None:
         return upgrade, ()
-    quick = replace(method, gap=None, time_limit=None, free_rounds=0)
+    quick = method.at(Depth.VERDICT)
     # A link that is needed for a few kW has been rounded away, and gets the least size after all.
     smallest = np.where(sizing.is_in_use, np.maximum(sizing.sizes_mw, LEAST_MW), sizing.sizes_mw)
     for sizes_mw in (sizing.sizes_mw, np.minimum(smallest, blank.full_sizes_mw)):
@@ -289,13 +288,13 @@ def _with_status(upgrade: Upgrade, slack: float) -> Upgrade:
     total, bound = upgrade.total_cost, upgrade.lower_bound
     if total is None:
         return replace(upgrade, status=Status.FAILED if bound is None else Status.BOUND_ONLY)
-    if bound is not None and bound > total + slack + _LAST_DIGITS * abs(total):
-        notes = (*upgrade.notes, refuted(bound, total))
-        return replace(
-            upgrade, status=Status.FEASIBLE, lower_bound=None, bound_by=None, notes=notes
+    if bound is not None:
+        bound, notes = accepted(bound, total, slack + _LAST_DIGITS * abs(total))
+        bound_by = None if bound is None else upgrade.bound_by
+        upgrade = replace(
+            upgrade, lower_bound=bound, bound_by=bound_by, notes=upgrade.notes + notes
         )
-    bound = None if bound is None else min(bound, total)
-    return replace(upgrade, status=status_of_valid(total, bound), lower_bound=bound)
+    return replace(upgrade, status=status_of_valid(total, bound))
 
 
 def _refined(

@@ -8,14 +8,13 @@ from functools import partial
 
 from hybridopf.grid.conversion import Corridor, circuits_of, without_conversions
 from hybridopf.grid.model import Grid
-from hybridopf.opf.method import Method
+from hybridopf.opf.effort import QUICK
 from hybridopf.studies.investment.money import Terms
 from hybridopf.studies.investment.operation import Operation, operate
 from hybridopf.studies.investment.representatives import Table
 from hybridopf.studies.investment.sizing import estimate, pose_sizes
 from hybridopf.studies.workers.workers import Workers
 
-_QUICK = Method(free_rounds=0, sdp_buses=0)
 _SCREENING_GROUPS = 3
 MOST_TRIED_ALONE = 3  # of the corridors that get a link
 
@@ -55,7 +54,7 @@ def try_openings(
         if not corridors:
             return 0.0
         task = "the opened grid's scenarios"
-        cost = operate(_opened(grid, corridors), table, _QUICK, workers, task).cost
+        cost = operate(_opened(grid, corridors), table, QUICK, workers, task).cost
         return None if cost is None else ac_cost - cost
 
     if time.monotonic() > deadline:

@@ -1,17 +1,18 @@
 """What a grid costs to run over a table of scenarios, with an audited point for every row."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from hybridopf.grid.demand import Scenario
 from hybridopf.grid.model import Grid
-from hybridopf.opf.method import Method
+from hybridopf.opf.effort import Depth, Method
+from hybridopf.opf.gap import Status
 from hybridopf.opf.model.build import Model
 from hybridopf.opf.points.repair import Follower
-from hybridopf.opf.solution import Solution, Status
+from hybridopf.opf.solution import Solution
 from hybridopf.opf.solve import prepare_model, solve_model
 from hybridopf.solvers.program import Iterate
 from hybridopf.studies.investment.representatives import Table
@@ -35,7 +36,6 @@ class Operation:
 def operate(grid: Grid, table: Table, method: Method, workers: Workers, task: str) -> Operation:
     """Solve each group's mean in full, and its rows from there by the local solver alone."""
     model = prepare_model(grid)
-    method = for_means(method, model, table)
     solved = _solve_means(model, table, method, workers, task)
     notes = tuple(dict.fromkeys(note for solution in solved for note in solution.notes))
     is_infeasible = holds_for_rows(table) and any(s.status is Status.INFEASIBLE for s in solved)
@@ -50,7 +50,7 @@ def operate(grid: Grid, table: Table, method: Method, workers: Workers, task: st
         ]
         tasks = ((near, [table.rows[k] for k in rows]) for near, rows in batches)
         costs[~is_alone], done = 0, int(is_alone.sum())
-        quick = replace(method, time_limit=None, free_rounds=0)
+        quick = method.at(Depth.VERDICT)
         found = workers.map(partial(_follow, model, quick), tasks)
         for (_, rows), values in zip(batches, found, strict=False):
             costs[rows], done = values, done + len(rows)
@@ -65,14 +65,14 @@ def operate(grid: Grid, table: Table, method: Method, workers: Workers, task: st
 def bound_of(grid: Grid, table: Table, method: Method, workers: Workers, task: str) -> float | None:
     """The lower bound of `operate`, without the cost of each row."""
     model = prepare_model(grid)
-    solved = _solve_means(model, table, for_means(method, model, table), workers, task)
+    solved = _solve_means(model, table, method, workers, task)
     return _mean_bound(table, solved)
 
 
 def _solve_means(
     model: Model, table: Table, method: Method, workers: Workers, task: str
 ) -> list[Solution]:
-    solved = []
+    method, solved = method.for_means(model) if table.is_grouped else method, []
     for solution in workers.map(partial(_solve, model, method), table.means()):
         solved.append(solution)
         workers.progress(task, len(solved), len(table))
@@ -84,14 +84,6 @@ def _mean_bound(table: Table, solved: list[Solution]) -> float | None:
     if None in bounds or not holds_for_rows(table):
         return None
     return float(np.bincount(table.group, table.weights) @ np.array(bounds))
-
-
-def for_means(method: Method, model: Model, table: Table) -> Method:
-    """Only a convex relaxation's bound passes from means to rows, so groups get no tightening."""
-    if not table.is_grouped:
-        return method
-    rounds = 0 if model.is_tree else method.free_rounds
-    return replace(method, gap=None, is_search=True, free_rounds=rounds)
 
 
 def holds_for_rows(table: Table) -> bool:

@@ -8,7 +8,7 @@ costed and bounded in full, as `invest` does.
 import math
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -18,7 +18,7 @@ from hybridopf.grid.conversion import Corridor
 from hybridopf.grid.model import Grid
 from hybridopf.grid.sizes import Links
 from hybridopf.grid.trees import FIXED
-from hybridopf.opf.method import Method
+from hybridopf.opf.effort import Method
 from hybridopf.studies.ac_grid import notes_of_both
 from hybridopf.studies.investment.appraisal import Appraiser, Choice, Trial
 from hybridopf.studies.investment.invest import (
@@ -41,7 +41,6 @@ _MOST_FRUITLESS = 6  # batches without a gain
 _EXTRA_LINES = 2  # shown beyond the best number, to show the benefit falling
 _FINALISTS = 8
 _SEARCH_SHARE = 0.7  # of the time; the rest is for the finalists
-_SMALL_GRID = 1000  # buses × scenarios; the SDP takes about a second for each finalist there
 
 
 @dataclass(eq=False)
@@ -93,8 +92,7 @@ def plan_investment(
     appraiser = Appraiser(grid, few.means(), terms, allows_opening)
     table = group_scenarios(grid, request.scenarios)
     may_change = corridor_ranks(grid, appraiser.corridors, request, whole_tree=False) == LINE
-    is_small = len(appraiser.live.buses) * len(table) <= _SMALL_GRID
-    method = replace(method, gap=None, time_limit=None, free_rounds=method.free_rounds * is_small)
+    method = method.for_options(len(appraiser.live.buses) * len(table))
     state = InvestmentPlan(appraiser, table, operate_as_ac(grid, table, method, workers))
     state.add(_as_it_is(state, method, workers))
     search, deadline = Search(workers, started + _SEARCH_SHARE * seconds), started + seconds

@@ -11,13 +11,14 @@ import numpy as np
 from hybridopf.arrays import Bools, Floats
 from hybridopf.grid.demand import Scenario, state_under
 from hybridopf.grid.model import Grid
-from hybridopf.opf.method import Method
+from hybridopf.opf.effort import Method
+from hybridopf.opf.gap import OPTIMAL_GAP, relative_gap
 from hybridopf.opf.model.build import Model, build_model
 from hybridopf.opf.model.states import States
 from hybridopf.opf.model.ties.sizes import Sizes
 from hybridopf.opf.points.recovery import recover
 from hybridopf.opf.points.repair import Candidate, first_local_optimum
-from hybridopf.opf.solution import OPTIMAL_GAP, Solution, relative_gap
+from hybridopf.opf.solution import Solution
 from hybridopf.opf.solve import check_solvable, solve_model
 from hybridopf.solvers.conic import solve_conic
 from hybridopf.solvers.program import Outcome
@@ -96,7 +97,7 @@ def size_links(problem: SizingProblem, method: Method, started: float) -> Sizing
     model = problem.model()
     has_fixed_cost = problem.sizes.fixed_cost > 0
     # With a fixed cost, the time is better spent on branching over the corridors.
-    first = replace(method, gap=None, time_limit=None) if has_fixed_cost else method
+    first = method.unasked() if has_fixed_cost else method
     solution = solve_model(model, first, started)
     if solution.point is None or solution.objective is None:
         return Sizing(solution)
@@ -105,7 +106,7 @@ def size_links(problem: SizingProblem, method: Method, started: float) -> Sizing
     best = Sizing(solution, sizes_mw, problem.total(solution.objective, sizes_mw), is_in_use)
     if not has_fixed_cost:
         return best
-    deadline = method.effort(model.grid, started).deadline
+    deadline = method.deadline(started)
     if (found := estimate(problem, deadline)) and found.total < best.total:
         best = Sizing(solution, found.sizes_mw, found.total)
     return _branch(problem, best, method, deadline)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import zip_longest
 
 import numpy as np
 
@@ -11,14 +10,14 @@ from hybridopf.arrays import Floats
 from hybridopf.grid.conversion import convert
 from hybridopf.grid.demand import Scenario
 from hybridopf.grid.trees import Chords
+from hybridopf.opf.effort import Method
 from hybridopf.opf.explain.unbounded import unbounded_remark
-from hybridopf.opf.method import Method
+from hybridopf.opf.gap import Status, relative_gap, status_of_valid
 from hybridopf.opf.model.carrying import Carried
-from hybridopf.opf.relaxation import Relaxation, is_worth_a_warm_start, relax_from
-from hybridopf.opf.solution import Solution, Status, relative_gap, status_of_valid
+from hybridopf.opf.relaxation import relax
+from hybridopf.opf.solution import Solution
 from hybridopf.opf.solve import conclude, prepare_model
 from hybridopf.solvers.kkt import sharing_patterns
-from hybridopf.solvers.warm_relaxation import CLOSE_MU
 from hybridopf.studies.ac_grid import notes_of_both
 from hybridopf.studies.planning.choosing import CorridorChooser
 from hybridopf.studies.search import Judged
@@ -68,10 +67,7 @@ class Judge(CorridorChooser):
         model = prepare_model(convert(self.grid, self.names(chords)))
         weights = np.array([scenario.weight for scenario in self.scenarios])
         weights, names = weights / weights.sum(), tuple(each.name for each in self.scenarios)
-        relaxations = [
-            relax_from(each, self.method, start.to(each) if start else None, CLOSE_MU)
-            for each, start in zip_longest((under(model, s) for s in self.scenarios), near)
-        ]
+        relaxations = [relax(under(model, each), self.method, near=near) for each in self.scenarios]
         bounds = np.array([relaxation.answer.bound for relaxation in relaxations])
         bound = float(weights @ bounds) if np.isfinite(bounds).all() else None
         if bound is not None and bound >= to_beat:
@@ -95,12 +91,8 @@ class Judge(CorridorChooser):
         status = status_of_valid(mean("objective"), bound)
         notes = tuple(dict.fromkeys(note for s in solutions for note in scenario_notes(model, s)))
         option = Option(chords, status, mean("cost"), mean("objective"), bound, (), penalty, notes)
-        return replace(option, relaxed=self._starts(relaxations))
-
-    def _starts(self, relaxations: list[Relaxation]) -> tuple[Carried, ...]:
-        if not is_worth_a_warm_start(relaxations[0].model, self.method):
-            return ()
-        return tuple(Carried.of(r.model, r.answer.iterate) for r in relaxations if r.answer.iterate)
+        starts = (start for each in relaxations for start in each.as_starts(self.method))
+        return replace(option, relaxed=tuple(starts))
 
     def _dc_penalty(self, solution: Solution) -> Floats:
         """What each corridor's present flow would lose as DC rather than AC, at present prices.

@@ -15,9 +15,8 @@ from hybridopf.grid.demand import Scenario
 from hybridopf.grid.model import Grid
 from hybridopf.grid.topology import Corridors, is_ac_corridor, spanning_tree
 from hybridopf.grid.trees import FIXED, Chords, all_trees, count_trees
-from hybridopf.opf.method import Method
+from hybridopf.opf.effort import Depth, Method
 from hybridopf.opf.solve import prepare_model
-from hybridopf.studies.ac_grid import SDP_BUSES
 from hybridopf.studies.planning.exchange import Exchange
 from hybridopf.studies.planning.judging import Judge, Option, Plan
 from hybridopf.studies.search import Search
@@ -43,7 +42,7 @@ def plan(grid: Grid, request: PlanRequest, method: Method, workers: Workers) -> 
     """Search the corridors of `grid` that are still AC, within the method's time limit."""
     seconds = method.time_limit or DEFAULT_SECONDS
     search = Search(workers, time.monotonic() + seconds)
-    quick = replace(method, time_limit=None, free_rounds=0, sdp_buses=0, measures_rank=False)
+    quick = method.at(Depth.POINT) if method.gap is None else replace(method, time_limit=None)
     judge = Judge(grid, quick, request.scenarios)
     _check(judge, request)
     rank = corridor_ranks(grid, judge.corridors, request, whole_tree=request.max_lines is None)
@@ -96,7 +95,7 @@ def _judge_ac(state: Plan, deadline: float) -> Judge:
     """The judge of the AC grid, whose local solves get a share of the time left."""
     judge = state.judge
     seconds = max((deadline - time.monotonic()) / 3 / len(judge.scenarios), 0.1)
-    method = Method(time_limit=seconds, is_search=True, sdp_buses=SDP_BUSES // len(judge.scenarios))
+    method = Method().unasked(seconds).for_baseline(len(judge.scenarios))
     return Judge(original_ac_grid(judge.grid), method, judge.scenarios)
 
 

@@ -1,12 +1,12 @@
 """The secure costs of the hybrid grid and the AC grid, over the outages that both can survive."""
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from hybridopf.grid.conversion import original_ac_grid
 from hybridopf.grid.model import Grid
 from hybridopf.grid.outages import Outage, Rules, Selection, list_outages, resolved
-from hybridopf.opf.method import Method
+from hybridopf.opf.effort import Method
 from hybridopf.studies.ac_grid import notes_of_both
 from hybridopf.studies.security.secure import Security, secure_against
 from hybridopf.studies.workers.workers import Workers
@@ -36,7 +36,7 @@ class SecureComparison:
 def compare_secure(
     hybrid: Grid, selection: Selection, rules: Rules, method: Method, workers: Workers
 ) -> SecureComparison:
-    selection, method = resolved(hybrid, selection), replace(method, gap=None, time_limit=None)
+    selection, method = resolved(hybrid, selection), method.unasked()
     grids = {"hybrid": hybrid, "ac": original_ac_grid(hybrid).with_settings(lower_bounds=True)}
 
     def solved(outages: dict[str, list[Outage]]) -> dict[str, Security]:

@@ -21,7 +21,9 @@ from hybridopf.grid.outages import (
     survivors,
     without,
 )
-from hybridopf.opf.method import Method
+from hybridopf.notes import kind_of
+from hybridopf.opf.effort import Depth, Method
+from hybridopf.opf.gap import OUR_ERROR
 from hybridopf.opf.solution import Solution
 from hybridopf.opf.solve import solve
 from hybridopf.studies.security.screening import Dispatch, Screen
@@ -67,7 +69,7 @@ def pose_sides(grid: Grid, selection: Selection, method: Method) -> list[Side]:
     selection, sides = resolved(grid, selection), []
     grids = {"converted": grid} if converted_corridors(grid) else {}
     for name, each in (grids | {"original": without_conversions(grid)}).items():
-        base = solve(in_operation(each), Method(method.relaxation, method.solver, free_rounds=0))
+        base = solve(in_operation(each), method.at(Depth.VERDICT))
         outages = list_outages(each, selection) if base.status.is_valid else []
         sides.append(Side(name, each, base, outages))
     return sides
@@ -132,7 +134,7 @@ def check_outage(
             binding=found.binding,
         )
     # Of a solve's notes, only those on an error of ours say something new here.
-    return row, tuple(note for note in found.notes if "error in" in note)
+    return row, tuple(note for note in found.notes if kind_of(note) == OUR_ERROR)
 
 
 def _has_same_ranges(state: Grid, other: Grid) -> bool:

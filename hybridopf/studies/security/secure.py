@@ -21,12 +21,13 @@ from hybridopf.grid.outages import (
     list_outages,
     resolved,
 )
-from hybridopf.opf.method import Method
+from hybridopf.opf.effort import Depth, Method
+from hybridopf.opf.gap import Status
 from hybridopf.opf.model.build import Model
 from hybridopf.opf.points.audit import audit
 from hybridopf.opf.points.repair import examine
 from hybridopf.opf.relaxation import relax
-from hybridopf.opf.solution import Solution, Status
+from hybridopf.opf.solution import Solution
 from hybridopf.opf.solve import Tried, conclude, solve, solve_model
 from hybridopf.solvers.program import Outcome
 from hybridopf.stopwatch import timed
@@ -83,7 +84,7 @@ def secure_against(
     grid: Grid, outages: Sequence[Outage], rules: Rules, method: Method, started: float
 ) -> Security:
     """The plain optimum always finishes. What the time leaves unchecked is undecided."""
-    plain = solve(in_operation(grid), replace(method, gap=None, time_limit=None))
+    plain = solve(in_operation(grid), method.unasked())
     if plain.status is Status.BOUND_ONLY and method.is_asked:
         plain = solve(in_operation(grid), method, started=started)
     radial = [outage for outage in outages if outage.is_radial]
@@ -217,7 +218,7 @@ class _Search:
 
     def _quick(self) -> Method:
         left = max(self.deadline - time.monotonic(), 1e-3)
-        return replace(self.method, gap=None, time_limit=left, free_rounds=0, is_search=True)
+        return self.method.at(Depth.VERDICT, left)
 
 
 def _concluded(
@@ -252,7 +253,7 @@ def _concluded(
         notes=whole.notes,
     )
     solution = solution.with_bounds(_bounds_of(plain))
-    unasked = replace(method, gap=None, time_limit=None)
+    unasked = method.unasked()
     is_small = len(grid.buses) * len(covered) <= _WHOLE_BOUND_BUSES
     if solution.status is not Status.OPTIMAL and is_small and len(found.coupled) < len(covered):
         with timed("the bound"):

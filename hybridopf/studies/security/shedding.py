@@ -15,11 +15,12 @@ from hybridopf.grid.islands import find_parts, has_load
 from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
 from hybridopf.grid.outages import least_output, needed_buses
-from hybridopf.opf.method import Method
+from hybridopf.opf.effort import Depth, Method
+from hybridopf.opf.gap import Status
 from hybridopf.opf.model.parts.part import power_tolerance
 from hybridopf.opf.model.parts.shedding import Shedding as Sheddable
 from hybridopf.opf.points.audit import audit
-from hybridopf.opf.solution import Solution, Status
+from hybridopf.opf.solution import Solution
 from hybridopf.opf.solve import solve
 
 SPILL_WEIGHT = 0.1  # also of a load that is reactive only
@@ -100,7 +101,7 @@ def _whole_or_dark(state: Grid, output: Floats, is_on: Bools, method: Method) ->
     live, lost = _only(state, is_on), _lost(state, output, is_on)
     if lost == NOTHING:
         return Shedding()
-    status = solve(_Relief.none(live).grid(0, 0, _LOSS_WEIGHT), _quick(method)).status
+    status = solve(_Relief.none(live).grid(0, 0, _LOSS_WEIGHT), method.at(Depth.POINT)).status
     is_proven = status is Status.INFEASIBLE
     if status.is_valid and len(live.generators):  # with no unit, nothing would form its voltage
         return Shedding()
@@ -125,12 +126,8 @@ def _summed(demand: Complexes) -> Lost:
     return Lost(*(float(each.sum()) for each in parts))
 
 
-def _quick(method: Method) -> Method:
-    return Method(method.relaxation, method.solver, free_rounds=0, sdp_buses=0)
-
-
 def _deciding(method: Method) -> Method:
-    return method if method.is_asked else replace(method, gap=_DECIDING_GAP, is_search=True)
+    return method if method.is_asked else method.at(Depth.USUAL, gap=_DECIDING_GAP)
 
 
 def _in_live_parts(state: Grid, is_on: Bools, method: Method) -> Shedding:
@@ -138,7 +135,7 @@ def _in_live_parts(state: Grid, is_on: Bools, method: Method) -> Shedding:
         return Shedding()
     live = _only(state, is_on)
     relief, tolerance = _Relief.of(live), power_tolerance(live)
-    best = solve(relief.grid(1, SPILL_WEIGHT, _LOSS_WEIGHT), _quick(method))
+    best = solve(relief.grid(1, SPILL_WEIGHT, _LOSS_WEIGHT), method.at(Depth.POINT))
     if best.status is Status.INFEASIBLE:
         return Shedding(None, None, True, ("no shedding is enough",))
     if (lost := relief.lost(best)) == NOTHING:

@@ -8,7 +8,7 @@ import pytest
 
 from hybridopf.errors import InputError
 from hybridopf.formats import case_bytes, grid_from_object, parse_case
-from hybridopf.opf.method import Method
+from hybridopf.opf.effort import Method
 from hybridopf.output.solution_record import solution_record
 from hybridopf.problem import pose
 

@@ -9,8 +9,8 @@ import pytest
 from scipy.optimize import minimize
 
 import hybridopf
+from hybridopf.opf import relaxation
 from hybridopf.opf.bounds import box_solvers, sdp
-from hybridopf.opf.method import Method
 from hybridopf.opf.solve import prepare_model
 from hybridopf.solvers import conic
 from hybridopf.solvers.affine import Affine
@@ -102,13 +102,13 @@ def test_an_empty_range_is_not_taken_for_a_fixed_value():
 
 
 def test_a_bound_above_the_point_is_dropped_and_told(monkeypatch, run):
-    run_solver = Method.run
+    run_solver = relaxation.solve_relaxed
 
-    def overstated(method, model):
-        answer = run_solver(method, model)
+    def overstated(model, method):
+        answer = run_solver(model, method)
         return replace(answer, bound=answer.bound * 1.0002)
 
-    monkeypatch.setattr(Method, "run", overstated)
+    monkeypatch.setattr(relaxation, "solve_relaxed", overstated)
     result = hybridopf.solve("pjm5_hybrid")
     assert (result.status, result.lower_bound, result.gap) == ("feasible", None, None)
     assert "error in hybridopf" in " ".join(result.notes)

@@ -17,7 +17,8 @@ from hybridopf.opf.bounds.low_rank import LowRank, Wanted
 from hybridopf.opf.bounds.multipliers import MultiplierProof
 from hybridopf.opf.bounds.tightening import Box
 from hybridopf.opf.points.repair import first_local_optimum
-from hybridopf.opf.solve import prepare_model, relax
+from hybridopf.opf.relaxation import relax
+from hybridopf.opf.solve import prepare_model
 from hybridopf.solvers.program import Outcome
 from hybridopf.stopwatch import listening
 from tests.grids import pglib

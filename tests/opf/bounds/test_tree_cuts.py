@@ -11,7 +11,8 @@ from hybridopf.opf.bounds import box_solvers
 from hybridopf.opf.bounds.cuts import angle_cuts
 from hybridopf.opf.bounds.subtrees import subtree_cuts
 from hybridopf.opf.model.voltages import Network, Polar
-from hybridopf.opf.solve import prepare_model, relax
+from hybridopf.opf.relaxation import relax
+from hybridopf.opf.solve import prepare_model
 from tests.grids import pglib, random_tree, with_rows
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import hybridopf
-from hybridopf.opf.solve import prepare_model, relax
+from hybridopf.opf.relaxation import relax
+from hybridopf.opf.solve import prepare_model
 from hybridopf.solvers.program import Outcome
 from tests.grids import edited, matpower_case, paper_grid, pglib, small_grid, with_rows
 

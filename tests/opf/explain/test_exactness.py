@@ -7,7 +7,8 @@ import pytest
 
 import hybridopf
 from hybridopf.opf.explain.dual_matrix import certify
-from hybridopf.opf.solve import prepare_model, relax
+from hybridopf.opf.relaxation import relax
+from hybridopf.opf.solve import prepare_model
 from tests.grids import edited, linear_costs, paper_grid, pglib, with_rows
 
 GRID = paper_grid()

@@ -6,7 +6,7 @@ import pytest
 import hybridopf
 from hybridopf.grid.dc_grids.lowering import lower
 from hybridopf.grid.limits import Limit
-from hybridopf.opf.method import Method
+from hybridopf.opf.effort import Depth, Method
 from hybridopf.opf.solve import solve
 from hybridopf.solvers import warm_step
 from tests.grids import edited, paper_grid, pglib, small_grid
@@ -15,7 +15,7 @@ from tests.grids import edited, paper_grid, pglib, small_grid
 def slope(grid, table, index, column, step):
     value = getattr(getattr(grid, table), column)[index]
     above, below = (
-        solve(edited(grid, table, index, **{column: value + change}), Method(free_rounds=0))
+        solve(edited(grid, table, index, **{column: value + change}), Method(depth=Depth.VERDICT))
         for change in (step, -step)
     )
     return (above.objective - below.objective) / abs(2 * step)
@@ -29,7 +29,7 @@ def test_the_prices_of_case_study_1():
 @pytest.mark.parametrize(("convert", "found_by"), [("auto", "newton"), (None, "newton")])
 def test_prices_after_a_repair_are_those_of_the_real_problem(convert, found_by):
     grid = hybridopf.convert(pglib("case57_ieee"), convert, flow_limit="mva")
-    found = solve(grid, Method(free_rounds=0))
+    found = solve(grid, Method(depth=Depth.VERDICT))
     assert (found.found_by, found.prices.approximate) == (found_by, False)
     prices = found.prices.nodal
     for bus in (0, 30, prices.imag.argmin(), prices.imag.argmax()):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hybridopf.opf.method import Method
+from hybridopf.opf.effort import Method
 from hybridopf.opf.model.parts.links import BOTH_WAYS
 from hybridopf.opf.points.audit import audit
 from hybridopf.opf.solve import solve

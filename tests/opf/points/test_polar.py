@@ -11,7 +11,8 @@ import pytest
 import hybridopf
 from hybridopf.opf.points import polar
 from hybridopf.opf.points.repair import examine, first_local_optimum, last_resort
-from hybridopf.opf.solve import prepare_model, relax, solve
+from hybridopf.opf.relaxation import relax
+from hybridopf.opf.solve import prepare_model, solve
 from tests.grids import edited, pglib, random_tree, with_rows
 
 

@@ -14,7 +14,7 @@ from hybridopf.grid.conversion import corridor_names
 from hybridopf.grid.demand import Scenario, state_under
 from hybridopf.grid.sizes import Links, resize
 from hybridopf.grid.topology import grow_forest
-from hybridopf.opf.method import Method
+from hybridopf.opf.effort import Depth, Method
 from hybridopf.opf.solve import solve
 from hybridopf.studies.investment import invest as study
 from hybridopf.studies.investment import search
@@ -50,7 +50,9 @@ def random_upgrade(seed):
 def total_at(grid, sizes_mw, scenarios, terms):
     """By plain solves alone."""
     live = resize(grid, dict(zip(Links.of(grid).corridors, sizes_mw, strict=True))).energised()
-    costs = [solve(state_under(live, each), Method(free_rounds=0)).objective for each in scenarios]
+    costs = [
+        solve(state_under(live, each), Method(depth=Depth.VERDICT)).objective for each in scenarios
+    ]
     if None in costs:
         return np.inf
     charge = terms.hourly(terms.investment(sum(sizes_mw), np.count_nonzero(sizes_mw)))

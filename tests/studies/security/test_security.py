@@ -8,7 +8,7 @@ import pytest
 
 import hybridopf
 from hybridopf.grid.outages import Rules, Selection, list_outages
-from hybridopf.opf.method import Method
+from hybridopf.opf.effort import Depth, Method
 from hybridopf.opf.solve import solve
 from hybridopf.studies.security.compare import compare_secure
 from hybridopf.studies.security.outages import check_outages, pose_sides
@@ -17,7 +17,7 @@ from hybridopf.studies.security.secure import solve_secure
 from hybridopf.studies.workers.workers import Workers
 from tests.grids import edited, pglib, random_tree, small_grid, with_rows
 
-QUICK = Method(free_rounds=0)
+QUICK = Method(depth=Depth.VERDICT)
 EVERYTHING = Selection(("branches", "generators"))
 
 

@@ -8,7 +8,7 @@ import pytest
 import hybridopf
 from hybridopf.grid.islands import find_parts
 from hybridopf.grid.outages import Selection
-from hybridopf.opf.method import Method
+from hybridopf.opf.effort import Method
 from hybridopf.opf.solve import solve
 from hybridopf.studies.security import coupled, screening, secure, shedding
 from hybridopf.studies.security.outages import pose_sides

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import hybridopf
-from hybridopf.opf.method import Method
+from hybridopf.opf.effort import Method
 from hybridopf.output.comparison import comparison_page, comparison_record
 from hybridopf.problem import pose_for_planning, pose_hybrid
 from hybridopf.studies import compare

@@ -1,0 +1,51 @@
+"""The state of one solve, which its stages improve in turn."""
+
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hybridopf.opf.bounds.multipliers import MultiplierProof
+from hybridopf.opf.effort import Effort
+from hybridopf.opf.gap import relative_gap
+from hybridopf.opf.model.build import Model
+from hybridopf.opf.points.repair import Candidate
+from hybridopf.solvers.program import Iterate
+from hybridopf.stopwatch import timed
+
+
+@dataclass(eq=False)
+class Work:
+    effort: Effort
+    start: Iterate  # the relaxation's point
+    bounds: list[tuple[str, float]]  # in the order found, by the name of their proofs
+    best: Candidate | None = None
+
+    @cached_property
+    def proof(self) -> MultiplierProof:
+        return MultiplierProof(self.model)
+
+    @property
+    def model(self) -> Model:
+        return self.effort.model
+
+    @property
+    def point(self) -> Candidate:
+        """For the stages that come after one is found."""
+        assert self.best is not None
+        return self.best
+
+    @property
+    def bound(self) -> float:
+        return max(bound for _, bound in self.bounds)
+
+    @property
+    def is_over(self) -> bool:
+        return self.effort.is_over(self.point.value, self.bound)
+
+    def stage(self, name: str) -> AbstractContextManager[None]:
+        """Its name shows the gap as it falls."""
+        if self.best is not None and self.bound > -np.inf:
+            name = f"gap {relative_gap(self.best.value, self.bound):.4%}, {name}"
+        return timed(name, lambda: (self.best.value if self.best else None, self.bound))
