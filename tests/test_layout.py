@@ -1,6 +1,7 @@
 """The folders stay small, and know of each other only what they must."""
 
 import ast
+import re
 
 import pytest
 
@@ -9,6 +10,9 @@ from tests.grids import ROOT
 PACKAGE = ROOT / "hybridopf"
 MOST_FILES = 16
 FAMILIES = sorted(path.parent.name for path in PACKAGE.glob("formats/*/__init__.py"))
+# Each may import only those before it.
+OPF = ["model", "gap", "effort", "large_cones", "points", "measures", "bounds", "relaxation"]
+OPF += ["solution", "assumptions", "raising", "solve", "explain", "tree_choice"]
 # Every family may use sheets/, the tables that all readers fill. Any other use needs a reason.
 BORROWED = {
     # PowerModels' JSON is MATPOWER's data under other names.
@@ -20,7 +24,7 @@ BORROWED = {
 
 def imports(folder):
     """Each (file, dotted name) that the files in a folder import from the package."""
-    paths = sorted((PACKAGE / folder).rglob("*.py"))
+    paths = sorted([*(PACKAGE / folder).rglob("*.py"), *PACKAGE.glob(f"{folder}.py")])
     assert paths, f"there is no folder {folder}"
     for path in paths:
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
@@ -41,11 +45,22 @@ def uses(folder, others):
     [
         ("solvers", ["grid", "opf", "formats"]),
         ("grid", ["solvers", "opf", "formats"]),
-        ("opf/model", ["opf/points", "opf/bounds", "opf/explain"]),
     ],
 )
 def test_a_folder_knows_nothing_of(folder, others):
     assert uses(folder, others) == []
+
+
+def test_the_layers_of_opf_are_in_order():
+    found = {path.stem for path in (PACKAGE / "opf").iterdir()} - {"__init__", "__pycache__"}
+    assert found == set(OPF)
+    for k, layer in enumerate(OPF):
+        assert uses(f"opf/{layer}", [f"opf/{later}" for later in OPF[k + 1 :]]) == []
+
+
+def test_few_files_know_whether_a_row_is_the_cases_own():
+    texts = (path.read_text("utf-8") for path in PACKAGE.rglob("*.py"))
+    assert 0 < sum(bool(re.search(r"\bis_own\b|\bRole\b|\.role\b", text)) for text in texts) <= 8
 
 
 @pytest.mark.parametrize("family", FAMILIES)

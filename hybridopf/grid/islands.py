@@ -9,6 +9,9 @@ from hybridopf.arrays import Bools, Ints
 from hybridopf.grid.dc_grids.lowering import name_buses
 from hybridopf.grid.model import Grid
 from hybridopf.grid.topology import join_buses
+from hybridopf.notes import Note, kind_of
+
+_DEAD = "dead part"  # a kind of note
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,13 +71,13 @@ def switch_off_dead_parts(grid: Grid, loaded_later: Collection[int] = ()) -> Gri
     if count := int((grid.generators.in_service & dead[grid.generators.bus]).sum()):
         note += f" So {'is the unit' if count == 1 else f'are the {count} units'} there."
     buses = replace(buses, in_service=buses.in_service & ~dead)
-    return replace(grid, buses=buses, notes=(*grid.notes, note), dead_note=note)
+    return replace(grid, buses=buses, notes=(*grid.notes, Note.of(_DEAD, note, names)))
 
 
 def switch_on_dead_parts(grid: Grid) -> Grid:
     """The grid with its buses in service as the user had them."""
     in_service = grid.buses.in_service | np.isin(grid.buses.number, grid.dead_buses)
-    notes = tuple(note for note in grid.notes if note != grid.dead_note)
+    notes = tuple(note for note in grid.notes if kind_of(note) != _DEAD)
     return replace(grid, buses=replace(grid.buses, in_service=in_service), notes=notes)
 
 

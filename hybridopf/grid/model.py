@@ -179,7 +179,6 @@ class Grid:
     # The numbers of the buses that are cut off from every load and reference bus; never stored.
     # They are switched off, unless a scenario gives their part a load.
     dead_buses: tuple[int, ...] = ()
-    dead_note: str | None = None  # the one of `notes` that goes when they are switched on again
 
     def __post_init__(self) -> None:
         check_settings(self.stated)

@@ -7,8 +7,8 @@ from functools import partial
 from hybridopf.notes import Note
 from hybridopf.opf import effort
 from hybridopf.opf.effort import DEFAULT_METHOD, Method
-from hybridopf.opf.explain.rank import Rank, measure_rank
 from hybridopf.opf.large_cones import Trial, try_without_far_limits
+from hybridopf.opf.measures.rank import Rank, measure_rank
 from hybridopf.opf.model.build import Model
 from hybridopf.opf.model.carrying import Carried
 from hybridopf.opf.points.recovery import unpack

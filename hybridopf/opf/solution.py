@@ -5,23 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hybridopf.arrays import Bools, Complexes, Floats
+from hybridopf.arrays import Bools
 from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
-from hybridopf.opf.explain.rank import Rank
 from hybridopf.opf.gap import Status, accepted, relative_gap, status_of_valid
+from hybridopf.opf.measures.prices import Prices
+from hybridopf.opf.measures.rank import Rank
 from hybridopf.opf.model.point import OperatingPoint
 from hybridopf.opf.points.audit import Audit
 from hybridopf.solvers.program import Iterate
-
-
-@dataclass(frozen=True, eq=False)
-class Prices:
-    """What the objective would gain or lose, in $/h for each p.u."""
-
-    nodal: Complexes  # of more active and reactive load at each bus
-    shadow: Mapping[Limit, Floats]  # of easing each limit
-    approximate: bool  # the point is valid but not shown to be stationary
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,9 @@ from hybridopf.opf import assumptions
 from hybridopf.opf.bounds import narrowing
 from hybridopf.opf.bounds.work import Work
 from hybridopf.opf.effort import DEFAULT_METHOD, Effort, Method, is_worth_a_core
-from hybridopf.opf.explain.prices import bound_slack, prices_at
-from hybridopf.opf.explain.unbounded import unlimited_traders
 from hybridopf.opf.gap import Status, relative_gap
+from hybridopf.opf.measures.prices import bound_slack, prices_at
+from hybridopf.opf.measures.unbounded import unlimited_traders
 from hybridopf.opf.model.build import Model, build_model
 from hybridopf.opf.points.audit import audit
 from hybridopf.opf.points.repair import (
@@ -148,7 +148,7 @@ def _run_stages(work: Work, tried: Tried | None) -> None:
 
 
 def _with_more_digits(work: Work) -> None:
-    """V holds small flows in its last digits. The cones have more, and multipliers to start from."""
+    """V holds small flows in its last digits. The cones have more, and their multipliers."""
     model, own = work.model, work.best
     if (own and len(model.forest.chords)) or not (iterate := solve_conic(model.program).iterate):
         return

@@ -7,8 +7,8 @@ from typing import Any
 from hybridopf.grid.conversion import Corridor, without_conversions
 from hybridopf.grid.model import Grid
 from hybridopf.grid.sizes import Links
-from hybridopf.opf.explain.unbounded import unbounded_remark
 from hybridopf.opf.gap import OPTIMAL_GAP, Status, relative_gap
+from hybridopf.opf.measures.unbounded import unbounded_remark
 from hybridopf.output.assumed import assumed_table, write_assumed
 from hybridopf.output.page import Column, Page, money, percent, shortened
 from hybridopf.output.record import Columns, Record, columns, from_rows, rows

@@ -5,7 +5,7 @@ from typing import Any
 
 from hybridopf.grid.conversion import Corridor, convert, converted_corridors
 from hybridopf.grid.model import Grid
-from hybridopf.opf.explain.unbounded import unbounded_remark
+from hybridopf.opf.measures.unbounded import unbounded_remark
 from hybridopf.output.assumed import assumed_table, write_assumed
 from hybridopf.output.investment import converter_fields, write_command, write_converters
 from hybridopf.output.page import Column, Page, counted, percent, shortened

@@ -10,8 +10,8 @@ from hybridopf.grid.dc_grids.lowering import as_stated, dc_part, name_buses
 from hybridopf.grid.islands import stranded_parts
 from hybridopf.grid.limits import ASSUMED_ANGLE_DEG, Limit, converter_range
 from hybridopf.grid.model import Grid
-from hybridopf.opf.explain.unbounded import unbounded_remark
 from hybridopf.opf.gap import Status
+from hybridopf.opf.measures.unbounded import unbounded_remark
 from hybridopf.opf.solution import Solution
 from hybridopf.output.assumed import write_assumed
 from hybridopf.output.page import BLANK, Column, Page, counted, money, percent, shortened

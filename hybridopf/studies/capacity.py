@@ -6,7 +6,7 @@ from hybridopf.errors import InputError
 from hybridopf.grid.conversion import original_ac_grid
 from hybridopf.grid.model import Grid
 from hybridopf.opf.effort import Method
-from hybridopf.opf.explain.unbounded import unbounded_remark, unlimited_traders
+from hybridopf.opf.measures.unbounded import unbounded_remark, unlimited_traders
 from hybridopf.opf.relaxation import relax
 from hybridopf.opf.solution import Solution
 from hybridopf.opf.solve import prepare_model

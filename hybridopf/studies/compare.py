@@ -8,8 +8,8 @@ from hybridopf.errors import InputError
 from hybridopf.grid.conversion import original_ac_grid
 from hybridopf.grid.model import Grid
 from hybridopf.opf.effort import Method
-from hybridopf.opf.explain.unbounded import unbounded_remark
 from hybridopf.opf.gap import Status
+from hybridopf.opf.measures.unbounded import unbounded_remark
 from hybridopf.opf.solution import Solution
 from hybridopf.opf.solve import check_solvable
 from hybridopf.studies.ac_grid import notes_of_both, solve_tightly

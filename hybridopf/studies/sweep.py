@@ -11,8 +11,8 @@ from hybridopf.grid.islands import switch_off_dead_parts
 from hybridopf.grid.model import Grid
 from hybridopf.notes import kind_of
 from hybridopf.opf.effort import Depth, Method, is_worth_a_warm_start
-from hybridopf.opf.explain.unbounded import unbounded_remark
 from hybridopf.opf.gap import Status
+from hybridopf.opf.measures.unbounded import unbounded_remark
 from hybridopf.opf.model.build import Model, with_scenario
 from hybridopf.opf.model.carrying import Carried
 from hybridopf.opf.relaxation import relax

@@ -9,7 +9,7 @@ from hybridopf.formats.sheets.per_unit import rescaled
 from hybridopf.grid.topology import grow_forest
 from hybridopf.opf.effort import Depth, Method
 from hybridopf.opf.explain.exactness import check_exactness
-from hybridopf.opf.explain.rank import measure_rank
+from hybridopf.opf.measures.rank import measure_rank
 from hybridopf.opf.points.recovery import unpack
 from hybridopf.opf.relaxation import relax
 from hybridopf.opf.solve import prepare_model, solve

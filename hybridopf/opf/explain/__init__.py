@@ -1,1 +1,1 @@
-"""Why a result is as it is: rank, exactness, prices and diagnosis."""
+"""Why a relaxation is not exact, and why a grid has no point."""

@@ -11,8 +11,8 @@ from hybridopf.grid.conversion import convert
 from hybridopf.grid.demand import Scenario
 from hybridopf.grid.trees import Chords
 from hybridopf.opf.effort import Method
-from hybridopf.opf.explain.unbounded import unbounded_remark
 from hybridopf.opf.gap import Status, relative_gap, status_of_valid
+from hybridopf.opf.measures.unbounded import unbounded_remark
 from hybridopf.opf.model.carrying import Carried
 from hybridopf.opf.relaxation import relax
 from hybridopf.opf.solution import Solution

@@ -19,11 +19,11 @@ from hybridopf.grid.outages import (
     with_emergency_ratings,
     without,
 )
+from hybridopf.opf.measures.prices import Prices
 from hybridopf.opf.model.build import Model, build_model, typical_price
 from hybridopf.opf.model.parts.part import power_tolerance
 from hybridopf.opf.model.states import States
 from hybridopf.opf.model.ties.redispatch import Redispatch
-from hybridopf.opf.solution import Prices
 from hybridopf.solvers.program import Iterate
 
 # With no cost at all, those states stay slack and burn power in links. This is for the point only.

@@ -118,7 +118,7 @@ def test_many_small_states_get_the_sdp():
 
 
 def test_each_stage_logs_its_time_value_and_bound(run, caplog):
-    lines = run("solve", pglib("case5_pjm"), "--verbose").stderr.splitlines()
+    lines = run("solve", pglib("case5_pjm"), "--flow-limit", "mva", "--verbose").stderr.splitlines()
     stages = [line.split(":")[0].split(", ")[-1] for line in lines]
     assert {"reading", "local solve", "the relaxation", "the SDP in rank 3"} <= set(stages)
     assert " s, value " in (line := lines[stages.index("the SDP in rank 3")]) and ", bound " in line

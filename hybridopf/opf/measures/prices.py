@@ -1,16 +1,27 @@
 """What a point's multipliers say that power and limits are worth."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
+
 import numpy as np
 
-from hybridopf.arrays import Floats
+from hybridopf.arrays import Complexes, Floats
 from hybridopf.grid.limits import Limit, is_rated_by_current
 from hybridopf.opf.model.build import Model
 from hybridopf.opf.points.repair import Candidate
-from hybridopf.opf.solution import Prices
 from hybridopf.solvers.program import Iterate
 
 _PRICE_SPREAD = 10  # a bound's own multipliers can be this much above the point's prices
 _LAST_DIGITS = 1e-6  # of the money that changes hands; the solvers' tolerances are finer
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    """What the objective would gain or lose, in $/h for each p.u."""
+
+    nodal: Complexes  # of more active and reactive load at each bus
+    shadow: Mapping[Limit, Floats]  # of easing each limit
+    approximate: bool  # the point is valid but not shown to be stationary
 
 
 def prices_at(model: Model, found: Candidate) -> Prices:

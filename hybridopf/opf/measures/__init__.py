@@ -1,0 +1,1 @@
+"""What is read off a solve: its rank, its prices, and why it is unbounded."""
