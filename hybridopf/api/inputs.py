@@ -113,15 +113,26 @@ def _plain(name: str, value: Any) -> Any:
     """An option in Python's own types, whichever of NumPy's or pandas' it came in."""
     if name == "load" and isinstance(value, str):
         return parse_loads(value)
+    if Options.__annotations__[name] is float:
+        return given_numbers(**{name: value})[name]
     try:
         if name == "load":
             return {operator.index(bus): float(mw) for bus, mw in value.items()}
-        if Options.__annotations__[name] is float:
-            return float(value)
     except (AttributeError, TypeError, ValueError):
-        wanted = "MW by bus number, such as {2: 450}" if name == "load" else "a number"
-        raise InputError(f"{name} is {value!r}. Give {wanted}.") from None
+        raise InputError(f"load is {value!r}. Give MW by bus number, such as {{2: 450}}.") from None
     return value.item() if isinstance(value, np.generic) else value
+
+
+def given_numbers(**given: Any) -> dict[str, float]:
+    """The options that are not None, each as a float."""
+    numbers = {}
+    for name, value in given.items():
+        try:
+            if value is not None:
+                numbers[name] = float(value)
+        except (TypeError, ValueError, OverflowError):
+            raise InputError(f"{name} is {value!r}. Give a number.") from None
+    return numbers
 
 
 def table_source(table: Table, option: str) -> Source:

@@ -1,11 +1,10 @@
 import time
 from functools import partial
-from typing import Any, NamedTuple, Unpack
+from typing import NamedTuple, Unpack
 
 from hybridopf.api.host import workers_for
-from hybridopf.api.inputs import Case, Options, Table, read_request, table_source
+from hybridopf.api.inputs import Case, Options, Table, given_numbers, read_request, table_source
 from hybridopf.api.result import Result, result_of
-from hybridopf.errors import InputError
 from hybridopf.formats.study_files.scenarios import parse_scenarios
 from hybridopf.grid.demand import Scenario
 from hybridopf.grid.model import Grid
@@ -30,13 +29,14 @@ def invest(
 ) -> Result:
     """The best size of each link, and whether the upgrade pays."""
     started = time.monotonic()
-    terms = read_terms(
+    money = given_numbers(
         cost_per_kw=cost_per_kw,
         cost_per_corridor=cost_per_corridor,
         years=years,
         discount_percent=discount_percent,
         upkeep_percent=upkeep_percent,
     )
+    terms = Terms(**money)
     grid, chosen, method = read_request(case, options)
     table = read_rows(scenarios, grid)
     grid = pose_hybrid(grid, loaded_later=table.loaded_buses, **chosen).grid
@@ -44,18 +44,6 @@ def invest(
         found = study.invest(grid, table.rows, terms, method, workers, started)
     notes = (*table.notes, *found.notes, *workers.notes)
     return result_of(grid, found, investment_record(found), partial(investment_page, found), notes)
-
-
-def read_terms(**given: Any) -> Terms:
-    """None stands for an option that was not given."""
-    numbers = {}
-    for name, value in given.items():
-        try:
-            if value is not None:
-                numbers[name] = float(value)
-        except (TypeError, ValueError, OverflowError):
-            raise InputError(f"{name} is {value!r}. Give a number.") from None
-    return Terms(**numbers)
 
 
 class Rows(NamedTuple):

@@ -2,13 +2,14 @@ from functools import partial
 from typing import Unpack
 
 from hybridopf.api.host import workers_for
-from hybridopf.api.inputs import Case, Options, Table, read_request
-from hybridopf.api.invest import read_rows, read_terms
+from hybridopf.api.inputs import Case, Options, Table, given_numbers, read_request
+from hybridopf.api.invest import read_rows
 from hybridopf.api.result import Result, result_of
 from hybridopf.errors import InputError
 from hybridopf.output.investment_plan import investment_plan_page, investment_plan_record
 from hybridopf.output.planning import plan_page, plan_record
 from hybridopf.problem import Corridors, corridor_list, pose_for_planning
+from hybridopf.studies.investment.money import Terms
 from hybridopf.studies.investment.search import plan_investment
 from hybridopf.studies.planning import plan as study
 
@@ -43,7 +44,7 @@ def plan(
         "upkeep_percent": upkeep_percent,
     }
     _check_investing(invest, allow_opening, money)
-    terms = read_terms(**money)
+    terms = Terms(**given_numbers(**money))
     if max_lines is not None and max_lines < 1:
         raise InputError(f"--max-lines is {max_lines}. Give 1 or more.")
     grid, chosen, method = read_request(case, options)

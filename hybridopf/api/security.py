@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from hybridopf.api.inputs import given_numbers
 from hybridopf.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,15 +19,9 @@ def read_security(
     from hybridopf.formats.study_files.outage_lists import read_selection
     from hybridopf.grid.outages import Rules, Selection
 
-    numbers: dict[str, float] = {}
-    for name, value in (
-        ("redispatch_percent", redispatch_percent),
-        ("emergency_percent", emergency_percent),
-    ):
-        try:
-            numbers |= {} if value is None else {name: float(value)}
-        except (TypeError, ValueError):
-            raise InputError(f"{name} is {value!r}. Give a number.") from None
+    numbers = given_numbers(
+        redispatch_percent=redispatch_percent, emergency_percent=emergency_percent
+    )
     if outages is None:
         return Selection(), Rules(**numbers)
     try:

@@ -26,6 +26,11 @@ class Costs:
     def zero(size: int) -> "Costs":
         return Costs(np.zeros(size), np.zeros(size), np.zeros(size), np.empty((size, 0, 2)))
 
+    @staticmethod
+    def of_mw(quadratic: Floats, linear: Floats, constant: Floats, base_mva: float) -> "Costs":
+        no_points = np.empty((len(linear), 0, 2))
+        return Costs(quadratic * base_mva**2, linear * base_mva, constant, no_points)
+
     def __getitem__(self, rows: Ints | Bools) -> "Costs":
         return Costs(
             self.quadratic[rows], self.linear[rows], self.constant[rows], self.points[rows]

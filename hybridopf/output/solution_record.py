@@ -245,22 +245,15 @@ def _change(grid: Grid, change: Change, is_cut_off: Bools) -> dict[str, Any]:
     else:
         table, unit, scale = limit_terms(grid, change.limit)
         unit = unit_at(table, change.element, unit)
-        what = (
-            "rating"
-            if change.kind == "dc_rating"
-            else change.kind.removeprefix("station_").replace("_", " ")
-        )
+        what = change.kind.removeprefix("station_").removeprefix("dc_").replace("_", " ")
         wording = f"needs its {what} limit widened by {{}}"
-        if change.kind == "voltage":
+        if what in ("voltage", "reactive power"):
             way = "minimum lowered" if change.limit.is_lower else "maximum raised"
-            wording = f"needs its voltage {way} by {{}}"
+            wording = f"needs its {what.split()[0]} {way} by {{}}"
         elif change.kind == "current":
             end = grid.ac.from_bus if change.limit is Limit.CURRENT_FROM else grid.ac.to_bus
             at = grid.describe(grid.buses, end[change.element])
             wording = f"needs its current limit at {at} widened by {{}}"
-        elif change.kind == "reactive_power":
-            way = "minimum lowered" if change.limit.is_lower else "maximum raised"
-            wording = f"needs its reactive {way} by {{}}"
         elif what == "rating" or change.limit is Limit.P_MAX:
             wording = f"needs its {'rating' if what == 'rating' else 'maximum'} raised by {{}}"
         if change.limit is Limit.P_MAX and is_cut_off[grid.generators.bus[change.element]]:

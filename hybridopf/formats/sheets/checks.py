@@ -12,6 +12,7 @@ from hybridopf.formats.sheets.columns import (
     ASSUMED,
     BUS_KEYS,
     COLUMNS,
+    Column,
     Naming,
     Sheet,
     Sheets,
@@ -36,22 +37,26 @@ _TITLES = {
 }
 
 
-class _Rows:
+class Rows:
     """A table under test, which can name the first row at fault."""
 
     def __init__(self, table: str, sheet: Sheet, naming: Naming) -> None:
         self.table, self.sheet, self.naming = table, sheet, naming
-        self.live: Bools = sheet["in_service"].copy()
+        self.live: Bools = np.array(sheet.get("in_service", True), bool)
 
-    def refuse(self, faulty: Any, cause: str, *columns: Any) -> None:
-        if not faulty.any():
-            return
-        row, others = int(np.argmax(faulty)), int(faulty.sum()) - 1
+    def describe(self, row: int) -> str:
         buses = "-".join(f"{self.sheet[key][row]:.15g}" for key in BUS_KEYS[self.table])
         place = f"bus {buses}" if "bus" in self.sheet else buses
-        more = f", and {others} more" if others else ""
-        cause = cause.format(*(f"{values[row]:.15g}" for values in columns))
-        raise InputError(f"{_TITLES[self.table]} row {row + 1} ({place}){more}: {cause}")
+        return f"{_TITLES[self.table]} row {row + 1} ({place})"
+
+    def first(self, chosen: Bools) -> str:
+        others = int(chosen.sum()) - 1
+        return self.describe(int(np.argmax(chosen))) + (f", and {others} more" if others else "")
+
+    def refuse(self, faulty: Any, cause: str, *columns: Any) -> None:
+        if faulty.any():
+            cause = cause.format(*(f"{values[np.argmax(faulty)]:.15g}" for values in columns))
+            raise InputError(f"{self.first(faulty)}: {cause}")
 
     def term(self, key: str, faulty: Any) -> Term:
         """The file's term for a column, in the first row at fault."""
@@ -64,7 +69,7 @@ class _Rows:
     def require(self, key: str, holds: Any, wanted: str, always: bool = False) -> None:
         faulty = ~holds if always else ~holds & self.live
         name, factor = self.term(key, faulty)
-        self.refuse(faulty, f"{name} is {{}}. Give {wanted}.", self.sheet[key] * factor)
+        self.refuse(faulty, f"{name} is {{}}. Give {wanted}.", np.multiply(self.sheet[key], factor))
 
 
 def checked(case: Sheets) -> Sheets:
@@ -74,7 +79,7 @@ def checked(case: Sheets) -> Sheets:
             f"the base power {case.naming.base} is {case.base_mva:g}. Give a value such as 100."
         )
     tables = {
-        name: _Rows(name, completed(name, case.tables.get(name, {})), case.naming)
+        name: Rows(name, completed(name, case.tables.get(name, {})), case.naming)
         for name in COLUMNS
     }
     buses, notes = tables["buses"], list(case.notes)
@@ -82,26 +87,32 @@ def checked(case: Sheets) -> Sheets:
         raise InputError("the bus table is empty. A case needs at least one bus.")
     hold_stored_voltages(buses.sheet, notes)
     for rows in tables.values():
-        _check_values(rows)
+        check_values(rows, COLUMNS[rows.table])
         _check_buses(rows, buses.sheet)
-        _check_ranges(rows)
+        check_ranges(rows, COLUMNS[rows.table])
         for key in ("cost", "q_cost"):
             if key in rows.sheet:
                 _check_costs(rows, key, notes)
     if not buses.live.any():
         raise InputError("every bus is out of service. Put at least one in service.")
-    _check_physics(buses, tables["ac_branches"], tables["dc_branches"])
+    check_voltages(buses)
+    _check_branches(tables["ac_branches"], tables["dc_branches"])
     return replace(case, tables={name: rows.sheet for name, rows in tables.items()}, notes=notes)
 
 
-def _check_values(rows: _Rows) -> None:
-    for key, (default, attribute, unlimited) in COLUMNS[rows.table].items():
+def check_whole(rows: Rows, key: str) -> None:
+    values = np.asarray(rows.sheet[key], float)
+    whole = (values == np.floor(values)) & (values >= 0) & (values < 1e15)
+    rows.require(key, whole, "a whole number from 0 up, of at most 15 digits", always=True)
+
+
+def check_values(rows: Rows, columns: dict[str, Column]) -> None:
+    for key, (default, attribute, unlimited) in columns.items():
         values = rows.sheet[key]
         if isinstance(default, str):
             rows.sheet[key] = all_printable(values)
         elif type(default) is int:
-            whole = (values == np.floor(values)) & (values >= 0) & (values < 1e15)
-            rows.require(key, whole, "a whole number from 0 up, of at most 15 digits", always=True)
+            check_whole(rows, key)
         elif type(default) is float and (odd := ~(np.abs(values) < LARGEST)).any():
             if not attribute:
                 values[odd] = default  # a column that nothing uses cannot spoil the case
@@ -115,7 +126,7 @@ def _check_values(rows: _Rows) -> None:
             rows.require(key, ~odd | no_limit | np.isnan(values), "a finite value", always=True)
 
 
-def _check_buses(rows: _Rows, buses: Sheet) -> None:
+def _check_buses(rows: Rows, buses: Sheet) -> None:
     for key in BUS_KEYS[rows.table]:
         numbers = rows.sheet[key]
         place = places(buses["bus"], numbers)
@@ -128,15 +139,15 @@ def _check_buses(rows: _Rows, buses: Sheet) -> None:
         rows.live &= buses["in_service"][place]
 
 
-def _check_ranges(rows: _Rows) -> None:
-    for low, column in COLUMNS[rows.table].items():
+def check_ranges(rows: Rows, columns: dict[str, Column]) -> None:
+    for low, column in columns.items():
         if column.unlimited < 0 or low == "v_min_pu":
             high = low.replace("_min", "_max")
             if (faulty := (rows.sheet[low] > rows.sheet[high]) & rows.live).any():
                 _refuse_range(rows, faulty, low, high)
 
 
-def _refuse_range(rows: _Rows, faulty: Bools, *keys: str) -> None:
+def _refuse_range(rows: Rows, faulty: Bools, *keys: str) -> None:
     names, values = [], []
     # Where the file counts the other way, our maximum is its minimum.
     for key in keys if rows.term(keys[0], faulty).factor > 0 else keys[::-1]:
@@ -149,9 +160,12 @@ def _refuse_range(rows: _Rows, faulty: Bools, *keys: str) -> None:
     rows.refuse(faulty, cause, *values)
 
 
-def _check_physics(buses: _Rows, ac: _Rows, dc: _Rows) -> None:
-    buses.require("v_min_pu", buses.sheet["v_min_pu"] >= 0, "a voltage of at least 0")
-    buses.require("v_max_pu", buses.sheet["v_max_pu"] > 0, "a voltage above 0")
+def check_voltages(rows: Rows) -> None:
+    rows.require("v_min_pu", rows.sheet["v_min_pu"] >= 0, "a voltage of at least 0")
+    rows.require("v_max_pu", rows.sheet["v_max_pu"] > 0, "a voltage above 0")
+
+
+def _check_branches(ac: Rows, dc: Rows) -> None:
     for key in ("tap", "tap_to"):
         ac.require(key, ac.sheet[key] >= 1 / LARGEST, "a ratio above 0", always=True)
     for key in ("rating_mva", "current_max_from_pu", "current_max_to_pu"):
@@ -165,7 +179,7 @@ def _check_physics(buses: _Rows, ac: _Rows, dc: _Rows) -> None:
     dc.require("size_mw", np.isnan(size) | is_converted, "no size to a line that was built as DC")
 
 
-def _check_costs(rows: _Rows, key: str, notes: list[str]) -> None:
+def _check_costs(rows: Rows, key: str, notes: list[str]) -> None:
     costs: Costs = rows.sheet[key]
     name = rows.term(key, np.ones(len(rows.live), bool)).name
     x, y = costs.points[:, :, 0], costs.points[:, :, 1]

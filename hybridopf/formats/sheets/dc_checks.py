@@ -1,15 +1,21 @@
 """What every DC grid must satisfy, whichever format it came in."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from hybridopf.arrays import Bools
 from hybridopf.errors import InputError
 from hybridopf.formats.sheets.assumed_limits import hold_stored_voltages
-from hybridopf.formats.sheets.checks import LARGEST
-from hybridopf.formats.sheets.columns import DcNames, Sheet, Sheets, differs, places
+from hybridopf.formats.sheets.checks import (
+    LARGEST,
+    Rows,
+    check_ranges,
+    check_values,
+    check_voltages,
+    check_whole,
+)
+from hybridopf.formats.sheets.columns import DcNames, Naming, Sheet, Sheets, Term, differs, places
 from hybridopf.formats.sheets.dc_columns import (
     DC_BUS_KEYS,
     DC_COLUMNS,
@@ -21,31 +27,21 @@ from hybridopf.grid.dc_grids.lowering import current_limits
 from hybridopf.grid.dc_grids.tables import DcGrid
 
 
-class _Rows:
-    """A table under test, which can name the first row at fault."""
-
+class _Rows(Rows):
     def __init__(self, table: str, sheet: Sheet, names: DcNames) -> None:
-        self.table, self.sheet, self.names = table, sheet, names.get(table, {})
-        self.live: Bools = np.array(sheet.get("in_service", True), bool)
+        super().__init__(table, sheet, Naming())
+        self.names = names.get(table, {})
 
     def name(self, key: str) -> str:
         return self.names.get(key, key)
 
-    def first(self, chosen: Bools) -> str:
-        row, others = int(np.argmax(chosen)), int(chosen.sum()) - 1
+    def term(self, key: str, faulty: Bools) -> Term:
+        return Term(self.name(key))
+
+    def describe(self, row: int) -> str:
         keys = DC_BUS_KEYS[self.table]
         buses = ", ".join(f"{self.name(key)} {self.sheet[key][row]:.15g}" for key in keys)
-        more = f", and {others} more" if others else ""
-        return f"{self.name(self.table)} row {row + 1} ({buses}){more}"
-
-    def refuse(self, faulty: Bools, cause: str, *columns: Any) -> None:
-        if faulty.any():
-            cause = cause.format(*(f"{values[np.argmax(faulty)]:.15g}" for values in columns))
-            raise InputError(f"{self.first(faulty)}: {cause}")
-
-    def require(self, key: str, holds: Bools, wanted: str, always: bool = False) -> None:
-        faulty = ~holds if always else ~holds & self.live
-        self.refuse(faulty, f"{self.name(key)} is {{}}. Give {wanted}.", self.sheet[key])
+        return f"{self.name(self.table)} row {row + 1} ({buses})"
 
 
 def dc_grid_from_sheets(sheets: dict[str, Sheet], poles: float, names: DcNames) -> DcGrid:
@@ -58,7 +54,7 @@ def dc_grid_from_sheets(sheets: dict[str, Sheet], poles: float, names: DcNames) 
         for key in (key for key in DC_COLUMNS[table] if key in sheet):
             kind = type(DC_COLUMNS[table][key].default)
             if kind is int:
-                _check_bus_numbers(rows, key)
+                check_whole(rows, key)
             elif kind is bool:
                 rows.require(key, np.isin(sheet[key], (0, 1)), "0 or 1", always=True)
         tables[attribute] = dc_table(table, sheet)
@@ -75,10 +71,10 @@ def checked_dc_grid(case: Sheets, dc_grid: DcGrid) -> DcGrid:
     hold_stored_voltages(buses.sheet, case.notes, is_dc=True)
     kept = {}
     for table, rows in tables.items():
-        _check_values(rows)
+        check_values(rows, DC_COLUMNS[table])
         kept[table] = _has_its_buses(rows, buses, case)
-        _check_ranges(rows)
-    _check_voltages(buses)
+        check_ranges(rows, DC_COLUMNS[table])
+    check_voltages(buses)
     _check_lines(lines)
     _check_stations(stations)
     units.require("cost_quadratic", units.sheet["cost_quadratic"] >= 0, "0 or more, to be convex")
@@ -95,25 +91,6 @@ def _check_poles(poles: float, names: DcNames) -> None:
     if poles not in (1, 2):
         name = names.get("dc_poles", {}).get("dc_poles", "dc_poles")
         raise InputError(f"{name} is {poles:g}. Give 1 or 2 poles.")
-
-
-def _check_bus_numbers(rows: _Rows, key: str) -> None:
-    values = np.asarray(rows.sheet[key], float)
-    whole = (values == np.floor(values)) & (values >= 0) & (values < 1e15)
-    rows.require(key, whole, "a whole number from 0 up, of at most 15 digits", always=True)
-
-
-def _check_values(rows: _Rows) -> None:
-    for key, (default, _, unlimited) in DC_COLUMNS[rows.table].items():
-        values = rows.sheet[key]
-        if type(default) is int:
-            _check_bus_numbers(rows, key)
-        elif type(default) is float:
-            rows.refuse(np.isnan(values), f"{rows.name(key)} is NaN, not a number. Give a value.")
-            odd = abs(values) >= LARGEST
-            no_limit = odd & (np.sign(values) == np.sign(unlimited))
-            values[no_limit] = unlimited
-            rows.require(key, ~odd | no_limit, "a finite value", always=True)
 
 
 def _has_its_buses(rows: _Rows, dc_buses: _Rows, case: Sheets) -> Bools:
@@ -134,19 +111,6 @@ def _has_its_buses(rows: _Rows, dc_buses: _Rows, case: Sheets) -> Bools:
     return found
 
 
-def _check_ranges(rows: _Rows) -> None:
-    for low in (key for key in DC_COLUMNS[rows.table] if "_min_" in key):
-        high = low.replace("_min_", "_max_")
-        least, most = rows.sheet[low], rows.sheet[high]
-        cause = f"{rows.name(low)} is {{}}, above {rows.name(high)}, which is {{}}."
-        rows.refuse((least > most) & rows.live, f"{cause} Correct one of them.", least, most)
-
-
-def _check_voltages(rows: _Rows) -> None:
-    rows.require("v_min_pu", rows.sheet["v_min_pu"] >= 0, "a voltage of at least 0")
-    rows.require("v_max_pu", rows.sheet["v_max_pu"] > 0, "a voltage above 0")
-
-
 def _check_lines(lines: _Rows) -> None:
     sheet = lines.sheet
     lines.require("r_pu", sheet["r_pu"] >= 0, "a resistance of 0 or more")
@@ -161,7 +125,7 @@ def _check_stations(stations: _Rows) -> None:
         "this is a line-commutated station (islcc), which hybridopf does not model. "
         "Switch it off, or set islcc to 0 to treat it as a voltage-source converter.",
     )
-    _check_voltages(stations)
+    check_voltages(stations)
     for key in ("loss_a_mw", "loss_b_kv", "loss_c_ohm"):
         stations.require(key, sheet[key] >= 0, "a loss coefficient of 0 or more")
     stations.require("current_max_pu", sheet["current_max_pu"] >= 0, "a limit of 0 or more")

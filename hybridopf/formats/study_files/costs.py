@@ -28,8 +28,7 @@ def with_costs(grid: Grid, data: bytes, origin: str) -> Grid:
         raise InputError(printable(f"{origin}: {error}")) from None
     units, base = grid.generators, grid.base_mva
     quadratic, linear, constant = np.array(list(listed.values())).T
-    new = Costs.zero(len(listed))
-    new = replace(new, quadratic=quadratic * base**2, linear=linear * base, constant=constant)
+    new = Costs.of_mw(quadratic, linear, constant, base)
     place = np.arange(len(units))
     place[list(listed)] = len(units) + np.arange(len(listed))
     units = replace(units, cost=units.cost.append(new)[place])

@@ -14,7 +14,7 @@ import numpy as np
 from hybridopf.arrays import Bools, Complexes, Floats, Ints
 from hybridopf.grid.costs import Costs
 from hybridopf.grid.dc_grids.tables import DcBuses, DcGrid, DcLines, Stations
-from hybridopf.grid.model import AcBranches, Buses, Converters, DcBranches, Generators, Grid
+from hybridopf.grid.model import Converters, Grid
 from hybridopf.grid.table import Role, Table
 
 _VOLTAGE_ROOM = 1.2  # inside a station, beyond its terminal's range; it only keeps |V| finite
@@ -27,10 +27,8 @@ def lower(grid: Grid) -> Grid:
     if (stated := grid.dc_grid) is None:
         return grid
     base, dc_buses = grid.base_mva, stated.buses
-    first_dc = len(grid.buses)
     buses = _added(
         grid.buses,
-        Buses,
         dc_buses,
         Role.DC,
         origin=dc_buses.number,
@@ -43,36 +41,26 @@ def lower(grid: Grid) -> Grid:
         base_kv=dc_buses.base_kv,
         vm=dc_buses.v_pu,
     )
-
-    def dc_place(numbers: Ints) -> Ints:
-        return first_dc + places_of(dc_buses.number, numbers)
-
     units = stated.generators
-    cost = replace(
-        Costs.zero(len(units)),
-        quadratic=units.cost_quadratic * base**2,
-        linear=units.cost_linear * base,
-        constant=units.cost_constant,
-    )
     generators = _added(
         grid.generators,
-        Generators,
         units,
         Role.DC,
         title=list(map("DC generator {} (DC bus {})".format, units.row, units.bus)),
-        bus=dc_place(units.bus),
+        bus=dc_places(grid, stated, units.bus),
         p_min=units.p_min_mw / base,
         p_max=units.p_max_mw / base,
         q_min=0,
         q_max=0,
-        cost=cost,
+        cost=Costs.of_mw(units.cost_quadratic, units.cost_linear, units.cost_constant, base),
     )
+    ends = dc_places(grid, stated, np.array([stated.lines.from_bus, stated.lines.to_bus]))
     # An energised grid lacks the buses that are out of service.
     stations = stated.stations.take(np.isin(stated.stations.ac_bus, grid.buses.number))
-    ac_bus = places_of(grid.buses.number, stations.ac_bus)
+    ac_bus = _places(grid.buses.number, stations.ac_bus)
+    dc_bus = dc_places(grid, stated, stations.dc_bus)
     grid = replace(grid, buses=buses, generators=generators, dc_grid=None, lowered_from=stated)
-    grid = _with_lines(grid, stated, dc_place(stated.lines.from_bus), dc_place(stated.lines.to_bus))
-    grid = _with_stations(grid, stations, ac_bus, dc_place(stations.dc_bus))
+    grid = _with_stations(_with_lines(grid, stated, *ends), stations, ac_bus, dc_bus)
     number = np.where(grid.buses.is_own, grid.buses.number, -grid.buses.row)
     return replace(grid, buses=replace(grid.buses, number=number))
 
@@ -153,7 +141,6 @@ def _with_lines(grid: Grid, stated: DcGrid, from_bus: Ints, to_bus: Ints) -> Gri
     rating = np.maximum(lines.rating_mw, NO_CAPACITY_MW) / grid.base_mva
     ac = _added(
         grid.ac,
-        AcBranches,
         lines.take(has_resistance),
         Role.DC,
         from_bus=from_bus[has_resistance],
@@ -167,7 +154,6 @@ def _with_lines(grid: Grid, stated: DcGrid, from_bus: Ints, to_bus: Ints) -> Gri
     forward = np.arange(len(twice)) % 2 == 0
     dc = _added(
         grid.dc,
-        DcBranches,
         lines.take(twice),
         Role.DC,
         from_bus=np.where(forward, from_bus[twice], to_bus[twice]),
@@ -240,7 +226,6 @@ def _behind(
     far[has_it] = len(grid.buses) + np.arange(len(chosen))
     buses = _added(
         grid.buses,
-        Buses,
         chosen,
         Role.STATION,
         title=[f"the terminal of station {row}" for row in chosen.row],
@@ -249,19 +234,22 @@ def _behind(
         base_kv=chosen.base_kv,
     )
     ends = {"from_bus": near[has_it], "to_bus": far[has_it]}
-    ac = _added(
-        grid.ac, AcBranches, chosen, Role.STATION, **ends, z=z[has_it], ratio_from=ratio[has_it]
-    )
+    ac = _added(grid.ac, chosen, Role.STATION, **ends, z=z[has_it], ratio_from=ratio[has_it])
     return replace(grid, buses=buses, ac=ac), far
 
 
-def _added(table: Any, kind: type[Table], stated: Table, role: Role, **columns: Any) -> Any:
+def _added(table: Any, stated: Table, role: Role, **columns: Any) -> Any:
     columns = {"origin": stated.row, "title": stated.title} | columns
     rows = table.row.max(initial=0) + 1 + np.arange(len(stated))
     shared = {"row": rows, "name": stated.name, "in_service": stated.in_service, "role": role}
-    return table.append(kind.of(len(stated), **shared, **columns))
+    return table.append(table.of(len(stated), **shared, **columns))
 
 
-def places_of(numbers: Ints, wanted: Ints) -> Ints:
+def dc_places(plain: Grid, stated: DcGrid, numbers: Ints) -> Ints:
+    """Where these DC buses stand once they follow the buses of a grid as stated."""
+    return len(plain.buses) + _places(stated.buses.number, numbers)
+
+
+def _places(numbers: Ints, wanted: Ints) -> Ints:
     order = np.argsort(numbers)
     return order[np.searchsorted(numbers[order], wanted)]

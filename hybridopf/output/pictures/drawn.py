@@ -1,11 +1,12 @@
 """What a picture shows of a grid: its AC and DC buses in one list, and all that joins them."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from hybridopf.arrays import Bools, Floats, Ints
-from hybridopf.grid.dc_grids.lowering import as_stated, dc_part, places_of
+from hybridopf.grid.dc_grids.lowering import as_stated, dc_part, dc_places
 from hybridopf.grid.model import Buses, Generators, Grid
 from hybridopf.output.pictures.canvas import floats
 from hybridopf.output.record import Record
@@ -23,10 +24,7 @@ class Scene:
     @staticmethod
     def of(live: Grid) -> "Scene":
         grid, dc, base = as_stated(live), dc_part(live), live.base_mva
-
-        def at(numbers: Ints) -> Ints:
-            return len(grid.buses) + places_of(dc.buses.number, numbers)
-
+        at = partial(dc_places, grid, dc)
         named = {"number": dc.buses.number, "name": dc.buses.name}
         buses = grid.buses.append(Buses.of(len(dc.buses), **named, load=dc.buses.load_mw / base))
         own = dc.generators

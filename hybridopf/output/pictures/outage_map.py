@@ -64,29 +64,17 @@ def _draw(axes: Axes, side: Side, places: Complexes, rows: list[OutageRow]) -> N
     failing = [pair for pair in zip(side.outages, rows, strict=True) if pair[1].status != "secure"]
     failing.sort(key=lambda pair: (pair[1].radial, -(pair[1].shed_mw or 0)))
     for rank, (outage, row) in enumerate(failing):
-        colour, ends = (
-            (_RADIAL if row.radial else _MARKS[row.status])[0],
-            places[_buses_of(side.base.grid, outage)],
-        )
+        colour, _ = _RADIAL if row.radial else _MARKS[row.status]
+        ends = places[_buses_of(side.base.grid, outage)]
         if len(ends) == 1:
             axes.plot(ends.real, ends.imag, "o", ms=6 + 9 * weight, mfc="none", mec=colour, mew=2)
         else:
             _add_lines(axes, ends[None], color=colour, lw=1 + 2.5 * weight, zorder=1)
         if rank < _LABELLED and row.shed_mw and not row.radial:
-            at, box = (
-                ends.mean() + 14j * (len(ends) == 1 or outage.kind == "station"),
-                {"fc": "white", "ec": colour, "pad": 1.5},
-            )
-            axes.text(
-                at.real,
-                at.imag,
-                f"{row.shed_mw:,.1f}",
-                size=7,
-                ha="center",
-                va="center",
-                bbox=box,
-                zorder=5,
-            )
+            at = ends.mean() + 14j * (len(ends) == 1 or outage.kind == "station")
+            box = {"fc": "white", "ec": colour, "pad": 1.5}
+            font = {"size": 7, "ha": "center", "va": "center"}
+            axes.text(at.real, at.imag, f"{row.shed_mw:,.1f}", font, bbox=box, zorder=5)
     if len(places) <= _NUMBERED_BUSES:
         _number_buses(axes, scene, places)
     count = sum(not row.radial for _, row in failing)
