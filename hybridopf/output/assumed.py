@@ -36,7 +36,7 @@ def assumed_note(table: Columns) -> str:
 def assumed_remark(record: Record) -> str:
     """A few words, to follow the verdict in a picture."""
     kinds = ", ".join(dict.fromkeys(record.tables["assumed"]["what"]))
-    return kinds and f" That rests on assumed limits ({kinds})."
+    return kinds and f" The result rests on assumed limits ({kinds})."
 
 
 def _phrases(table: Columns) -> list[str]:

@@ -12,7 +12,7 @@ from hybridopf.solvers import conic
 from hybridopf.solvers.lagrangian import Multipliers, cone_bound
 from hybridopf.solvers.program import Outcome
 from hybridopf.solvers.ranges import implied_ranges
-from tests.grids import edited, small_grid
+from tests.grids import edited_dc, small_grid
 from tests.open_grids import open_case
 
 
@@ -36,7 +36,7 @@ def burning_stations(most_mw):
 
 def test_unlimited_stations_may_burn_all_that_a_unit_makes():
     grid = burning_stations(5000)
-    pushed = hybridopf.solve(edited(grid, "converters", 1, p_min=5))
+    pushed = hybridopf.solve(edited_dc(grid, "stations", 1, p_min_mw=5 * grid.base_mva))
     assert pushed.cost == pytest.approx(-16 * 5000, rel=1e-4)
     assert hybridopf.solve(grid).lower_bound <= pushed.cost * (1 - 1e-6)
 
