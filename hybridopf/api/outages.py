@@ -36,9 +36,8 @@ def outages(
     with workers_for(jobs, scheduler) as workers:
         record = outages_record(study.tally, study.rows.rows(workers))
     notes = (*study.rows.notes, *workers.notes)
-    return result_of(
-        study.rows.grid, study.sides, record, partial(outages_page, study.tally), notes
-    )
+    page = partial(outages_page, study.tally)
+    return result_of(study.rows.grid, study.sides, record, page, notes)
 
 
 def pose_outages(

@@ -11,13 +11,7 @@ from hybridopf.studies.compare import DEFAULT_SECONDS, METHODS
 @click.command("compare", epilog="\b\nExample:\n  hybridopf compare pjm5 --convert 3-4,5-4")
 @options.case_options(convert="auto, if the case has loops and no DC branch")
 @options.method_options
-@options.option(
-    "--time-limit",
-    type=options.NUMBER,
-    metavar="SECONDS",
-    help="When the switching search ends.",
-    default_text=f"{DEFAULT_SECONDS:g}",
-)
+@options.time_limit_option("When the switching search ends.", DEFAULT_SECONDS)
 @options.option(
     "--skip",
     type=click.Choice(METHODS, case_sensitive=False),
@@ -51,6 +45,5 @@ def command(**given: Any) -> None:
         )
     outcome = delivery.announced(result)
     delivery.write_each(
-        lambda: delivery.deliver_outcome(given, outcome, "methods"),
-        lambda: plot(outcome.record),
+        lambda: delivery.deliver_outcome(given, outcome, "methods"), lambda: plot(outcome.record)
     )

@@ -3,8 +3,7 @@ from click.shell_completion import get_completion_class
 
 
 @click.command(
-    "completion",
-    epilog='\b\nExample, for ~/.bashrc:\n  eval "$(hybridopf completion bash)"',
+    "completion", epilog='\b\nExample, for ~/.bashrc:\n  eval "$(hybridopf completion bash)"'
 )
 @click.argument("shell", type=click.Choice(["bash", "zsh", "fish"]))
 @click.pass_context
@@ -12,6 +11,5 @@ def command(context: click.Context, shell: str) -> None:
     """Print the script that completes commands, options and cases in a shell."""
     completion = get_completion_class(shell)
     assert completion is not None
-    click.echo(
-        completion(context.find_root().command, {}, "hybridopf", "_HYBRIDOPF_COMPLETE").source()
-    )
+    script = completion(context.find_root().command, {}, "hybridopf", "_HYBRIDOPF_COMPLETE")
+    click.echo(script.source())

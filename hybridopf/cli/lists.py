@@ -16,12 +16,8 @@ from hybridopf.grid.sizes import stored_sizes
 def list_of(grid: Grid, corridors: list[Corridor]) -> ConversionList:
     """These corridors, with the grid's settings and the sizes that it holds."""
     settings = {name: getattr(grid.settings, name) for name in CONVERTER_SETTINGS}
-    return ConversionList(
-        corridors,
-        one_way_corridors(grid),
-        settings | dict(grid.stated),
-        sizes_mw=stored_sizes(grid),
-    )
+    settings |= grid.stated
+    return ConversionList(corridors, one_way_corridors(grid), settings, sizes_mw=stored_sizes(grid))
 
 
 def with_command(given: dict[str, Any], outcome: Outcome, listed: ConversionList | None) -> Outcome:

@@ -7,35 +7,20 @@ from hybridopf.cli import options
 from hybridopf.studies.investment.money import Terms
 
 money_options = options.together(
-    options.option(
+    options.number(
         "--cost-per-kw",
-        type=options.NUMBER,
-        help="Price of both converters of a link, in the case's currency.",
-        default_text=f"{Terms.cost_per_kw:g}",
+        "Price of both converters of a link, in the case's currency.",
+        Terms.cost_per_kw,
     ),
-    options.option(
+    options.number(
         "--cost-per-corridor",
-        type=options.NUMBER,
-        help="Paid once for each corridor whose size is above 0.",
-        default_text=f"{Terms.cost_per_corridor:g}",
+        "Paid once for each corridor whose size is above 0.",
+        Terms.cost_per_corridor,
     ),
-    options.option(
-        "--years",
-        type=options.NUMBER,
-        help="Life of the converters.",
-        default_text=f"{Terms.years:g}",
-    ),
-    options.option(
-        "--discount-percent",
-        type=options.PERCENT,
-        help="Yearly discount rate.",
-        default_text=f"{Terms.discount_percent:g}",
-    ),
-    options.option(
-        "--upkeep-percent",
-        type=options.PERCENT,
-        help="Yearly upkeep, as a share of the investment.",
-        default_text=f"{Terms.upkeep_percent:g}",
+    options.number("--years", "Life of the converters.", Terms.years),
+    options.number("--discount-percent", "Yearly discount rate.", Terms.discount_percent),
+    options.number(
+        "--upkeep-percent", "Yearly upkeep, as a share of the investment.", Terms.upkeep_percent
     ),
 )
 

@@ -18,20 +18,10 @@ from hybridopf.formats import files, option_text
 from hybridopf.grid.settings import FLOW_LIMITS
 from hybridopf.opf.effort import RELAXATIONS
 
-_NOT_RESULTS = (
-    ".xlsx",
-    ".xls",
-    ".ods",
-    ".m",
-    ".mat",
-    ".raw",
-    ".rawx",
-    ".html",
-    ".htm",
-    ".svg",
-    ".png",
-    ".pdf",
-)
+_SPREADSHEETS = (".xlsx", ".xls", ".ods")
+_CASES = (".m", ".mat", ".raw", ".rawx")
+_PICTURES = (".html", ".htm", ".svg", ".png", ".pdf")
+_NOT_RESULTS = (*_SPREADSHEETS, *_CASES, *_PICTURES)
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -78,6 +68,17 @@ def option(*names: str, help: str, default_text: str | None = None, **more: Any)
     return click.option(*names, help=shown, **more)
 
 
+def number(name: str, help: str, default: str | float, metavar: str | None = None) -> Decorator:
+    """An option that takes a number. One whose name ends in percent also takes a % sign."""
+    kind = PERCENT if name.endswith("-percent") else NUMBER
+    shown = default if isinstance(default, str) else f"{default:g}"
+    return option(name, type=kind, metavar=metavar, help=help, default_text=shown)
+
+
+def time_limit_option(help: str, default: str | float) -> Decorator:
+    return number("--time-limit", help, default, "SECONDS")
+
+
 def case_options(convert: str = "none", q_percent: str = "0; 50 with auto") -> Decorator:
     return together(
         click.argument("case", required=False, shell_complete=_complete_case),
@@ -96,20 +97,12 @@ def case_options(convert: str = "none", q_percent: str = "0; 50 with auto") -> D
             help="Converted corridors that carry power only from the first bus to the second.",
             default_text="none",
         ),
-        option(
-            "--loss-percent", type=PERCENT, help="Loss of a converted line.", default_text="3.5"
-        ),
-        option(
-            "--uprate-percent",
-            type=PERCENT,
-            help="Its capacity above the AC rating.",
-            default_text="0",
-        ),
-        option(
+        number("--loss-percent", "Loss of a converted line.", "3.5"),
+        number("--uprate-percent", "Its capacity above the AC rating.", "0"),
+        number(
             "--q-percent",
-            type=PERCENT,
-            help="Reactive range, ±, of each terminal, as a share of that capacity.",
-            default_text=q_percent,
+            "Reactive range, ±, of each terminal, as a share of that capacity.",
+            q_percent,
         ),
         option(
             "--flow-limit",
@@ -117,17 +110,15 @@ def case_options(convert: str = "none", q_percent: str = "0; 50 with auto") -> D
             help="Ratings as the paper's current limit, rating / Vmax, or as MVA.",
             default_text="current",
         ),
-        option(
+        number(
             "--max-drop-percent",
-            type=PERCENT,
-            help="Limit on the voltage drop along AC branches.",
-            default_text="the case's, else none",
+            "Limit on the voltage drop along AC branches.",
+            "the case's, else none",
         ),
-        option(
+        number(
             "--max-angle-deg",
-            type=NUMBER,
-            help="Limit in degrees on the angle across AC branches, around their phase shift.",
-            default_text="the case's, else 50",
+            "Limit in degrees on the angle across AC branches, around their phase shift.",
+            "the case's, else 50",
         ),
         option(
             "--no-lower-bounds/--lower-bounds",
@@ -135,8 +126,8 @@ def case_options(convert: str = "none", q_percent: str = "0; 50 with auto") -> D
             help="Drop the lower bounds on injections, as the paper does.",
             default_text="kept",
         ),
-        option("--cost-weight", type=NUMBER, help="Weight of the cost.", default_text="1"),
-        option("--loss-weight", type=NUMBER, help="Price of losses in $/MWh.", default_text="1e-6"),
+        number("--cost-weight", "Weight of the cost.", "1"),
+        number("--loss-weight", "Price of losses in $/MWh.", "1e-6"),
         option(
             "--load",
             metavar="BUS=MW,...",
@@ -144,7 +135,7 @@ def case_options(convert: str = "none", q_percent: str = "0; 50 with auto") -> D
             help="Active load in MW at these buses, after any --load-scale.",
             default_text="the case's",
         ),
-        option("--load-scale", type=NUMBER, help="Factor on all P and Q loads.", default_text="1"),
+        number("--load-scale", "Factor on all P and Q loads.", "1"),
         option(
             "--costs",
             type=click.Path(),
@@ -176,12 +167,8 @@ gap_options = together(
         help="Work on until the gap is this small: a fraction, or a value such as 0.01%.",
         default_text="0.01% with --time-limit",
     ),
-    option(
-        "--time-limit",
-        type=NUMBER,
-        metavar="SECONDS",
-        help="Work on the gap for this long. The first relaxation always finishes.",
-        default_text="60 with --gap",
+    time_limit_option(
+        "Work on the gap for this long. The first relaxation always finishes.", "60 with --gap"
     ),
 )
 worker_options = together(

@@ -29,13 +29,7 @@ from hybridopf.studies.planning.plan import DEFAULT_SECONDS
 @options.option(
     "--max-lines", type=int, metavar="K", help="A staged upgrade of at most K conversions."
 )
-@options.option(
-    "--time-limit",
-    type=options.NUMBER,
-    metavar="SECONDS",
-    help="When the search ends.",
-    default_text=f"{DEFAULT_SECONDS:g}",
-)
+@options.time_limit_option("When the search ends.", DEFAULT_SECONDS)
 @options.option(
     "--invest", is_flag=True, help="Pay for the converters: choose how many links, and how large."
 )

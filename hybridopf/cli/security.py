@@ -14,17 +14,13 @@ outage_options = options.together(
         help="Any of branches, generators and stations, or @FILE with lines such as: line 7.",
         default_text="branches",
     ),
-    options.option(
+    options.number(
         "--redispatch-percent",
-        type=options.PERCENT,
-        help="How far each unit may move after an outage, as a share of its maximum.",
-        default_text="10",
+        "How far each unit may move after an outage, as a share of its maximum.",
+        "10",
     ),
-    options.option(
-        "--emergency-percent",
-        type=options.PERCENT,
-        help="Ratings after an outage, as a share of the normal ones.",
-        default_text="100",
+    options.number(
+        "--emergency-percent", "Ratings after an outage, as a share of the normal ones.", "100"
     ),
 )
 

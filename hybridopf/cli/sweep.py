@@ -14,8 +14,7 @@ from hybridopf.studies.sweep import SweepRow
 
 
 @click.command(
-    "sweep",
-    epilog="\b\nExample:\n  hybridopf sweep pjm5_hybrid --scenarios year.csv -o costs.csv",
+    "sweep", epilog="\b\nExample:\n  hybridopf sweep pjm5_hybrid --scenarios year.csv -o costs.csv"
 )
 @options.case_options()
 @options.option(

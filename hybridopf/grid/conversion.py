@@ -148,19 +148,13 @@ def _is_converted(grid: Grid) -> Bools:
     return np.isin(grid.ac.row, grid.dc.ac_row[grid.dc.in_service])
 
 
-def _rating(grid: Grid) -> Floats:
-    """The MVA rating; a current limit counts at nominal voltage."""
-    ac = grid.ac
-    return np.minimum(ac.rating, np.minimum(ac.current_max_from, ac.current_max_to))
-
-
 def line_sizes(grid: Grid, circuits: Ints) -> tuple[Floats, Bools]:
     """The size that converting each circuit gives, and whether that rests on a rating.
 
     An unrated line stays unlimited in P, but its converters need a finite size: the power that the
     line carries at 30°, and no more than the grid's whole load.
     """
-    rating, uprate = _rating(grid)[circuits], 1 + grid.settings.uprate_percent / 100
+    rating, uprate = grid.ac.least_rating[circuits], 1 + grid.settings.uprate_percent / 100
     whole_load = abs(grid.buses.load[grid.buses.in_service]).sum()
     notional = np.minimum(0.5 / np.maximum(abs(grid.ac.z[circuits]), 1e-12), whole_load)
     return uprate * np.where(np.isfinite(rating), rating, notional), np.isfinite(rating)

@@ -1,7 +1,7 @@
 """Changing a grid's loads and what its units can give."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -49,6 +49,17 @@ def maxima_under(grid: Grid, scenario: Scenario) -> Floats:
     return p_max
 
 
+def check_scenarios(scenarios: Iterable[Scenario], apply: Callable[[Scenario], object]) -> None:
+    """Refuse, by its name, the first that was not read or cannot be applied."""
+    for scenario in scenarios:
+        try:
+            if scenario.error:
+                raise InputError(scenario.error)
+            apply(scenario)
+        except InputError as error:
+            raise InputError(f"scenario {scenario.name!r}: {error}") from None
+
+
 def with_loads(grid: Grid, scenario: Scenario) -> Grid:
     return replace(grid, buses=replace(grid.buses, load=loads_under(grid, scenario)))
 
@@ -69,12 +80,9 @@ def bus_place(grid: Grid, number: int) -> int:
     places = np.flatnonzero((buses.number == number) & buses.in_service)
     if not len(places):
         stated = as_stated(grid)
-        raise InputError(
-            f"the case has no bus {number} in service. "
-            f"Its buses run from {stated.buses.number.min()} to {stated.buses.number.max()}."
-            + " Only AC buses can be named here."
-            * (stated.dc_grid is not None)
-        )
+        hint = f"Its buses run from {stated.buses.number.min()} to {stated.buses.number.max()}."
+        hint += "" if stated.dc_grid is None else " Only AC buses can be named here."
+        raise InputError(f"the case has no bus {number} in service. {hint}")
     return int(places[0])
 
 

@@ -101,6 +101,11 @@ class AcBranches(Table):
         return self.ratio_from.conj() * self.ratio_to  # ρ = ρ̂* ρ̌
 
     @property
+    def least_rating(self) -> Floats:
+        """The limit on apparent power, if a current limit counts at nominal voltage."""
+        return np.minimum(self.rating, np.minimum(self.current_max_from, self.current_max_to))
+
+    @property
     def idle_angle(self) -> Floats:
         return -np.angle(self.ratio)  # δ when no power flows
 
@@ -221,12 +226,14 @@ class Grid:
 
     def renumbered(self, place: Ints) -> "Grid":
         """The grid with every row that stood at bus k now at `place[k]`."""
-        return self.with_tables(
-            {
-                name: replace(t, **{end: place[getattr(t, end)] for end in t.bus_columns})
-                for name, t in self.tables.items()
-            }
-        )
+        moved = {}
+        for name, t in self.tables.items():
+            moved[name] = replace(t, **{end: place[getattr(t, end)] for end in t.bus_columns})
+        return self.with_tables(moved)
+
+    def only(self, buses: Bools) -> "Grid":
+        """The energised grid of these buses."""
+        return replace(self, buses=replace(self.buses, in_service=buses)).energised()
 
     def energised(self) -> "Grid":
         """The grid without the rows that are out of service or stand at a bus that is."""
@@ -255,11 +262,8 @@ class Grid:
             if isinstance(table, AcBranches):
                 kind = "transformer" if table.is_transformer[index] else "line"
             ends = table.from_bus[index], table.to_bus[index]
-            owners = "".join(
-                f"; bus {self.buses.number[bus]} is {self.buses.name[bus]}"
-                for bus in ends
-                if self._is_auxiliary(bus)
-            )
+            added = [bus for bus in ends if self._is_auxiliary(bus)]
+            owners = "".join(f"; bus {self.buses.number[k]} is {self.buses.name[k]}" for k in added)
             circuit = table.circuit[index]
             label = self.label(*ends) + (f" circuit {circuit}" if circuit else "")
             return f"{kind} {label} (row {row}{owners})"

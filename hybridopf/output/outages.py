@@ -9,7 +9,7 @@ from hybridopf.grid.model import Grid
 from hybridopf.grid.outages import Rules
 from hybridopf.output.assumed import assumed_table, write_assumed
 from hybridopf.output.page import BLANK, Column, Page, counted, money
-from hybridopf.output.record import Columns, Record, compact, csv_lines, csv_text, from_rows, plain
+from hybridopf.output.record import Columns, Record, csv_rows, csv_text, from_rows, json_rows, plain
 from hybridopf.output.record import rows as rows_of
 from hybridopf.output.security import rules_text
 from hybridopf.output.solution_record import settings_fields
@@ -134,13 +134,9 @@ def stream(
         return
     rows = tally.counting(rows)
     if format_ == "json":
-        yield compact(Record("outages", tally.head(), {}).head())[:-1] + ',\n "outages": ['
-        for k, row in enumerate(rows):
-            yield f"{',' if k else ''}\n  {compact(plain(vars(row)))}"
-        yield f'\n ],\n "summary": {compact(tally.summary())}\n}}\n'
+        yield from json_rows(Record("outages", tally.head(), {}), "outages", rows, tally.summary)
     elif format_ == "csv" and table != "summary":
-        yield csv_lines([_COLUMNS])
-        yield from (csv_lines([plain(vars(row)).values()]) for row in rows)
+        yield from csv_rows(_COLUMNS, rows)
     else:
         deque(rows, maxlen=0)  # counted, not shown
         if format_ == "csv":

@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -94,10 +94,25 @@ compact = json.JSONEncoder(allow_nan=False).encode
 
 
 def csv_text(table: Columns) -> str:
-    return csv_lines([list(table), *zip(*table.values(), strict=True)])
+    return _csv_lines([list(table), *zip(*table.values(), strict=True)])
 
 
-def csv_lines(lines: Iterable[Iterable[Any]]) -> str:
+def json_rows(
+    head: Record, name: str, items: Iterable[Any], summary: Callable[[], Any]
+) -> Iterator[str]:
+    """A table of dataclasses, piece by piece as they arrive, and then their summary."""
+    yield f'{compact(head.head())[:-1]},\n "{name}": ['
+    for k, item in enumerate(items):
+        yield f"{',' if k else ''}\n  {compact(plain(vars(item)))}"
+    yield f'\n ],\n "summary": {compact(summary())}\n}}\n'
+
+
+def csv_rows(names: Sequence[str], items: Iterable[Any]) -> Iterator[str]:
+    yield _csv_lines([names])
+    yield from (_csv_lines([plain(vars(item)).values()]) for item in items)
+
+
+def _csv_lines(lines: Iterable[Iterable[Any]]) -> str:
     out = io.StringIO()
     csv.writer(out, lineterminator="\n").writerows([map(_cell, line) for line in lines])
     return out.getvalue()

@@ -8,7 +8,7 @@ from typing import Any
 from hybridopf.grid.model import Grid
 from hybridopf.output.assumed import assumed_table, write_assumed
 from hybridopf.output.page import Page, counted, number, percent, shortened
-from hybridopf.output.record import Record, compact, csv_lines, csv_text, from_rows, plain
+from hybridopf.output.record import Record, csv_rows, csv_text, from_rows, json_rows
 from hybridopf.output.record import rows as rows_of
 from hybridopf.output.solution_record import settings_fields
 from hybridopf.output.summary import write_header
@@ -88,15 +88,12 @@ def stream(
     if table == "summary" and format_ != "json":
         deque(rows, maxlen=0)  # counted, not shown
     if format_ == "json":
-        yield compact(Record("sweep", _fields(grid), {}).head())[:-1] + ',\n "scenarios": ['
-        for k, row in enumerate(rows):
-            yield f"{',' if k else ''}\n  {compact(plain(vars(row)))}"
-        yield f'\n ],\n "summary": {compact(summary.as_fields())}\n}}\n'
+        head = Record("sweep", _fields(grid), {})
+        yield from json_rows(head, "scenarios", rows, summary.as_fields)
     elif format_ == "csv" and table == "summary":
         yield csv_text({key: [value] for key, value in summary.as_fields().items()})
     elif format_ == "csv":
-        yield csv_lines([_COLUMNS])
-        yield from (csv_lines([plain(vars(row)).values()]) for row in rows)
+        yield from csv_rows(_COLUMNS, rows)
     else:
         header = Page()
         write_header(header, grid.energised())
@@ -113,8 +110,7 @@ def stream(
 def _line(row: SweepRow, has_costs: bool) -> str:
     cost = row.cost if has_costs else None
     figures = number(cost, ",.2f"), percent(row.gap), number(row.kappa, ".1e")
-    page = Page(
-        [(_LINE.format(row.scenario, row.status, *figures, number(row.losses_mw, ",.2f")), "")]
-    )
+    text = _LINE.format(row.scenario, row.status, *figures, number(row.losses_mw, ",.2f"))
+    page = Page([(text, "")])
     page.say(row.error or "", indent="  ")
     return str(page)

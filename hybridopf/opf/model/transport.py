@@ -35,34 +35,25 @@ class Transport:
         # Parallel circuits share a flow by their admittances, and the first to fill sets the limit.
         admittance = 1 / abs(ac.z)
         share = admittance / np.append(corridors.total(admittance), 1)[corridors.of_circuit]
-        rating = np.minimum(ac.rating, np.minimum(ac.current_max_from, ac.current_max_to))
         most = np.full(len(corridors) + 1, np.inf)
-        np.minimum.at(most, corridors.of_circuit, rating / share)
+        np.minimum.at(most, corridors.of_circuit, ac.least_rating / share)
         flow = b.variables("flow", len(corridors), -most[:-1], most[:-1])
         output = b.variables("p", len(units), units.p_min, units.p_max)
         sent = b.variables("dc_flow", len(dc), dc.p_min, dc.p_max)
 
         demand = buses.load.real + buses.shunt.real
-        b.zero(
-            "balance",
-            flow.sum_into(corridors.from_bus, size)
-            - flow.sum_into(corridors.to_bus, size)
-            + sent.sum_into(dc.from_bus, size)
-            - ((1 - dc.loss_factor) * sent).sum_into(dc.to_bus, size)
-            - output.sum_into(units.bus, size)
-            + (demand + _LOSS_SHARE * np.maximum(demand, 0)),
-        )
+        taken = flow.sum_into(corridors.from_bus, size) - flow.sum_into(corridors.to_bus, size)
+        taken += sent.sum_into(dc.from_bus, size)
+        taken -= ((1 - dc.loss_factor) * sent).sum_into(dc.to_bus, size)
+        taken -= output.sum_into(units.bus, size)
+        b.zero("balance", taken + (demand + _LOSS_SHARE * np.maximum(demand, 0)))
         b.minimise_costs(units.cost, "p", grid.settings.cost_weight)
         program = b.program()
         resistance = np.maximum(ac.z.real, _LEAST_RESISTANCE * abs(ac.z))
         program.quadratic[flow.columns] = corridors.total(resistance * share**2)  # r·P²
-        return Transport(
-            program,
-            corridors,
-            flow.columns,
-            grid.settings.loss_percent / 100,
-            corridors.total(ac.z.real < 0) > 0,
-        )
+        loss_factor = grid.settings.loss_percent / 100
+        is_active = corridors.total(ac.z.real < 0) > 0
+        return Transport(program, corridors, flow.columns, loss_factor, is_active)
 
     def worth_as_ac(self, found: Iterate) -> Floats:
         """What each corridor's flow would lose as DC, more than it does as AC: λ·(η·|P| − r·P²)."""

@@ -14,6 +14,7 @@ from hybridopf.errors import InputError
 from hybridopf.grid.demand import (
     Scenario,
     bus_place,
+    check_scenarios,
     generator_place,
     loads_under,
     maxima_under,
@@ -34,12 +35,14 @@ class Table:
     @staticmethod
     def of(grid: Grid, rows: Sequence[Scenario], most_groups: int) -> "Table":
         """The heaviest and lightest rows get groups of their own, since they need the most."""
-        _check(grid, rows)
+        check_scenarios(rows, lambda row: (loads_under(grid, row), maxima_under(grid, row)))
+        if not sum(row.weight for row in rows) > 0:
+            raise InputError("no scenario has a weight above 0. Give at least one.")
         if len(rows) <= most_groups:
             return Table(grid, rows, np.arange(len(rows)))
         points = _in_megawatts(grid, rows)
-        demand = np.array([loads_under(grid, row).real.sum() for row in rows])
-        extremes = [int(demand.argmax()), int(demand.argmin())][: max(most_groups - 2, 0)]
+        load = np.array([loads_under(grid, row).real.sum() for row in rows])
+        extremes = [int(load.argmax()), int(load.argmin())][: max(most_groups - 2, 0)]
         return Table(grid, rows, _clusters(points, most_groups - len(extremes))).apart(extremes)
 
     def __len__(self) -> int:
@@ -69,18 +72,6 @@ class Table:
             mean = rows[0] if len(rows) == 1 else _mean(self.grid, rows, share)
             means.append(replace(mean, weight=float(share.sum())))
         return means
-
-
-def _check(grid: Grid, rows: Sequence[Scenario]) -> None:
-    for row in rows:
-        try:
-            if row.error:
-                raise InputError(row.error)
-            loads_under(grid, row), maxima_under(grid, row)
-        except InputError as error:
-            raise InputError(f"scenario {row.name!r}: {error}") from None
-    if not sum(row.weight for row in rows) > 0:
-        raise InputError("no scenario has a weight above 0. Give at least one.")
 
 
 def _columns(grid: Grid, rows: Sequence[Scenario]) -> tuple[dict[int, Floats], dict[int, Floats]]:

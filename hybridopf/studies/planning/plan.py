@@ -11,7 +11,7 @@ import numpy as np
 from hybridopf.arrays import Ints
 from hybridopf.errors import InputError
 from hybridopf.grid.conversion import Corridor, circuits_of, corridor_names, original_ac_grid
-from hybridopf.grid.demand import Scenario
+from hybridopf.grid.demand import Scenario, check_scenarios
 from hybridopf.grid.model import Grid
 from hybridopf.grid.topology import Corridors, is_ac_corridor, spanning_tree
 from hybridopf.grid.trees import FIXED, Chords, all_trees, count_trees
@@ -44,7 +44,10 @@ def plan(grid: Grid, request: PlanRequest, method: Method, workers: Workers) -> 
     search = Search(workers, time.monotonic() + seconds)
     quick = method.at(Depth.POINT) if method.gap is None else replace(method, time_limit=None)
     judge = Judge(grid, quick, request.scenarios)
-    _check(judge, request)
+    quick.check_fits(grid)
+    check_scenarios(request.scenarios, partial(under, prepare_model(grid)))
+    if not sum(scenario.weight for scenario in request.scenarios) > 0:
+        raise InputError("every scenario has weight 0. Give at least one a positive weight.")
     rank = corridor_ranks(grid, judge.corridors, request, whole_tree=request.max_lines is None)
     state = Plan(judge, *count_trees(judge.live))
     try:
@@ -58,18 +61,6 @@ def plan(grid: Grid, request: PlanRequest, method: Method, workers: Workers) -> 
         search.ended = workers.stopped_by(stop)
     state.ended, state.judged = search.ended, search.judged
     return state
-
-
-def _check(judge: Judge, request: PlanRequest) -> None:
-    judge.method.check_fits(judge.grid)
-    model = prepare_model(judge.grid)
-    for scenario in request.scenarios:
-        try:
-            under(model, scenario)
-        except InputError as error:
-            raise InputError(f"scenario {scenario.name!r}: {error}") from None
-    if not sum(scenario.weight for scenario in request.scenarios) > 0:
-        raise InputError("every scenario has weight 0. Give at least one a positive weight.")
 
 
 def corridor_ranks(

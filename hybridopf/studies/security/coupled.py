@@ -46,8 +46,8 @@ def _running(live: Grid, for_proof: bool) -> Bools:
 def state_after(live: Grid, outage: Outage, rules: Rules, for_proof: bool = False) -> Grid:
     """With the units' whole ranges. A part with neither load nor running unit is off."""
     state = without(with_emergency_ratings(live, rules), outage)
-    in_service = needed_buses(state, _running(live, for_proof)[survivors(live, outage)[2]])
-    return replace(state, buses=replace(state.buses, in_service=in_service)).energised()
+    is_running = _running(live, for_proof)[survivors(live, outage)[2]]
+    return state.only(needed_buses(state, is_running))
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,26 +85,23 @@ class Secured:
 
     def prices(self, whole: Prices) -> Prices:
         """A load or a limit is in every state, so its price is the sum of theirs."""
-        nodal = self._summed("buses", whole.nodal.real) + 1j * self._summed(
-            "buses", whole.nodal.imag
-        )
+        nodal = self._summed("buses", whole.nodal.real)
+        nodal = nodal + 1j * self._summed("buses", whole.nodal.imag)
         nodal -= self.states.weights[1:].sum() * typical_price(self.base)
         shadow = {}
         for limit, values in whole.shadow.items():
             table = limit.table
             factor = self.rules.emergency_percent / 100 if limit in _RATINGS else 1
-            shadow[limit] = self._summed(
-                table, values * np.where(self.states.state_of(table), factor, 1)
-            )
+            by_state = np.where(self.states.state_of(table), factor, 1)
+            shadow[limit] = self._summed(table, values * by_state)
         return Prices(nodal, shadow, whole.approximate)
 
     def binding(self, model: Model, iterate: Iterate) -> list[Outage]:
         """The outages that hold the dispatch where it is, the dearest first."""
         up, down = iterate.inequalities[[model.rows.redispatch_up, model.rows.redispatch_down]]
         worth = np.zeros(len(self.states))
-        np.maximum.at(
-            worth, self.states.state_of("generators")[self.tie.tied(self.states)[0]], abs(up - down)
-        )
+        state = self.states.state_of("generators")[self.tie.tied(self.states)[0]]
+        np.maximum.at(worth, state, abs(up - down))
         order = np.argsort(-worth[1:], kind="stable").tolist()
         return [self.outages[k] for k in order if worth[k + 1] > _BINDING * COPY_WEIGHT]
 

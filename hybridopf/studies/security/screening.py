@@ -81,12 +81,11 @@ class Screen:
         ac, dc, units = survivors(grid, outage)
         ac, dc = ac & is_lit[grid.ac.from_bus], dc & is_lit[grid.dc.from_bus]
         units = units & is_lit[grid.generators.bus]
-        state = replace(
-            grid, ac=grid.ac.take(ac), dc=grid.dc.take(dc), generators=reached.take(units)
-        )
+        left = {"ac": grid.ac.take(ac), "dc": grid.dc.take(dc), "generators": reached.take(units)}
+        state = grid.with_tables(left)
         program, x = program_after(self.model, state, (ac, dc, units), is_lit), self.start
         if not is_lit.all():
-            state = replace(state, buses=replace(state.buses, in_service=is_lit)).energised()
+            state = state.only(is_lit)
         seen: list[tuple[OperatingPoint, Audit]] = []
 
         def will_do(x: Floats) -> bool:
@@ -120,12 +119,7 @@ class Screen:
         x[flow] -= (x[flow] - program.lower[flow]) * netted
         price = np.zeros(program.size)
         price[flow[is_lesser]] = _IDLE_PRICE
-        start = Iterate(
-            x=x,
-            equalities=np.zeros(len(program.equalities)),
-            inequalities=np.zeros(len(program.inequalities)),
-            discs=np.zeros(len(program.discs)),
-            cones=np.zeros(len(program.cones)),
-            bounds=-price,
-        )
+        rows = program.equalities, program.inequalities, program.discs, program.cones
+        y, z, on_discs, on_cones = (np.zeros(len(each)) for each in rows)
+        start = Iterate(x, y, z, on_discs, on_cones, bounds=-price)
         return replace(program, linear=price), start

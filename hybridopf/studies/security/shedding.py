@@ -98,7 +98,7 @@ def least_shedding(
 
 def _whole_or_dark(state: Grid, output: Floats, is_on: Bools, method: Method) -> Shedding:
     """A part that lacks a source or a load. Its shunts, losses or condensers may yet balance it."""
-    live, lost = _only(state, is_on), _lost(state, output, is_on)
+    live, lost = state.only(is_on), _lost(state, output, is_on)
     if lost == NOTHING:
         return Shedding()
     status = solve(_Relief.none(live).grid(0, 0, _LOSS_WEIGHT), method.at(Depth.POINT)).status
@@ -108,10 +108,6 @@ def _whole_or_dark(state: Grid, output: Floats, is_on: Bools, method: Method) ->
     if not is_proven and not status.is_valid:
         is_proven = _must_lose(_Relief.of(live), _deciding(method))
     return Shedding(lost, lost.shed * is_proven, is_proven, ("buses cut off",))
-
-
-def _only(state: Grid, is_on: Bools) -> Grid:
-    return replace(state, buses=replace(state.buses, in_service=is_on)).energised()
 
 
 def _lost(state: Grid, output: Floats, is_off: Bools) -> Lost:
@@ -133,7 +129,7 @@ def _deciding(method: Method) -> Method:
 def _in_live_parts(state: Grid, is_on: Bools, method: Method) -> Shedding:
     if not is_on.any():
         return Shedding()
-    live = _only(state, is_on)
+    live = state.only(is_on)
     relief, tolerance = _Relief.of(live), power_tolerance(live)
     best = solve(relief.grid(1, SPILL_WEIGHT, _LOSS_WEIGHT), method.at(Depth.POINT))
     if best.status is Status.INFEASIBLE:
