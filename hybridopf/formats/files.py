@@ -147,9 +147,8 @@ def write_error(target: object, error: Exception) -> Exception:
     """What to raise for a failed write."""
     if isinstance(error, BrokenPipeError):
         return error  # the reader has gone, which is no fault of the input
-    remedy = _WRITE_REMEDIES.get(
-        getattr(error, "errno", 0), "Name a file in a folder that you can write to."
-    )
+    usual = "Name a file in a folder that you can write to."
+    remedy = _WRITE_REMEDIES.get(getattr(error, "errno", 0), usual)
     return InputError(f"cannot write {target}: {_reason(error)}. {remedy}")
 
 

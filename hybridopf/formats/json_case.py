@@ -52,9 +52,8 @@ def sheets_from_document(document: dict[str, Any], name: str) -> Sheets:
             "such as `convert` writes."
         )
     check_version(document.get("version", 1))
-    _check_keys(
-        document, [*TOP_KEYS, *COLUMNS, *DC_KEYS], "the case", required=("base_mva", "buses")
-    )
+    known = [*TOP_KEYS, *COLUMNS, *DC_KEYS]
+    _check_keys(document, known, "the case", required=("base_mva", "buses"))
     stated = _typed(document.get("settings", {}), dict, "settings")
     _check_keys(stated, Settings.__dataclass_fields__, "settings")
     other_fields = _typed(document.get("matpower_fields", {}), dict, "matpower_fields")

@@ -109,9 +109,8 @@ def _neighbours(path: str) -> list[str]:
         files = os.listdir(folder or ".")[:5000]
     except (OSError, ValueError):
         files = []
-    cases = [
-        name for name in files if name.lower().endswith((".m", ".mat", ".json", ".raw", ".rawx"))
-    ]
+    suffixes = (".m", ".mat", ".json", ".raw", ".rawx")
+    cases = [name for name in files if name.lower().endswith(suffixes)]
     return [*_BUNDLED, *(os.path.join(folder, name) for name in cases)]
 
 

@@ -40,9 +40,8 @@ def check_conditions(live: Grid) -> list[Condition]:
     ac, dc, units, settings = grid.ac, grid.dc, grid.generators, grid.settings
 
     def offenders(table: Table, bus: Ints, offends: Bools, why: str = "") -> list[Offender]:
-        return [
-            Offender(grid.describe(table, k) + why, int(bus[k])) for k in np.flatnonzero(offends)
-        ]
+        rows = np.flatnonzero(offends)
+        return [Offender(grid.describe(table, k) + why, int(bus[k])) for k in rows]
 
     branches = partial(offenders, ac, ac.from_bus)
     links = partial(offenders, dc, dc.from_bus)

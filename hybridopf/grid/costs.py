@@ -32,9 +32,8 @@ class Costs:
         return Costs(quadratic * base_mva**2, linear * base_mva, constant, no_points)
 
     def __getitem__(self, rows: Ints | Bools) -> "Costs":
-        return Costs(
-            self.quadratic[rows], self.linear[rows], self.constant[rows], self.points[rows]
-        )
+        terms = self.quadratic[rows], self.linear[rows], self.constant[rows]
+        return Costs(*terms, self.points[rows])
 
     def append(self, other: "Costs") -> "Costs":
         most = max(self.points.shape[1], other.points.shape[1])

@@ -27,13 +27,10 @@ class Stranded:
 def find_parts(grid: Grid) -> Ints:
     """For each bus, the first bus of its part. A bus out of service is a part of its own."""
     ac, dc, own, live = grid.ac, grid.dc, grid.converters, grid.buses.in_service
-    from_bus = np.concatenate(
-        [ac.from_bus[ac.in_service], dc.from_bus[dc.in_service], own.bus[own.in_service]]
-    )
-    to_bus = np.concatenate(
-        [ac.to_bus[ac.in_service], dc.to_bus[dc.in_service], own.dc_bus[own.in_service]]
-    )
-    joins = live[from_bus] & live[to_bus]
+    from_bus = np.concatenate([ac.from_bus, dc.from_bus, own.bus])
+    to_bus = np.concatenate([ac.to_bus, dc.to_bus, own.dc_bus])
+    in_service = np.concatenate([ac.in_service, dc.in_service, own.in_service])
+    joins = in_service & live[from_bus] & live[to_bus]
     part, _ = join_buses(len(grid.buses), from_bus[joins], to_bus[joins])
     return part
 

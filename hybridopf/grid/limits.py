@@ -99,10 +99,9 @@ def angle_range(grid: Grid) -> tuple[Floats, Floats]:
         return ac.angle_min, ac.angle_max
     reach = np.where(is_own, np.radians(ASSUMED_ANGLE_DEG), np.inf)
     low, high = np.minimum(idle, ac.angle_max) - reach, np.maximum(idle, ac.angle_min) + reach
-    return (
-        np.where(np.isfinite(ac.angle_min), ac.angle_min, low),
-        np.where(np.isfinite(ac.angle_max), ac.angle_max, high),
-    )
+    low = np.where(np.isfinite(ac.angle_min), ac.angle_min, low)
+    high = np.where(np.isfinite(ac.angle_max), ac.angle_max, high)
+    return low, high
 
 
 def active_minimum(grid: Grid) -> Floats:

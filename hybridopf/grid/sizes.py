@@ -43,9 +43,8 @@ class Links:
         weight = np.where(total(size)[own] > 0, size, 1)
         of_branch[branches], share[branches] = own, weight / total(weight)[own]
         unrated = total(1.0 - is_rated)
-        return Links(
-            corridors, of_branch, share, total(size), unrated == 0, total(dc.size[branches])
-        )
+        stored = total(dc.size[branches])
+        return Links(corridors, of_branch, share, total(size), unrated == 0, stored)
 
     @property
     def most(self) -> Floats:

@@ -71,12 +71,8 @@ class Table:
 
     def append(self, other: Self) -> Self:
         """This table with `other` below it. An extra column that one lacks is blank there."""
-        columns = {
-            name: np.concatenate([values, getattr(other, name)])
-            if isinstance(values, np.ndarray)
-            else values.append(getattr(other, name))
-            for name, values in self._columns().items()
-        }
+        own = self._columns()
+        columns = {name: appended(own[name], getattr(other, name)) for name in own}
         extra = {
             name: np.concatenate([t.extra.get(name, _blank(like, len(t))) for t in (self, other)])
             for name, like in {**self.extra, **other.extra}.items()
@@ -85,6 +81,11 @@ class Table:
 
     def _columns(self) -> dict[str, Any]:
         return {spec.name: getattr(self, spec.name) for spec in fields(self) if spec.metadata}
+
+
+def appended(top: Any, bottom: Any) -> Any:
+    """Two columns as one, be they arrays or `Costs`."""
+    return np.concatenate([top, bottom]) if isinstance(top, np.ndarray) else top.append(bottom)
 
 
 def _blank(like: NDArray[Any], size: int) -> NDArray[Any]:

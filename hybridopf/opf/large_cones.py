@@ -29,12 +29,8 @@ class Trial:
 
 def try_without_far_limits(model: Model, solve: Callable[[Program], Answer]) -> Trial:
     program = model.program
-    if (
-        not len(program.discs)
-        or not program.has_unit_discs
-        or model.maximises_load
-        or model.states.ties
-    ):
+    is_plain = not model.maximises_load and not model.states.ties
+    if not (is_plain and len(program.discs) and program.has_unit_discs):
         return Trial()
     is_kept = _may_bind(model)
     answer = solve(program.with_rows(np.ones(len(program.inequalities), bool), is_kept))
@@ -56,11 +52,8 @@ def try_without_far_limits(model: Model, solve: Callable[[Program], Answer]) -> 
 
 def _may_bind(model: Model) -> Bools:
     """For each disc: whether active power comes near it, or the units beside it could fill it."""
-    grid, corridors, is_kept = (
-        model.grid,
-        model.forest.corridors,
-        np.ones(len(model.program.discs), bool),
-    )
+    grid, corridors = model.grid, model.forest.corridors
+    is_kept = np.ones(len(model.program.discs), bool)
     transport = Transport.of(grid, corridors)
     found = solve_conic(transport.program, tolerance=_ROUGH, may_fall_short=True).iterate
     if found is None:

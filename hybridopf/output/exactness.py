@@ -27,6 +27,7 @@ EXACTNESS_TABLES = (
     *("conditions", "islands", "ac_branches", "causes"),
     *("below_minimum", "diagnosis", "obstacles", "remedies", "assumed"),
 )
+_OF_THE_SOLVE = ("status", "cost", "lower_bound", "gap")
 _ISLAND_COLUMNS = (
     *("reference_bus", "buses", "conditions_hold", "failed_conditions", "sigma_1", "sigma_2"),
     *("kappa", "psi_is_psd", "psi_is_tree", "psi_rank", "psi_missing_edges"),
@@ -44,10 +45,7 @@ def exactness_record(found: Exactness) -> Record:
         "kappa": rank and rank.kappa,
         "mismatch_mva": found.mismatch and found.mismatch * grid.base_mva,
         "negative_price_buses": grid.buses.number[list(found.negative_prices)],
-        **{
-            key: solution and getattr(solution, key)
-            for key in ("status", "cost", "lower_bound", "gap")
-        },
+        **{key: solution and getattr(solution, key) for key in _OF_THE_SOLVE},
         "settings": settings_fields(grid),
     }
     faults, unsolved = found.faults, Solution(grid, Status.SKIPPED)
@@ -176,11 +174,8 @@ def _verdict(found: Exactness, record: Record) -> str:
         if found.guaranteed:
             return f"{text} The theorem guarantees this, and the point is the global optimum."
         buses = counted(len(found.negative_prices), "bus", "buses")
-        why = (
-            f"a lower bound has a price at {buses}"
-            if found.conditions_hold
-            else "a condition fails"
-        )
+        priced = f"a lower bound has a price at {buses}"
+        why = priced if found.conditions_hold else "a condition fails"
         return f"{text} The theorem does not cover it, since {why}, but the audit shows it."
     text = f"The relaxation is not exact: its point is off by up to {mismatch} at a bus."
     if solution.status.is_valid:

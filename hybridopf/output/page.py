@@ -99,11 +99,8 @@ def number(value: Any, digits: str) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, list):
-        return (
-            f"{len(value)} rows"
-            if any(isinstance(v, dict) for v in value)
-            else ", ".join(map(str, value))
-        )
+        is_table = any(isinstance(v, dict) for v in value)
+        return f"{len(value)} rows" if is_table else ", ".join(map(str, value))
     if isinstance(value, str) or digits in ("", "<"):
         return str(value)
     return format(value, f"z{digits}")  # z: no -0.00

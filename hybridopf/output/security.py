@@ -134,10 +134,8 @@ def write_secure_comparison(
         text += amount(abs(saving)) + ("" if saving >= 0 else " more")
         text += "" if has_costs else " in losses"
         is_certain = (secure["certain_saving"] or 0) > 0
-        page.say(
-            text
-            + (f", of which {amount(secure['certain_saving'])} is certain." if is_certain else ".")
-        )
+        text += f", of which {amount(secure['certain_saving'])} is certain" if is_certain else ""
+        page.say(f"{text}.")
     page.say(rules_text(secure), "dim")
     if rows := secure["left_out"]:
         page.heading("Outages that are left out, apart from radial ones")
@@ -148,9 +146,8 @@ def write_secure_comparison(
 
 def _left_out(found: "SecureComparison") -> list[dict[str, Any]]:
     """What becomes of each outage that is not in the comparison, on each grid."""
-    compared = (
-        {each.element for each in found.common["ac"].covered} if found.is_comparable else set()
-    )
+    covered = found.common["ac"].covered if found.is_comparable else ()
+    compared = {each.element for each in covered}
     rows: dict[tuple[str, int], dict[str, Any]] = {}
     for name in reversed(_GRIDS):  # the AC grid's name for a circuit is the case's own
         own = found.own[name]

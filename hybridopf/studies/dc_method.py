@@ -55,26 +55,19 @@ def dc_opf(live: Grid, forest: Forest) -> tuple[Floats, Floats, Floats] | None:
     sent = builder.variables("dc_flow", len(dc), dc.p_min, dc.p_max)
     flow = builder.variables("flow", len(ac), -ac.rating, ac.rating)
     most = np.minimum(ac.current_max_from, ac.current_max_to)
-    builder.nonpositive(
-        "current", Affine.stack([flow - most, -flow - most])[np.tile(most < np.inf, 2)]
-    )
+    overload = Affine.stack([flow - most, -flow - most])
+    builder.nonpositive("current", overload[np.tile(most < np.inf, 2)])
     delta = Affine.of(theta[ac.to_bus]) - Affine.of(theta[ac.from_bus])
     # P·x·τ = −δ − shift
     builder.zero("flow_law", flow * (ac.z.imag / abs(ac.ratio)) + delta - ac.idle_angle)
     low, high = limits.angle_range(live)
-    builder.nonpositive(
-        "angle", Affine.stack([low - delta, delta - high])[np.isfinite(np.r_[low, high])]
-    )
+    beyond = Affine.stack([low - delta, delta - high])
+    builder.nonpositive("angle", beyond[np.isfinite(np.r_[low, high])])
     arrived = (1 - dc.loss_factor) * sent - dc.static_loss
-    builder.zero(
-        "balance",
-        flow.sum_into(ac.from_bus, size)
-        - flow.sum_into(ac.to_bus, size)
-        + sent.sum_into(dc.from_bus, size)
-        - arrived.sum_into(dc.to_bus, size)
-        - p.sum_into(units.bus, size)
-        + (buses.load.real + buses.shunt.real),
-    )
+    taken = flow.sum_into(ac.from_bus, size) - flow.sum_into(ac.to_bus, size)
+    taken += sent.sum_into(dc.from_bus, size) - arrived.sum_into(dc.to_bus, size)
+    taken -= p.sum_into(units.bus, size)
+    builder.zero("balance", taken + (buses.load.real + buses.shunt.real))
     builder.minimise_costs(units.cost, "p", 1.0)
     builder.minimise_costs(dc.cost, "dc_flow", 1.0)
     builder.minimise(_LINK_TOLL * builder.unit * sent)

@@ -87,6 +87,5 @@ def batches(moves: list[Item]) -> list[list[Item]]:
 def on_loops(forest: Forest, without: Collection[int] = ()) -> list[int]:
     """The corridors whose loss splits no island, once the chords in `without` are gone."""
     chords = [chord for chord in forest.chords.tolist() if chord not in without]
-    return sorted(
-        {*chords, *(k for chord in chords for k in forest.loop_corridors(chord).tolist())}
-    )
+    closed = (k for chord in chords for k in forest.loop_corridors(chord).tolist())
+    return sorted({*chords, *closed})

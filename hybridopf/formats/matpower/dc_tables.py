@@ -264,16 +264,11 @@ def _sheet(table: str, field: str, columns: Sheet) -> Sheet:
             sheet[key] = np.where(np.isnan(columns[name]), np.nan, columns[name] == 1)
         else:
             sheet[key] = columns[name]
-    extra = {
-        name: values
-        for name, values in columns.items()
-        if name not in keys
-        and (
-            name not in _LAYOUT[table]
-            or values.dtype == object
-            or differs(values, _usual(table, name, sheet)).any()
-        )
-    }
+    extra = {name: values for name, values in columns.items() if name not in keys}
+    for name in extra.keys() & _LAYOUT[table].keys():
+        is_text = extra[name].dtype == object
+        if not is_text and not differs(extra[name], _usual(table, name, sheet)).any():
+            del extra[name]
     return sheet | {"extra": extra}
 
 
@@ -283,12 +278,10 @@ def _written_columns(table: str, sheet: Sheet, dc_grid: DcGrid) -> Sheet:
     off = dc_grid.buses.number[~dc_grid.buses.in_service]
     for key in set(DC_BUS_KEYS[table]) - {"ac_bus"}:
         sheet["in_service"] &= ~np.isin(sheet[key], off)
-    columns = {
-        name: np.full(
-            size, sheet[keys[name]] if name in keys else _usual(table, name, sheet), float
-        )
-        for name in _LAYOUT[table]
-    }
+    columns = {}
+    for name in _LAYOUT[table]:
+        values = sheet[keys[name]] if name in keys else _usual(table, name, sheet)
+        columns[name] = np.full(size, values, float)
     if table == "dc_buses" and len(off):
         columns["status"] = sheet["in_service"].astype(float)
     for name, values in sheet["extra"].items():

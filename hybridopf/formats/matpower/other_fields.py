@@ -12,12 +12,7 @@ from hybridopf.formats.matpower.dc_tables import Headings, dc_fields_in
 from hybridopf.formats.matpower.extension import PREFIX
 from hybridopf.formats.matpower.matlab.literals import literal
 from hybridopf.formats.matpower.matlab.values import is_cell
-from hybridopf.formats.matpower.unmodelled import (
-    Unread,
-    notes_on,
-    refuse_unmodelled,
-    status_column,
-)
+from hybridopf.formats.matpower.unmodelled import Unread, notes_on, refuse_unmodelled, status_column
 
 # Where no line names the columns: a table's usual width, and the place of its status.
 _USUAL_STATUS = {"pst": (12, 9), "sssc": (11, 8), "storage": (17, 16), "switch": (7, 6)}
@@ -52,9 +47,8 @@ def other_fields(mpc: mp.Struct, headings: Headings) -> tuple[dict[str, str], li
     refuse_unmodelled(tables, "mpc.")
     # A literal has no names of columns, without which a status could not be found again.
     off = {name for name, table in tables.items() if table.is_off and table.columns}
-    kept = {
-        name: value for name, value in others.items() if name not in RESULTS and name not in off
-    }
+    dropped = {*RESULTS, *off}
+    kept = {name: value for name, value in others.items() if name not in dropped}
     return {path: literal(value) for path, value in _leaves(kept, "")}, notes_on(tables, "mpc.")
 
 

@@ -17,15 +17,7 @@ from hybridopf.formats.matpower.extension import unfold
 from hybridopf.formats.matpower.other_fields import other_fields, without_dcline_callbacks
 from hybridopf.formats.matpower.versions import settle_columns
 from hybridopf.formats.sheets.column_names import MATPOWER, matpower_term
-from hybridopf.formats.sheets.columns import (
-    INF,
-    NAN,
-    Sheet,
-    Sheets,
-    completed,
-    places,
-    size_of,
-)
+from hybridopf.formats.sheets.columns import INF, NAN, Sheet, Sheets, completed, places, size_of
 from hybridopf.grid.costs import Costs
 
 

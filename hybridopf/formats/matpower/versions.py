@@ -26,9 +26,8 @@ def settle_columns(raw: dict[str, Sheet], mpc: mp.Struct, headings: Headings) ->
     if _is_version_1(mpc, headings):
         # Results stand where the capability lines and angle limits came later.
         has_angles = (abs(np.r_[ac["ANGMIN"], ac["ANGMAX"]]) % mp.FREE_ANGLE).any()
-        has_flows = (
-            branch_width == _BRANCH_AFTER_POWER_FLOW or (gen_width, branch_width) == _AFTER_OPF
-        )
+        is_after_opf = (gen_width, branch_width) == _AFTER_OPF
+        has_flows = branch_width == _BRANCH_AFTER_POWER_FLOW or is_after_opf
         lost = ["angle limits"] if has_angles and not has_flows else []
         lost += ["capability lines"] if has_capability and gen_width >= _CAPABILITY.stop else []
         if lost:

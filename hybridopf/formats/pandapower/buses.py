@@ -65,9 +65,8 @@ def bus_sheet(net: Any, ppc: Any, lookups: Any, case: Sheets) -> tuple[Sheet, Fl
 def apply_voltage_control(buses: Sheet, units: Sheet) -> None:
     on = units["in_service"]
     place = places(buses["bus"], units["bus"])
-    _tighten(
-        buses["v_min_pu"], buses["v_max_pu"], place[on], units["V_MIN"][on], units["V_MAX"][on]
-    )
+    of_units = units["V_MIN"][on], units["V_MAX"][on]
+    _tighten(buses["v_min_pu"], buses["v_max_pu"], place[on], *of_units)
     fixed, holds = on & units["FIXES_V"], on & units["HOLDS_V"]
     buses["v_min_pu"][place[fixed]] = buses["v_max_pu"][place[fixed]] = units["v_set_pu"][fixed]
     buses["holds_voltage"][place[holds]] = True

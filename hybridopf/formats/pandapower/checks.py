@@ -80,14 +80,12 @@ def check_other_tables(net: Any, notes: list[str]) -> None:
 
 def check_capability_curves(net: Any, notes: list[str]) -> None:
     """Refuse a curve. Its flag alone means nothing: pandapower sets it where a row had a gap."""
-    curves = [
-        numbers(net[table], "id_q_capability_curve", NAN) for table in _CURVES if table in net
-    ]
+    present = [net[table] for table in _CURVES if table in net]
+    curves = [numbers(each, "id_q_capability_curve", NAN) for each in present]
     for table in ("gen", "sgen"):
         frame = net[table]
-        flagged = flags(frame, "reactive_capability_curve", False) & flags(
-            frame, "in_service", True
-        )
+        flagged = flags(frame, "reactive_capability_curve", False)
+        flagged = flagged & flags(frame, "in_service", True)
         early = numbers(frame, "id_q_capability_curve_characteristic", NAN)  # its name in 3.1
         curve = numbers(frame, "id_q_capability_characteristic", early)
         if (used := flagged & np.isin(curve, np.concatenate([[], *curves]))).any():

@@ -197,12 +197,8 @@ def _with_dc_resistances(net: Any, grid: DcGrid, notes: list[str]) -> DcGrid:
         f"DC buses from {inner.number[0]} up are auxiliary: each lies inside a vsc, behind a DC "
         "line that stands for its r_dc_ohm."
     )
-    return replace(
-        grid,
-        buses=buses.append(inner),
-        lines=lines.append(resistances),
-        stations=replace(stations, dc_bus=dc_bus),
-    )
+    buses, lines = buses.append(inner), lines.append(resistances)
+    return replace(grid, buses=buses, lines=lines, stations=replace(stations, dc_bus=dc_bus))
 
 
 def _common(frame: Any) -> dict[str, Any]:

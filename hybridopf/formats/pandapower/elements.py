@@ -24,12 +24,8 @@ from hybridopf.grid.costs import Costs
 # What pandapower has no column for goes in columns with this prefix, which it carries along.
 PREFIX = "hybridopf_"
 BRANCH_EXTRAS = ("angle_min_deg", "angle_max_deg", "drop_min_percent", "drop_max_percent")
-UNIT_EXTRAS = (
-    "q_over_p",
-    "p1_mw",
-    "p2_mw",
-    *(f"q{k}_{end}_mvar" for k in (1, 2) for end in ("min", "max")),
-)
+_CAPABILITY_LIMITS = ("q1_min_mvar", "q1_max_mvar", "q2_min_mvar", "q2_max_mvar")
+UNIT_EXTRAS = ("q_over_p", "p1_mw", "p2_mw", *_CAPABILITY_LIMITS)
 LINK_EXTRAS = ("p_min_mw", "ac_row", "size_mw")
 COST_COLUMNS = {
     "p": ("cp2_eur_per_mw2", "cp1_eur_per_mw", "cp0_eur"),

@@ -48,9 +48,8 @@ def _unused_costs(net: Any, kind: str, rows: Any) -> dict[str, Any]:
     unused = {": the network has no such element": ~rows.element.isin(frame.index)}
     if kind in _PRICED_IF_CONTROLLABLE:
         is_fixed = ~flags(frame, "controllable", False) & flags(frame, "in_service", True)
-        unused[", as in pandapower, because it is not controllable"] = rows.element.isin(
-            frame.index[is_fixed]
-        )
+        at_fixed = rows.element.isin(frame.index[is_fixed])
+        unused[", as in pandapower, because it is not controllable"] = at_fixed
     if "points" in rows:
         unused[": its power_type is neither 'p' nor 'q'"] = ~rows.power_type.isin(["p", "q"])
         prices_q = rows.power_type == "q"

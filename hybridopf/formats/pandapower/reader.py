@@ -129,24 +129,22 @@ def _branches(net: Any, ppc: Any, ranges: Any, number: Floats, notes: list[str])
     model = ppc["branch"].real.T
     is_on = model[at.BR_STATUS] != 0
     current = np.where(model[at.RATE_A] > 0, model[at.RATE_A] / net.sn_mva, INF)
-    sheet = completed(
-        "ac_branches",
-        {
-            "from": number[model[at.F_BUS].astype(int)],
-            "to": number[model[at.T_BUS].astype(int)],
-            "in_service": is_on,
-            "r_pu": model[at.BR_R],
-            "x_pu": model[at.BR_X],
-            "g_from_pu": model[at.BR_G] / 2,
-            "b_from_pu": model[at.BR_B] / 2,
-            "g_to_pu": (model[at.BR_G] + model[at.BR_G_ASYM]) / 2,
-            "b_to_pu": (model[at.BR_B] + model[at.BR_B_ASYM]) / 2,
-            "tap": np.where(differs(model[at.TAP], 1), model[at.TAP], 1),
-            "shift_deg": model[at.SHIFT],
-            "current_max_from_pu": current,
-            "current_max_to_pu": current,
-        },
-    )
+    sheet = {
+        "from": number[model[at.F_BUS].astype(int)],
+        "to": number[model[at.T_BUS].astype(int)],
+        "in_service": is_on,
+        "r_pu": model[at.BR_R],
+        "x_pu": model[at.BR_X],
+        "g_from_pu": model[at.BR_G] / 2,
+        "b_from_pu": model[at.BR_B] / 2,
+        "g_to_pu": (model[at.BR_G] + model[at.BR_G_ASYM]) / 2,
+        "b_to_pu": (model[at.BR_B] + model[at.BR_B_ASYM]) / 2,
+        "tap": np.where(differs(model[at.TAP], 1), model[at.TAP], 1),
+        "shift_deg": model[at.SHIFT],
+        "current_max_from_pu": current,
+        "current_max_to_pu": current,
+    }
+    sheet = completed("ac_branches", sheet)
     for table, (start, stop) in ranges.items():
         frame = net["impedance_switch" if table == "switch" else table]
         sheet["name"][start:stop] = np.resize(names(frame), stop - start)  # three for a trafo3w

@@ -135,9 +135,8 @@ def _polynomials(costs: Any, release: Release) -> list[dict[str, Any]]:
             raise InputError(
                 f"the cost of {_element(cost)} has degree {len(terms) - 1}. Give at most 2."
             )
-        per_mw = (
-            _KILO if cost.element_type in _SOURCES else -_KILO
-        )  # the others count what they draw
+        # All but the sources count what they draw.
+        per_mw = _KILO if cost.element_type in _SOURCES else -_KILO
         terms = np.r_[np.zeros(3 - len(terms)), terms] * [per_mw**2, per_mw, 1] + 0.0
         row = rows.setdefault((cost.element_type, cost.element), {})
         if COST_COLUMNS[cost.type][0] in row:

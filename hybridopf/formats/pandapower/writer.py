@@ -58,9 +58,8 @@ def _network_bytes(case: Sheets) -> bytes:
     new_row = _add_branches(pp, net, case)
     _add_units(pp, net, case)
     _add_links(net, case, new_row)
-    keys = (
-        key for table in ("bus", "ext_grid", "gen", "sgen", "line", "trafo") for key in net[table]
-    )
+    marked = ("bus", "ext_grid", "gen", "sgen", "line", "trafo")
+    keys = (key for table in marked for key in net[table])
     net["hybridopf"] = {"version": needed_version(case, keys), "settings": case.stated}
     return pp.to_json(net).encode()
 
@@ -74,18 +73,14 @@ def _rows(sheet: Sheet, chosen: Any) -> Sheet:
 
 
 def _common(sheet: Sheet) -> dict[str, Any]:
-    ids = {
-        elements.PREFIX + key: sheet[key] for key in ("id", "circuit") if any(sheet.get(key, ()))
-    }
+    given = [key for key in ("id", "circuit") if any(sheet.get(key, ()))]
+    ids = {elements.PREFIX + key: sheet[key] for key in given}
     return {"name": sheet["name"], "in_service": sheet["in_service"], **ids}
 
 
 def _extras(sheet: Sheet, table: str, keys: Iterable[str]) -> dict[str, Floats]:
-    return {
-        elements.PREFIX + key: _limit(sheet[key])
-        for key in keys
-        if differs(sheet[key], COLUMNS[table][key].default).any()
-    }
+    stated = [key for key in keys if differs(sheet[key], COLUMNS[table][key].default).any()]
+    return {elements.PREFIX + key: _limit(sheet[key]) for key in stated}
 
 
 def _filled(columns: Sheet) -> dict[str, Floats]:

@@ -130,10 +130,8 @@ def _dc_flow(
         kv[is_free] = held_kv + resistance @ into[is_free]
     is_settled = abs(conductance @ kv - into)[is_free].max(initial=0) < _SETTLED_KV
     is_settled &= not is_by_power or np.allclose((kv[node] * current)[~holds], set_value[~holds])
-    line.refuse(
-        np.array([not (is_settled and (kv > 0).all())]),
-        "its DC grid cannot carry its SETVL. Correct them.",
-    )
+    has_failed = not (is_settled and (kv > 0).all())
+    line.refuse(np.array([has_failed]), "its DC grid cannot carry its SETVL. Correct them.")
     return kv[node], np.where(holds, -current.sum(), current)
 
 

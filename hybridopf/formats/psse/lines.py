@@ -69,9 +69,8 @@ def _switch_ratings(context: Context, is_applied: Bools) -> Floats:
     first = dict(zip(sets.texts("rsetnam"), sets.numbers("rate1", 0), strict=True)) | {"": 0}
     of_set = np.array([first.get(name, NAN) for name in switches.texts("rsetnam")], float)
     rating = switches.numbers("rate1", of_set)
-    switches.refuse(
-        is_applied & np.isnan(rating), "its rating set RSETNAM is not in the file. Add the set."
-    )
+    lacks_set = is_applied & np.isnan(rating)
+    switches.refuse(lacks_set, "its rating set RSETNAM is not in the file. Add the set.")
     if (is_applied & (of_set > 0)).any():
         context.notes.append("The first rating of a switching device's set is taken to be in MVA.")
     return np.nan_to_num(rating)

@@ -87,9 +87,8 @@ def _columns(table: str, fields: list[str], rows: Rows, notes: list[str]) -> dic
                 f"{_place(table, record)} has {len(row):,} values, but the table has "
                 f"{len(fields):,} fields. Correct one of them."
             )
-    unknown = {
-        k for k, name in enumerate(names) if not (name in used or plays_no_part(table, name))
-    }
+    is_known = [name in used or plays_no_part(table, name) for name in names]
+    unknown = {k for k in range(len(names)) if not is_known[k]}
     if unknown:
         given = {k for row in rows for k, cell in enumerate(row) if _is_given(cell)}
         if filled := [names[k] for k in sorted(unknown & given)]:

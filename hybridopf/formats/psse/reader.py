@@ -23,7 +23,7 @@ from hybridopf.formats.psse.units import machine_sheet, statcom_sheet
 from hybridopf.formats.psse.voltage_source import voltage_source_sheet
 from hybridopf.formats.sheets.column_names import PSSE
 from hybridopf.formats.sheets.columns import BUS_KEYS, Sheet, Sheets, completed, differs, places
-from hybridopf.grid.costs import Costs
+from hybridopf.grid.table import appended
 
 
 def sheets_from_psse(case: PsseCase, name: str) -> Sheets:
@@ -58,25 +58,16 @@ def _refuse_what_is_not_modelled(case: PsseCase) -> None:
     if not len(case["bus"]):
         raise InputError("the bus data are empty. A case needs at least one bus.")
     devices, motors = case["gne"], case["indmach"]
-    devices.refuse(
-        devices.numbers("stat", 1) != 0,
-        "a GNE device's equations are not in the file. Replace it by loads, or remove it.",
-    )
-    motors.refuse(
-        motors.numbers("stat", 1) != 0,
-        "an induction machine is not modelled. Replace it by a load, or set its STAT to 0.",
-    )
+    cause = "a GNE device's equations are not in the file. Replace it by loads, or remove it."
+    devices.refuse(devices.numbers("stat", 1) != 0, cause)
+    cause = "an induction machine is not modelled. Replace it by a load, or set its STAT to 0."
+    motors.refuse(motors.numbers("stat", 1) != 0, cause)
 
 
 def _stacked(table: str, *sheets: Sheet) -> Sheet:
     whole, *others = (completed(table, sheet) for sheet in sheets)
     for other in others:
-        whole = {
-            key: values.append(other[key])
-            if isinstance(values, Costs)
-            else np.r_[values, other[key]]
-            for key, values in whole.items()
-        }
+        whole = {key: appended(values, other[key]) for key, values in whole.items()}
     return whole
 
 
@@ -85,9 +76,8 @@ def _merge_ties(sheets: Sheets, ties: np.ndarray) -> None:
     buses, units, ac = (sheets.tables[name] for name in ("buses", "generators", "ac_branches"))
     old = buses["bus"]
     start, end = (places(old, ac[key][ties]) for key in ("from", "to"))
-    is_closed: Bools = (
-        ac["in_service"][ties] & buses["in_service"][start] & buses["in_service"][end]
-    )
+    is_live = buses["in_service"]
+    is_closed: Bools = ac["in_service"][ties] & is_live[start] & is_live[end]
     if not is_closed.any():
         return
     ties, start, end = ties[is_closed], start[is_closed], end[is_closed]

@@ -47,18 +47,15 @@ class Records:
         """A field with few values. A wrong one is mostly a sign of another version's layout."""
         values = self.numbers(name, default)
         if (is_odd := ~np.isin(values, allowed)).any():
-            self.refuse(
-                is_odd,
-                f"{name.upper()} is {values[is_odd][0]:g}. Give one of "
-                f"{', '.join(map(str, allowed))}, and check the version in the first line.",
-            )
+            cause = f"{name.upper()} is {values[is_odd][0]:g}. Give one of "
+            cause += f"{', '.join(map(str, allowed))}, and check the version in the first line."
+            self.refuse(is_odd, cause)
         return values
 
     def texts(self, name: str, default: str = "") -> Texts:
         cells = self.fields.get(name) or [""] * self.size
-        return np.array(
-            [str(cell).strip() or default for cell in map(self.unquoted, cells)], object
-        )
+        texts = [str(cell).strip() or default for cell in map(self.unquoted, cells)]
+        return np.array(texts, object)
 
     def take(self, chosen: Sequence[int]) -> "Records":
         fields = {name: [cells[k] for k in chosen] for name, cells in self.fields.items() if cells}

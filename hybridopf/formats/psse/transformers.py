@@ -120,10 +120,8 @@ def _winding(context: Context, k: int, exists: Bools | bool) -> _Winding:
     nominal_kv = records.numbers(f"nomv{k}", 0)
     needs_base = (code == 2) | ((nominal_kv != 0) & (code == 3))
     is_on, lacks_base = exists & windings_in_service(records)[k - 1], needs_base & (base_kv <= 0)
-    records.refuse(
-        is_on & lacks_base,
-        f"winding {k} is given in kV, but its bus has no BASKV. Give that.",
-    )
+    cause = f"winding {k} is given in kV, but its bus has no BASKV. Give that."
+    records.refuse(is_on & lacks_base, cause)
     nominal = np.where((nominal_kv != 0) & (base_kv > 0), nominal_kv / base_kv, 1)
     # CW: 1 in p.u. of the bus's base, 2 in kV, 3 in p.u. of the winding's nominal voltage
     stated = records.numbers(f"windv{k}", np.where(code == 2, base_kv, 1))
@@ -132,9 +130,8 @@ def _winding(context: Context, k: int, exists: Bools | bool) -> _Winding:
     is_unset = exists & ~lacks_base & (stated == 0)  # MATPOWER writes its TAP of 0 as it is
     if is_unset.any():
         ratio[is_unset] = 1
-        context.notes.append(
-            f"A WINDV of 0 is read as ratio 1: {records.place(int(is_unset.argmax()))}."
-        )
+        first = records.place(int(is_unset.argmax()))
+        context.notes.append(f"A WINDV of 0 is read as ratio 1: {first}.")
     records.refuse(exists & ~(ratio > 0), f"WINDV{k} must be above 0. Correct it.")
     shift_deg = records.numbers(f"ang{k}", 0)
     table = records.numbers(f"tab{k}", 0) * exists
@@ -150,10 +147,8 @@ def _impedance(context: Context, pair: str, has_star: Bools) -> Complexes:
     r, x = records.numbers(f"r{pair}", 0), records.numbers(f"x{pair}", np.nan)
     records.refuse(exists & np.isnan(x), f"X{pair.replace('_', '-')} is missing. Give it.")
     r = np.where(code == 3, r / 1e6 / own_mva, r)
-    records.refuse(
-        exists & (code == 3) & (abs(r) > abs(x) * (1 + _ROUNDING)),
-        "its load loss is above its impedance. Check CZ and the units.",
-    )
+    is_too_lossy = exists & (code == 3) & (abs(r) > abs(x) * (1 + _ROUNDING))
+    records.refuse(is_too_lossy, "its load loss is above its impedance. Check CZ and the units.")
     x = np.where(code == 3, np.sign(x) * np.sqrt(np.maximum(x**2 - r**2, 0)), x)
     return np.where(exists, (r + 1j * x) * np.where(code == 1, 1, context.base_mva / own_mva), 0)
 
@@ -188,9 +183,8 @@ def _correction(case: PsseCase, table: Floats, ratio: Floats, shift_deg: Floats)
         own = [k for k in points_of[number] if factor[k]]  # zeros end a table
         if not own or (np.diff(at[own]) <= 0).any():
             cause = "has points that do not rise" if own else "is missing"
-            records.take(uses).refuse(
-                is_on[uses], f"its impedance correction table {number:g} {cause}. Correct it."
-            )
+            message = f"its impedance correction table {number:g} {cause}. Correct it."
+            records.take(uses).refuse(is_on[uses], message)
             continue
         is_of_angles = at[own[0]] < _RATIO_RANGE[0] or at[own[-1]] > _RATIO_RANGE[1]
         setting = shift_deg if is_of_angles else ratio

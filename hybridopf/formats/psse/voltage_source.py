@@ -54,14 +54,9 @@ def voltage_source_sheet(context: Context) -> Sheet:
     share = np.where(is_idle, at_rating, (-given.sum(axis=0) - static) / -given.min(axis=0))
     # The first row runs as the schedule does, so that the stored point is exact.
     is_turned = given[0] > given[1]
-    ends = [
-        _terminal(context, k, each, power)
-        for k, each, power in zip("12", (one, two), given, strict=True)
-    ]
-    start, end = (
-        {key: np.where(is_turned, ends[1 - k][key], ends[k][key]) for key in ends[0]}
-        for k in (0, 1)
-    )
+    ends = [_terminal(context, "1", one, given[0]), _terminal(context, "2", two, given[1])]
+    start = {key: np.where(is_turned, ends[1][key], ends[0][key]) for key in ends[0]}
+    end = {key: np.where(is_turned, ends[0][key], ends[1][key]) for key in ends[0]}
     both = {
         "name": lines.texts("name"),
         "in_service": is_on,

@@ -130,9 +130,8 @@ def _check_buses(rows: Rows, buses: Sheet) -> None:
     for key in BUS_KEYS[rows.table]:
         numbers = rows.sheet[key]
         place = places(buses["bus"], numbers)
-        rows.refuse(
-            place < 0, "bus {} is not in the bus table. Add it, or correct the number.", numbers
-        )
+        cause = "bus {} is not in the bus table. Add it, or correct the number."
+        rows.refuse(place < 0, cause, numbers)
         if rows.sheet is buses:
             twice = "bus {} stands twice, first in row {}. Give each bus its own number."
             rows.refuse(place != np.arange(len(place)), twice, numbers, place + 1)

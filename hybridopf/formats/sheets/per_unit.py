@@ -26,7 +26,7 @@ from hybridopf.formats.sheets.reference_buses import notes_on_references
 from hybridopf.grid.costs import Costs
 from hybridopf.grid.dc_grids.lowering import as_stated
 from hybridopf.grid.model import AcBranches, Buses, DcBranches, Generators, Grid
-from hybridopf.grid.table import Table
+from hybridopf.grid.table import Table, appended
 
 _TABLES: dict[str, tuple[str, type[Table]]] = {
     "buses": ("buses", Buses),
@@ -112,13 +112,8 @@ def _keys_by_attribute(table: str) -> dict[str, list[str]]:
 
 def _per_unit(table: str, case: Sheets) -> dict[str, Any]:
     sheet, groups = case.tables[table], _keys_by_attribute(table)
-    given: dict[str, Any] = {
-        "extra": {
-            key: sheet[key]
-            for key in groups.pop("")
-            if (sheet[key] != COLUMNS[table][key].default).any()
-        }
-    }
+    in_use = [key for key in groups.pop("") if (sheet[key] != COLUMNS[table][key].default).any()]
+    given: dict[str, Any] = {"extra": {key: sheet[key] for key in in_use}}
     for attribute, keys in groups.items():
         values = sheet[keys[0]]
         if isinstance(values, Costs):
@@ -177,8 +172,7 @@ def _split_two_way_links(case: Sheets) -> None:
         links[key][two_way] = np.maximum(links[key][two_way], 0)
     order = np.argsort(np.r_[np.arange(size_of(links)), two_way], kind="stable")
     for key, values in completed("dc_branches", back).items():
-        is_cost = isinstance(values, Costs)
-        links[key] = (links[key].append(values) if is_cost else np.r_[links[key], values])[order]
+        links[key] = appended(links[key], values)[order]
     if lossy := np.count_nonzero(back["loss_percent"] * back["in_service"]):
         case.notes.append(
             f"Two-way DC lines ({lossy}) are each read as two one-way branches, which lose power "

@@ -35,16 +35,13 @@ def with_costs(grid: Grid, data: bytes, origin: str) -> Grid:
 
     notes = [printable(f"{origin} {note}") for note in cells.notes]
     if unread := [shown(title) for title in cells.header if names_remarks(normal(title))]:
-        notes.append(
-            printable(f"{origin} has remarks, which are passed over: {', '.join(unread)}.")
-        )
+        remark = f"{origin} has remarks, which are passed over: {', '.join(unread)}."
+        notes.append(printable(remark))
     is_free = (place < len(place)) & ~units.cost.varies & (units.p_min < units.p_max)
     if len(free := np.flatnonzero(is_free & units.in_service & grid.buses.in_service[units.bus])):
         more = f" and {len(free) - 1:,} more" if len(free) > 1 else ""
-        notes.append(
-            printable(f"{origin} has no cost for {grid.describe(units, free[0])}{more}, ")
-            + "whose power is therefore free."
-        )
+        which = grid.describe(units, free[0]) + more
+        notes.append(printable(f"{origin} has no cost for {which}, whose power is therefore free."))
     extra = {**grid.extra, "cost_table": data}  # by which a journal knows its run
     return replace(grid, generators=units, notes=(*grid.notes, *notes), extra=extra)
 
@@ -116,11 +113,8 @@ class _Finder:
                 raise InputError("it names no generator. Give its row, or its bus and id.")
             return self.by_row[row]
         name, there = given.get("id", "").strip("'\" ").upper(), self.at_bus.get(bus, [])
-        found = [
-            k
-            for own, k in there
-            if (own == name or (not name and "@" not in own)) and self.by_row.get(row, k) == k
-        ]
+        alike = [k for own, k in there if own == name or (not name and "@" not in own)]
+        found = [k for k in alike if self.by_row.get(row, k) == k]
         if len(found) == 1:
             return found[0]
         if not there:

@@ -77,9 +77,8 @@ def _is_unknown(title: str) -> bool:
     if name in (*KNOWN, "", "#") or name.partition(":")[0] in NUMBERED:
         return False
     words = re.findall(r"[^\W\d_]+", name)
-    return not words or not all(
-        _REMARK_WORD.fullmatch(w) or _STAMP_WORD.fullmatch(w) for w in words
-    )
+    is_remark = all(_REMARK_WORD.fullmatch(w) or _STAMP_WORD.fullmatch(w) for w in words)
+    return not words or not is_remark
 
 
 def _mostly_amounts(rows: Iterable[Row], places: set[int]) -> set[int]:

@@ -114,10 +114,6 @@ def parse_scenarios(data: bytes, origin: str, grid: Grid) -> ScenarioTable:
             "is not UTF-8, so its names were read as Windows-1252. If wrong, save it as UTF-8."
         )
     told = tuple(printable(f"{origin} {note}") for note in notes)
-    numbers = (
-        cell
-        for _, row in table.rows
-        for column, cell in zip(table.columns, row, strict=False)
-        if column.holds_numbers
-    )
+    pairs = (pair for _, row in table.rows for pair in zip(table.columns, row, strict=False))
+    numbers = (cell for column, cell in pairs if column.holds_numbers)
     return replace(table, marks=marks_of(numbers, table.delimiter), notes=told)

@@ -144,9 +144,8 @@ def _settings_to_try(grid: Grid) -> Iterator[tuple[str, list[str | float]]]:
 
 def smallest_changes(live: Grid, method: Method, solves: int = 2) -> _Findings:
     """The changes, largest first, and the unchanged limits that make them that large."""
-    return _changes(
-        build_model(live, every_limit=True), partial(solve_relaxed, method=method), solves
-    )
+    model = build_model(live, every_limit=True)
+    return _changes(model, partial(solve_relaxed, method=method), solves)
 
 
 def _changes(model: Model, run: Callable[[Model], Answer], solves: int) -> _Findings:
@@ -158,9 +157,8 @@ def _changes(model: Model, run: Callable[[Model], Answer], solves: int) -> _Find
     sizes, tolerance = amounts * weights, power_tolerance(model.grid)
     changed = sizes > tolerance / 100
     amounts = amounts * _MARGIN + tolerance / weights
-    changes = [
-        _with_amount(live, unknowns[k], amounts[k]) for k in np.argsort(-sizes) if changed[k]
-    ]
+    largest_first = [k for k in np.argsort(-sizes) if changed[k]]
+    changes = [_with_amount(live, unknowns[k], amounts[k]) for k in largest_first]
     changes = _with_true_angles(live, changes, across)
     binds = (worth > _LEAST_WORTH) & ~changed
     binding = [unknowns[k] for k in np.argsort(-worth) if binds[k]]
@@ -302,9 +300,8 @@ def _elastic(model: Model) -> tuple[Model, Ints, list[Change]]:
                 sign, bound = (1 if family.form == "upper" else -1), bounds[family.form]
                 excess = sign * (Affine.of(family.index) - bound[family.index]) - give
                 freed.append(excess[np.isfinite(bound[family.index])])
-                loosened = (
-                    bound[family.index] * _LOOSE_W**sign if kind == "voltage" else sign * np.inf
-                )
+                wider = bound[family.index] * _LOOSE_W**sign
+                loosened = wider if kind == "voltage" else sign * np.inf
                 bound[family.index] = loosened
     program = replace(
         program,

@@ -76,14 +76,11 @@ def check_exactness(
         return Exactness(*before, solution)
     active, reactive = own.iterate.equalities[np.array(model.balance_rows)]
     reactive = np.where(model.grid.buses.role == Role.DC, 0, reactive)
-    negative = np.flatnonzero(
-        (np.minimum(active, reactive) < -_ZERO_PRICE) & model.grid.buses.is_own
-    )
+    is_negative = np.minimum(active, reactive) < -_ZERO_PRICE
+    negative = tuple(np.flatnonzero(is_negative & model.grid.buses.is_own).tolist())
     faults = () if solution.exact else _faults(model, own, solution, active + 1j * reactive)
     certificates = tuple(certify(model, own.iterate))
-    return Exactness(
-        *before, solution, own.audit.mismatch, certificates, tuple(negative.tolist()), faults
-    )
+    return Exactness(*before, solution, own.audit.mismatch, certificates, negative, faults)
 
 
 def _faults(

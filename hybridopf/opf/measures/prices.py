@@ -47,11 +47,8 @@ def _when_tightened(model: Model, iterate: Iterate) -> Floats:
     inner_from = abs(ac.ratio_from) * v_max[ac.from_bus]
     inner_to = abs(ac.ratio_to) * v_max[ac.to_bus]
     is_uncharged = (ac.shunt_from == 0) & (ac.shunt_to == 0)
-    has_equal_rows = (
-        is_uncharged
-        & is_rated_by_current(model.grid)
-        & np.isclose(inner_from, inner_to, rtol=1e-9, atol=0)
-    )
+    is_level = np.isclose(inner_from, inner_to, rtol=1e-9, atol=0)
+    has_equal_rows = is_uncharged & is_rated_by_current(model.grid) & is_level
     ends = [f for f in model.families if f.limit is Limit.RATING and f.form == "inequality"]
     both = np.zeros(len(ac))
     for end in ends:

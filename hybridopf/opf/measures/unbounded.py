@@ -33,7 +33,6 @@ def unbounded_remark(traders: Sequence[str], maximises_load: bool = False) -> st
     cause = "the objective falls for ever, because these trade"
     if maximises_load:
         cause = "the load can grow for ever, because these supply it"
-    return (
-        f"The problem is unbounded: {cause} without limit: "
-        f"{', '.join(traders[:_MOST_NAMED])}{more}. Give them limits on their power."
-    )
+    names = ", ".join(traders[:_MOST_NAMED]) + more
+    remedy = "Give them limits on their power."
+    return f"The problem is unbounded: {cause} without limit: {names}. {remedy}"

@@ -38,9 +38,8 @@ def program_after(
         + np.bincount(grid.dc.to_bus, grid.dc.static_loss * lost_dc, size)
     )
     balances, count = np.concatenate(model.balance_rows), len(program.equalities)
-    equalities = program.equalities - Affine.stack([taken.real, taken.imag]).sum_into(
-        balances, count
-    )
+    relief = Affine.stack([taken.real, taken.imag]).sum_into(balances, count)
+    equalities = program.equalities - relief
     is_kept = np.ones(count)
     is_kept[balances] = np.tile(is_lit, 2)
 

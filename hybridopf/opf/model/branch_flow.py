@@ -69,12 +69,8 @@ def branch_flow_products(builder: Builder, grid: Grid, corridors: Corridors) -> 
     i_to = ac.ratio_to.conj() * (ac.shunt_to * ac.ratio_to * v_to - series)
 
     rows = np.tile(np.arange(len(ac)), 4)
-    columns = np.concatenate(
-        [
-            w[np.where(aligned, ac.from_bus, ac.to_bus)],
-            *(np.append(variable, 0)[k] for variable in (p, q, l)),
-        ]
-    )
+    near_w = w[np.where(aligned, ac.from_bus, ac.to_bus)]
+    columns = np.concatenate([near_w, *(np.append(variable, 0)[k] for variable in (p, q, l))])
 
     def product(x: Complexes, y: Complexes) -> Affine:
         # X·Y* = a_x·a_y*·w + a_x·b_y*·S + b_x·a_y*·S* + b_x·b_y*·l

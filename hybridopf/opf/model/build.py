@@ -126,11 +126,8 @@ def with_scenario(model: Model, load: Complexes, p_max: Floats) -> Model:
     units = replace(grid.generators, p_max=p_max)
     grid = replace(grid, buses=replace(grid.buses, load=load), generators=units)
     equalities = replace(program.equalities, constant=constant)
-    return replace(
-        model,
-        states=replace(model.states, grid=grid),
-        program=replace(program, upper=upper, equalities=equalities),
-    )
+    program = replace(program, upper=upper, equalities=equalities)
+    return replace(model, states=replace(model.states, grid=grid), program=program)
 
 
 def point_of(problem: Grid | States, **given: NDArray[Any]) -> OperatingPoint:

@@ -99,9 +99,8 @@ class Builder:
             return np.empty(0, int)
         rate = rate if isinstance(rate, Affine) else Affine.fixed(rate)
         rows = self.nonpositive(limit + end, excess[where])
-        self._add_family(
-            limit + end, Family(limit, np.flatnonzero(where), "inequality", rows, rate[where])
-        )
+        family = Family(limit, np.flatnonzero(where), "inequality", rows, rate[where])
+        self._add_family(limit + end, family)
         return rows
 
     def disc(self, limit: Limit, where: Bools, power: Affine, radius: Floats, end: str) -> None:
@@ -138,9 +137,8 @@ class Builder:
             self.minimise(y * (self.unit * weights / weights.max()))
 
     def program(self, cones: Cones | None = None, totals: tuple[Ints, ...] = ()) -> Program:
-        lower, upper, reach = (
-            np.concatenate(e, dtype=float) for e in zip(*self._ranges, strict=True)
-        )
+        by_block = zip(*self._ranges, strict=True)
+        lower, upper, reach = (np.concatenate(each, dtype=float) for each in by_block)
         linear, square = Affine.stack(self._linear_costs), Affine.stack(self._square_costs)
         return Program(
             quadratic=square.gradient(np.ones(len(square)), len(lower)) / self.unit,

@@ -14,6 +14,7 @@ import numpy as np
 
 from hybridopf.arrays import Floats, Ints
 from hybridopf.grid.model import Grid
+from hybridopf.grid.table import Table
 
 if TYPE_CHECKING:
     from hybridopf.opf.model.parts.part import Part
@@ -37,9 +38,8 @@ class States:
                 state.renumbered(first + np.arange(len(state.buses))).tables
                 for state, first in zip(states, starts["buses"], strict=False)
             ]
-            grid = grid.with_tables(
-                {t: reduce(lambda a, b: a.append(b), (each[t] for each in moved)) for t in names}
-            )
+            joined = {t: reduce(Table.append, (each[t] for each in moved)) for t in names}
+            grid = grid.with_tables(joined)
         return States(grid, np.broadcast_to(weights, len(states)).astype(float), starts, (*ties,))
 
     def __len__(self) -> int:

@@ -14,9 +14,8 @@ class WithConverters:
 
     def __init__(self, voltages: Lifting, terminal: Ints, x: Named[Ints]) -> None:
         self.voltages, self.terminal, count = voltages, terminal, len(terminal)
-        self.variables = np.r_[
-            voltages.variables, x.station_p, x.station_q, x.station_squared, x.station_current
-        ]
+        own = x.station_p, x.station_q, x.station_squared, x.station_current
+        self.variables = np.concatenate([voltages.variables, *own])
         self.size = voltages.size + 2 * count
         p, q = self.power = voltages.size + np.arange(2 * count).reshape(2, -1)
         of_p, of_q, of_l, of_i = len(voltages.variables) + np.arange(4 * count).reshape(4, -1)
@@ -45,9 +44,8 @@ class _Derivatives:
         (self.p, self.q), self.v = unknowns[lifting.power], unknowns[lifting.terminal]
         self.squared = (self.p**2 + self.q**2) / self.v**2
         self.current = np.sqrt(self.squared + SMOOTHING)
-        self.values = np.concatenate(
-            [self.inner.values, self.p, self.q, self.squared, self.current]
-        )
+        own = self.p, self.q, self.squared, self.current
+        self.values = np.concatenate([self.inner.values, *own])
 
     @property
     def jacobian(self) -> Floats:

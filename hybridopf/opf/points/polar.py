@@ -70,10 +70,8 @@ class PolarSolver:
         judge = (lambda iterate: will_do(iterate.x)) if will_do else None
         found = self.problem.solve(self._start(near, mu), most_steps, should_stop, judge)
         prices, on_rows = np.zeros(len(self.equalities)), np.zeros(len(self.rows))
-        prices[self.equalities], on_rows[self.rows] = (
-            found.iterate.equalities,
-            found.iterate.inequalities,
-        )
+        prices[self.equalities] = found.iterate.equalities
+        on_rows[self.rows] = found.iterate.inequalities
         iterate = replace(found.iterate, equalities=prices, inequalities=on_rows)
         return replace(found, iterate=iterate)
 
@@ -93,9 +91,8 @@ class PolarSolver:
             prices[model.balance_rows[0]] = 1
             x = _middle(model)
             # An idle converter sits on the kink of its losses, which it would leave only slowly.
-            x[model.variables.station_p] += _STIRRED * np.minimum(
-                model.grid.converters.current_max, 1
-            )
+            stir = _STIRRED * np.minimum(model.grid.converters.current_max, 1)
+            x[model.variables.station_p] += stir
             return Start(self._unknowns(idle_voltages(model), x), x, prices[self.equalities], mu)
         voltage = recover_voltages(model.grid, forest, unpack(model, near.x))
         voltage *= np.exp(-1j * np.angle(voltage[forest.roots]))[forest.island]
@@ -113,10 +110,8 @@ class PolarSolver:
 def variables_at(model: Model, point: OperatingPoint) -> Floats:
     """An operating point in the model's variables, but for those of piecewise costs."""
     own, polar, x = model.variables, Polar(Network.of(model)), np.zeros(model.program.size)
-    voltage = (
-        point.voltage
-        * np.exp(-1j * np.angle(point.voltage[model.forest.roots]))[model.forest.island]
-    )
+    turn = np.exp(-1j * np.angle(point.voltage[model.forest.roots]))
+    voltage = point.voltage * turn[model.forest.island]
     x[polar.variables] = polar.at(polar.unknowns(voltage)).values
     for name in point.values.keys() & own.values.keys():
         x[own.values[name]] = point.values[name]

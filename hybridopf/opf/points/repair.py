@@ -166,9 +166,8 @@ def _ipopt(model: Model, program: Program, start: Iterate, deadline: float) -> t
     x[cones.l] -= cones.slack(x)
     angles = _angles(model, start) if len(model.forest.chords) else None
     own, w = model.variables, model.variables.w[model.grid.converters.bus]
-    moduli = Moduli(
-        w, own.station_p, own.station_q, own.station_squared, own.station_current, SMOOTHING
-    )
+    of_stations = own.station_p, own.station_q, own.station_squared, own.station_current
+    moduli = Moduli(w, *of_stations, SMOOTHING)
     return solve_ipopt(model.without_station_cones(program), x, angles, moduli, deadline)
 
 

@@ -98,18 +98,17 @@ def head(
     figure.set_size_inches(width / 72, total / 72)
     top = total - margin
     for line, size, weight, ink in lines:
-        figure.text(
-            margin / width, top / total, line, size=size, weight=weight, color=ink, va="top"
-        )
+        x, y = margin / width, top / total
+        figure.text(x, y, line, size=size, weight=weight, color=ink, va="top")
         top -= 1.45 * size
 
 
 def panels(
-    title: str, remark: str, count: int = 1, height: float = 250, colour: str = INK
+    title: str, remark: str, count: int = 1, height: float = 250
 ) -> tuple[Figure, list[Axes]]:
     """A chart of panels above each other, on one horizontal axis."""
     figure = Figure()
-    head(figure, 620, height, title, remark, colour)
+    head(figure, 620, height, title, remark)
     free = height / (72 * figure.get_figheight())
     figure.set_layout_engine("constrained", rect=(0.015, 0.015, 0.97, free - 0.03))
     axes = list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
@@ -120,13 +119,8 @@ def panels(
 
 def legend_above(axes: Axes, markerscale: float = 1) -> None:
     if axes.get_legend_handles_labels()[0]:
-        axes.legend(
-            loc="lower right",
-            bbox_to_anchor=(1, 1),
-            ncols=6,
-            borderaxespad=0.1,
-            markerscale=markerscale,
-        )
+        place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.1}
+        axes.legend(ncols=6, markerscale=markerscale, **place)
 
 
 def name_ticks(axes: Axes, names: Sequence[Any], title: str) -> None:
@@ -136,9 +130,8 @@ def name_ticks(axes: Axes, names: Sequence[Any], title: str) -> None:
     else:
         axes.xaxis.set_major_locator(MaxNLocator(10, integer=True))
     shown = [printable(str(name), 19) for name in names]
-    axes.xaxis.set_major_formatter(
-        FuncFormatter(lambda x, _: shown[int(x)] if 0 <= x < len(shown) else "")
-    )
+    formatter = FuncFormatter(lambda x, _: shown[int(x)] if 0 <= x < len(shown) else "")
+    axes.xaxis.set_major_formatter(formatter)
     pad = max(0.6, len(names) / 100)
     axes.set(xlim=(-pad, max(len(names) - 1, 0) + pad), xlabel=title)
     widths = [text_width(label.get_text(), 9) + 3 for label in axes.get_xticklabels()]

@@ -146,11 +146,8 @@ def plan_chart(record: Record) -> Figure:
         if np.isfinite(values).any():
             style = "o-" if is_staged else "o"
             axes.plot(values, range(count), style, color=BLUE, label=measure.name, zorder=3)
-        names = (
-            [f"+ {name}" for name in table["convert"]]
-            if is_staged
-            else option_names(table["convert"])
-        )
+        converted = table["convert"]
+        names = [f"+ {name}" for name in converted] if is_staged else option_names(converted)
         notes = [
             f"{measure.text(value)}, {status}" if np.isfinite(value) else status
             for value, status in zip(values, table["status"], strict=True)

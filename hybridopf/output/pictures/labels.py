@@ -57,14 +57,8 @@ class Board:
             backing = {"fc": "white", "ec": "none", "pad": 0.3, "alpha": 0.85}
         else:
             backing = None
-        self.axes.text(
-            centre.real,
-            centre.imag,
-            text,
-            {"size": size, "color": colour, "ha": "center", "va": "center"},
-            bbox=backing,
-            gid=gid,
-        )
+        font = {"size": size, "color": colour, "ha": "center", "va": "center"}
+        self.axes.text(centre.real, centre.imag, text, font, bbox=backing, gid=gid)
 
     def crowding(self, choices: Complexes, reach: float) -> Floats:
         """About how many lines pass within `reach` of each choice."""

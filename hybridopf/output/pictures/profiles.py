@@ -90,9 +90,7 @@ def _dc_profiles(solution: Solution, record: Record, warning: str) -> Iterator[t
 
     if stations["row"]:
         figure, both = panels("Station powers", warning + "Into each station's AC bus.", 2)
-        for axes, key, unit in zip(
-            both, ("p_ac_mw", "q_ac_mvar"), ("P, MW", "Q, MVAr"), strict=True
-        ):
+        for axes, key, unit in ((both[0], "p_ac_mw", "P, MW"), (both[1], "q_ac_mvar", "Q, MVAr")):
             axes.bar(range(len(stations[key])), floats(stations[key]), 0.7, color=VIOLET)
             axes.axhline(0, color=GREY, lw=0.8)
             axes.set_ylabel(unit)

@@ -59,9 +59,8 @@ def draw_detail(
     if is_small:
         for bus, centre in units.items() if wires.is_solved else ():
             text = _megawatts(scene.generation(record)[bus])
-            board.label(
-                text, np.r_[centre], size + 1, GREEN, f"generation-{bus}", centre - places[bus]
-            )
+            away = centre - places[bus]
+            board.label(text, np.r_[centre], size + 1, GREEN, f"generation-{bus}", away)
         for bus, centre in loads.items():
             text = _megawatts(scene.buses.load[bus].real * scene.grid.base_mva)
             board.label(text, np.r_[centre], size * 0.7, GREY, f"load-{bus}", centre - places[bus])

@@ -62,12 +62,10 @@ class _Markup(Page):
             kind, values = " class=text" * (column.digits == "<"), table[column.key]
             name = _escaped(", ".join(filter(None, (column.title or column.key, column.unit))))
             heads.append(f"<th scope=col{kind}><button>{name}</button>")
-            cells.append(
-                [
-                    f"<td{' class=limit' if mark else kind}>{_escaped(number(v, column.digits))}"
-                    for v, mark in zip(values, column.marks or [False] * len(values), strict=True)
-                ]
-            )
+            marks = column.marks or [False] * len(values)
+            tags = ["<td class=limit>" if mark else f"<td{kind}>" for mark in marks]
+            texts = [_escaped(number(value, column.digits)) for value in values]
+            cells.append([tag + text for tag, text in zip(tags, texts, strict=True)])
         count = len(cells[0])
         self.add(f"<details{' open' * (count <= _OPEN_ROWS)}><summary>{counted(count, 'row')}")
         self.add(f"</summary><div class=rows><table><thead><tr>{''.join(heads)}<tbody>")

@@ -59,9 +59,8 @@ class Appraiser(CorridorChooser):
         sizes = pose_sizes(self.grid_of(choice), self.scenarios, self.terms)
         if (found := estimate(sizes, deadline)) is None:
             return Trial(choice)
-        size_of = dict(
-            zip(map(frozenset, sizes.sizes.links.corridors), found.sizes_mw, strict=True)
-        )
+        linked = map(frozenset, sizes.sizes.links.corridors)
+        size_of = dict(zip(linked, found.sizes_mw, strict=True))
         named = zip(sorted(choice.linked), self.names(choice.linked), strict=True)
         unbuilt = frozenset(k for k, name in named if size_of[frozenset(name)] == 0)
         if unbuilt and not self.allows_opening:
@@ -87,8 +86,7 @@ class Appraiser(CorridorChooser):
         charge = self.terms.hourly(self.terms.investment(grid.base_mva, 0))
         margin = summed(trade + support) - charge  # for each p.u. of size
         # Prices move as a link grows, so it is taken at about the size of today's flow.
-        flow = summed(
-            abs(audit.power_from) * found.model.states.weights[found.model.states.state_of("ac")]
-        )
+        weights = found.model.states.weights[found.model.states.state_of("ac")]
+        flow = summed(abs(audit.power_from) * weights)
         size = np.minimum(np.where(margin > 0, 1.5, 0.5) * flow, self.live.ac.rating)
         return self.corridors.total(opening + margin * size), self.corridors.total(opening)

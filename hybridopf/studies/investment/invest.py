@@ -15,23 +15,12 @@ from hybridopf.grid.limits import has_ratings_as_currents
 from hybridopf.grid.model import Grid
 from hybridopf.grid.sizes import Links, resize
 from hybridopf.opf.effort import QUICK, Depth, Method
-from hybridopf.opf.gap import (
-    OPTIMAL_GAP,
-    Status,
-    accepted,
-    relative_gap,
-    status_of_valid,
-)
+from hybridopf.opf.gap import OPTIMAL_GAP, Status, accepted, relative_gap, status_of_valid
 from hybridopf.opf.solve import prepare_model
 from hybridopf.studies.ac_grid import notes_of_both
 from hybridopf.studies.investment.money import Returns, Terms
 from hybridopf.studies.investment.opening import MOST_TRIED_ALONE, Openings, try_openings
-from hybridopf.studies.investment.operation import (
-    Operation,
-    bound_of,
-    holds_for_rows,
-    operate,
-)
+from hybridopf.studies.investment.operation import Operation, bound_of, holds_for_rows, operate
 from hybridopf.studies.investment.representatives import Table
 from hybridopf.studies.investment.sizing import LEAST_MW, Sizing, pose_sizes, size_links
 from hybridopf.studies.workers.workers import Workers
@@ -304,8 +293,6 @@ def _refined(
     assert upgrade.total_cost is not None
     other = best_upgrade(grid, table, upgrade.terms, method, workers)
     is_cheaper = other.total_cost is not None and other.total_cost < upgrade.total_cost
-    proven = max(
-        (upgrade, other), key=lambda u: -np.inf if u.lower_bound is None else u.lower_bound
-    )
+    proven = max(upgrade, other, key=lambda u: -np.inf if u.lower_bound is None else u.lower_bound)
     best = other if is_cheaper else upgrade
     return _with_status(replace(best, lower_bound=proven.lower_bound, bound_by=proven.bound_by), 0)

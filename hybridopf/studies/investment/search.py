@@ -124,9 +124,8 @@ class _Changes:
         for _ in range(_EXTRA_LINES):
             links = len(best.choice.linked)
             more = [choice for choice in self._moves(best) if len(choice.linked) > links]
-            best = _cheapest(
-                [t for t in self._judged(more[:BATCH]) if len(t.choice.linked) > links]
-            )
+            trials = self._judged(more[:BATCH])
+            best = _cheapest([trial for trial in trials if len(trial.choice.linked) > links])
 
     def _neighbours(self, here: Trial) -> Iterator[list[Trial]]:
         moves = [choice for choice in self._moves(here) if choice not in self.asked]

@@ -53,9 +53,8 @@ class Exchange:
         while moves := [move for move in moves if move not in failed]:
             singles = {_exchanged(here.chords, [move]): move for move in moves[:BATCH]}
             bundles = [_exchanged(here.chords, each) for each in _bundles(forest, moves, penalty)]
-            options = self._judged(
-                judge, [c for c in (*bundles, *singles) if c not in self._bounds]
-            )
+            untried = [chords for chords in (*bundles, *singles) if chords not in self._bounds]
+            options = self._judged(judge, untried)
             helped = {option.chords for option in options if option.beats(here)}
             failed.update(move for chords, move in singles.items() if chords not in helped)
             yield options

@@ -173,11 +173,8 @@ def _dask() -> Any:
 @contextlib.contextmanager
 def _quietly() -> Iterator[None]:
     """Dask logs a traceback, or warns with a table, for each thing that we explain."""
-    names = [
-        name
-        for name in list(logging.root.manager.loggerDict)
-        if name.split(".")[0] == "distributed"
-    ]
+    every = list(logging.root.manager.loggerDict)
+    names = [name for name in every if name.split(".")[0] == "distributed"]
     loggers = [logger for logger in map(logging.getLogger, names) if not logger.disabled]
     for logger in loggers:
         logger.disabled = True

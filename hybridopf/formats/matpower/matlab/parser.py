@@ -41,13 +41,8 @@ _TEXT = re.compile(r"""'(?:[^'\n]++|'')*+'|"(?:[^"\n]++|"")*+\"""")
 _OPERATOR = re.compile(r"\|\||&&|[=~!<>]=|\.[*/]|[-+*/<>&|:]")
 _POWER = re.compile(r"\.?[\^']")
 _OUTPUTS = re.compile(r"\[((?:[\w\s,~]++|\.\.\.[^\n]*+)*+)\][ \t]*+=(?!=)")
-_LEVELS = {
-    operator: level
-    for level, operators in enumerate(
-        ("||", "&&", "|", "&", "== ~= != < <= > >=", ":", "+ -", "* / .* ./")
-    )
-    for operator in operators.split()
-}
+_WEAKEST_FIRST = ("||", "&&", "|", "&", "== ~= != < <= > >=", ":", "+ -", "* / .* ./")
+_LEVELS = {sign: level for level, signs in enumerate(_WEAKEST_FIRST) for sign in signs.split()}
 _ENDS = ("end", "endif", "endfor", "endwhile", "endfunction")
 _CLOSERS = (*_ENDS, "else", "elseif", "function")
 _JUMPS = ("return", "break", "continue")

@@ -156,9 +156,8 @@ def indexed(matrix: Array, indices: list[Any], budget: Budget) -> Array:
     """matrix(indices), always as a copy."""
     _check_count(indices)
     if len(indices) == 2:
-        rows, columns = (
-            _positions(*pair, budget) for pair in zip(indices, matrix.shape, strict=True)
-        )
+        pairs = zip(indices, matrix.shape, strict=True)
+        rows, columns = (_positions(*pair, budget) for pair in pairs)
         budget.reserve(len(rows), len(columns))
         return budget.keep(matrix[rows[:, None], columns])
     index = indices[0]

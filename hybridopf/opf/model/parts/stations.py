@@ -58,9 +58,8 @@ class Stations(Part):
 
     def tidy(self, grid: Grid, point: OperatingPoint) -> OperatingPoint:
         own = grid.converters
-        losses = (
-            own.loss_a + own.loss_b * point.station_current + own.loss_c * point.station_squared
-        )
+        linear, square = own.loss_b * point.station_current, own.loss_c * point.station_squared
+        losses = own.loss_a + linear + square
         return point.updated(station_dc=losses - point.station_p)
 
 

@@ -73,18 +73,13 @@ class Sizes(Part):
         dc, size, most = c.grid.dc, point.size, self.links.most
         is_sized, corridor, share, _ = self._branches(c.grid)
         p_max, q_from, q_to = share * size[corridor]
-        reactive = {
-            "q_min_from": -q_from,
-            "q_max_from": q_from,
-            "q_min_to": -q_to,
-            "q_max_to": q_to,
-        }
+        reactive = {"q_min_from": -q_from, "q_max_from": q_from}
+        reactive |= {"q_min_to": -q_to, "q_max_to": q_to}
         sized = replace(dc.take(is_sized), **reactive).append(dc.take(~is_sized))
         low, high = limits.converter_range(replace(c.grid, dc=sized))
         q, largest = point.converter_q, np.where(self.is_closed, 0, most)
-        c.require(
-            "size", np.r_[point.dc_flow[is_sized] - p_max, low - q, q - high, -size, size - largest]
-        )
+        overload = point.dc_flow[is_sized] - p_max
+        c.require("size", np.r_[overload, low - q, q - high, -size, size - largest])
         c.charge += self.price * size.sum() + self.fixed_cost * self.paid_share(size).sum()
 
     def paid_share(self, size: Floats) -> Floats:
@@ -95,9 +90,8 @@ class Sizes(Part):
         """Where converters are free, nothing holds the size of an unrated link down to its use."""
         is_sized, corridor, share, ends = self._branches(grid)
         power, used = abs(np.r_[point.dc_flow[is_sized], point.converter_q[ends]]), 0 * point.size
-        np.maximum.at(
-            used, np.tile(corridor, 3), power / np.where(share > 0, share, np.inf).ravel()
-        )
+        needed = power / np.where(share > 0, share, np.inf).ravel()
+        np.maximum.at(used, np.tile(corridor, 3), needed)
         is_unlimited = np.isinf(self.links.most)
         return point.updated(size=np.where(is_unlimited, np.minimum(point.size, used), point.size))
 
