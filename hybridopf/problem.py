@@ -7,16 +7,11 @@ from typing import Any
 from hybridopf.errors import InputError
 from hybridopf.formats.option_text import add_size, refuse_sizes
 from hybridopf.formats.study_files.lists import ConversionList, read_conversions
+from hybridopf.grid import islands
 from hybridopf.grid.conversion import Corridor, restate
 from hybridopf.grid.conversion import convert as convert_corridors
 from hybridopf.grid.dc_grids.lowering import lower
 from hybridopf.grid.demand import Scenario, merged_bus, with_loads
-from hybridopf.grid.islands import (
-    has_load,
-    mark_dead_parts,
-    switch_off_dead_parts,
-    switch_on_dead_parts,
-)
 from hybridopf.grid.model import Grid
 from hybridopf.grid.sizes import resize
 from hybridopf.grid.topology import ac_chords, grow_forest
@@ -74,16 +69,16 @@ def pose(
     has_range = "q_percent" in grid.stated or (grid.dc.ac_row > 0).any()
     if (is_auto or wants_support) and not has_range:
         grid = grid.with_settings(q_percent=AUTO_Q_PERCENT)
-    loaded = grid.buses.number[has_load(grid)].tolist()
+    loaded = grid.buses.number[islands.has_load(grid)].tolist()
     if load or load_scale is not None:
         scale = 1.0 if load_scale is None else load_scale
         grid = with_loads(grid, Scenario(load_scale=scale, load_mw=load or {}))
     directed = [*listed.one_way, *corridor_list(grid, one_way).corridors]
-    grid = mark_dead_parts(grid, loaded)
+    grid = islands.mark_dead_parts(grid, loaded)
     if is_auto:
         return _converted_to_a_tree(grid, directed, loaded_later)
     grid = resize(convert_corridors(grid, listed.corridors, directed), listed.sizes_mw)
-    return Problem(switch_off_dead_parts(grid, loaded_later))
+    return Problem(islands.switch_off_dead_parts(grid, loaded_later))
 
 
 def pose_hybrid(grid: Grid, convert: Corridors | None = None, **options: Any) -> Problem:
@@ -151,9 +146,9 @@ def _converted_to_a_tree(
 ) -> Problem:
     from hybridopf.opf.tree_choice import convert_auto
 
-    grid, relaxation = convert_auto(switch_off_dead_parts(grid))
+    grid, relaxation = convert_auto(islands.switch_off_dead_parts(grid))
     if set(loaded_later) & set(grid.dead_buses):
         # These parts get their trees afterwards, so that they have no say in that of the rest.
-        whole = switch_on_dead_parts(grid)
-        grid, relaxation = convert_auto(switch_off_dead_parts(whole, loaded_later))
+        whole = islands.switch_on_dead_parts(grid)
+        grid, relaxation = convert_auto(islands.switch_off_dead_parts(whole, loaded_later))
     return Problem(convert_corridors(grid, [], one_way)) if one_way else Problem(grid, relaxation)

@@ -14,11 +14,7 @@ import numpy as np
 from hybridopf.errors import InputError
 from hybridopf.formats.files import check_size, decode_or_guess, read_bytes
 from hybridopf.formats.json_text import as_json, parse_json
-from hybridopf.formats.matpower.containers import (
-    struct_from_mapping,
-    struct_from_script,
-    struct_from_variables,
-)
+from hybridopf.formats.matpower import containers
 from hybridopf.formats.matpower.dc_tables import headings_of
 from hybridopf.formats.matpower.reader import sheets_from_struct
 from hybridopf.formats.sheets.column_names import PANDAPOWER
@@ -116,7 +112,7 @@ def _neighbours(path: str) -> list[str]:
 
 def _sheets(data: bytes, name: str) -> Sheets:
     if (variables := _saved_variables(data)) is not None:
-        return sheets_from_struct(struct_from_variables(variables), name)
+        return sheets_from_struct(containers.struct_from_variables(variables), name)
     for mark, what in _NO_CASES.items():
         if data.startswith(mark):
             raise InputError(f"this is {what}")
@@ -169,7 +165,7 @@ def _sheets_from_text(text: str, name: str) -> Sheets:
         raise InputError("a JSON case must begin with {. Remove what stands before it.")
     if "=" not in text:
         raise InputError(f"this is not a case. {_FORMATS}")
-    return sheets_from_struct(struct_from_script(text), name, headings_of(text))
+    return sheets_from_struct(containers.struct_from_script(text), name, headings_of(text))
 
 
 def _sheets_from_network(source: Mapping[str, Any], name: str, is_document: bool) -> Sheets:
@@ -186,7 +182,7 @@ def _sheets_from_rawx(document: dict[str, Any], name: str) -> Sheets:
 
 
 def _sheets_from_mapping(struct: Mapping[str, Any], name: str) -> Sheets:
-    return sheets_from_struct(struct_from_mapping(struct), name)
+    return sheets_from_struct(containers.struct_from_mapping(struct), name)
 
 
 def _document_reader(document: Mapping[str, Any]) -> Callable[[dict[str, Any], str], Sheets] | None:

@@ -220,7 +220,7 @@ def without(live: Grid, outage: Outage) -> Grid:
     ac, dc, units = survivors(live, outage)
     stations = live.converters.take(~np.isin(live.converters.row, outage.station_rows))
     tables = {"ac": live.ac.take(ac), "dc": live.dc.take(dc), "converters": stations}
-    return replace(live, generators=live.generators.take(units), **tables)  # type: ignore[arg-type]
+    return live.with_tables({**tables, "generators": live.generators.take(units)})
 
 
 def leaves_an_island_on_links(state: Grid) -> bool:

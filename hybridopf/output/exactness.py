@@ -9,19 +9,13 @@ from hybridopf.opf.explain.exactness import Exactness
 from hybridopf.opf.gap import Status
 from hybridopf.opf.raising import ac_part
 from hybridopf.opf.solution import Solution
+from hybridopf.output import summary
 from hybridopf.output.assumed import assumed_table, write_assumed
 from hybridopf.output.page import Column, Page, counted, percent, shortened
 from hybridopf.output.record import Columns, Record, columns, from_rows, rows
 from hybridopf.output.solution_page import write_kappa
 from hybridopf.output.solution_record import diagnosis_tables, point_tables, settings_fields
-from hybridopf.output.summary import (
-    SHORT_LIST,
-    objective_text,
-    verdict,
-    write_below_minimum,
-    write_diagnosis,
-    write_header,
-)
+from hybridopf.output.summary import SHORT_LIST
 
 EXACTNESS_TABLES = (
     *("conditions", "islands", "ac_branches", "causes"),
@@ -109,7 +103,7 @@ def _branches(solution: Solution) -> Columns:
 
 def exactness_page(found: Exactness, record: Record, everything: bool = False) -> Page:
     page, tables, most = Page(), record.tables, None if everything else SHORT_LIST
-    write_header(page, found.grid)
+    summary.write_header(page, found.grid)
     page.heading("The theorem's conditions")
     for condition in rows(tables["conditions"]):
         word, style = ("holds", "") if condition["holds"] else ("FAILS", "red")
@@ -127,8 +121,8 @@ def exactness_page(found: Exactness, record: Record, everything: bool = False) -
     is_good = found.solution.exact if found.solution else found.conditions_hold
     page.say(_verdict(found, record), "bold green" if is_good else "bold yellow")
     write_assumed(page, tables["assumed"])
-    write_diagnosis(page, tables, most)
-    write_below_minimum(page, tables["below_minimum"], None)
+    summary.write_diagnosis(page, tables, most)
+    summary.write_below_minimum(page, tables["below_minimum"], None)
     return page
 
 
@@ -165,7 +159,7 @@ def _verdict(found: Exactness, record: Record) -> str:
             "on an injection that binds; only a solve can show these."
         )
     if solution.rank is None:
-        return verdict(solution)
+        return summary.verdict(solution)
     mismatch = f"{record.fields['mismatch_mva']:,.4f} MVA"
     if solution.exact:
         text = f"The relaxation is exact: its point balances every bus to {mismatch}."
@@ -179,8 +173,8 @@ def _verdict(found: Exactness, record: Record) -> str:
         return f"{text} The theorem does not cover it, since {why}, but the audit shows it."
     text = f"The relaxation is not exact: its point is off by up to {mismatch} at a bus."
     if solution.status.is_valid:
-        value = objective_text(found.grid, solution.objective)
+        value = summary.objective_text(found.grid, solution.objective)
         reached = f"{value}, at most {percent(solution.gap)} above the optimum"
         return f"{text} The repair reached a valid point at {reached}."
-    bound = objective_text(found.grid, solution.lower_bound)
+    bound = summary.objective_text(found.grid, solution.lower_bound)
     return f"{text} The repair reached no valid point; the bound is {bound}."

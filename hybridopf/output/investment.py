@@ -322,15 +322,12 @@ def write_command(page: Page, record: Record) -> None:
 
 def converter_fields(grid: Grid | None) -> dict[str, float | None]:
     """The converters that a study takes as free, at the default price."""
+    keys = ("converter_mw", "converter_investment", "converter_charge")
     if grid is None:
-        return dict.fromkeys(("converter_mw", "converter_investment", "converter_charge"))
+        return dict.fromkeys(keys)
     mw, terms = float(Links.of(grid).full.sum() * grid.base_mva), Terms()
     cost = terms.investment(mw, 0)
-    return {
-        "converter_mw": mw,
-        "converter_investment": cost,
-        "converter_charge": terms.hourly(cost),
-    }
+    return dict(zip(keys, (mw, cost, terms.hourly(cost)), strict=True))
 
 
 def write_converters(page: Page, grid: Grid, fields: Mapping[str, Any], command: str) -> None:

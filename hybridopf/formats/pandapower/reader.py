@@ -7,36 +7,16 @@ import numpy as np
 
 from hybridopf.arrays import Bools, Floats
 from hybridopf.errors import InputError
+from hybridopf.formats.pandapower import checks, elements, safe_loading
 from hybridopf.formats.pandapower.buses import (
     apply_voltage_control,
     assume_voltage_limits,
     bus_sheet,
 )
-from hybridopf.formats.pandapower.checks import (
-    check_capability_curves,
-    check_other_tables,
-    check_references,
-    refuse_unmodelled,
-)
 from hybridopf.formats.pandapower.dc_grid import ac_slack_buses, dc_grid
-from hybridopf.formats.pandapower.elements import (
-    BRANCH_EXTRAS,
-    PREFIX,
-    extras,
-    generators,
-    links,
-    marks,
-    names,
-    numbers,
-)
+from hybridopf.formats.pandapower.elements import PREFIX, marks, names, numbers
 from hybridopf.formats.pandapower.notes import ignored_costs, ignored_options, unsupplied_loads
 from hybridopf.formats.pandapower.private_calls import cause, incompatible, passive_model
-from hybridopf.formats.pandapower.safe_loading import (
-    members_of,
-    private_network,
-    quietly,
-    release_of,
-)
 from hybridopf.formats.sheets.columns import (
     INF,
     NAN,
@@ -57,9 +37,9 @@ _UNRATED = {
 
 def sheets_from_network(source: Mapping[str, Any], name: str, is_document: bool) -> Sheets:
     """Read a network, or the JSON document of one."""
-    with quietly():
+    with safe_loading.quietly():
         try:
-            return _sheets(members_of(dict(source)) if is_document else source, name)
+            return _sheets(safe_loading.members_of(dict(source)) if is_document else source, name)
         except InputError:
             raise
         except Exception as error:  # pandapower has no error of its own for a faulty table
@@ -91,15 +71,15 @@ def _check_installed_release() -> None:
 
 def _sheets(members: Mapping[str, Any], name: str) -> Sheets:
     notes = ignored_options(members)
-    net = private_network(members, notes)
+    net = safe_loading.private_network(members, notes)
     case = Sheets(str(net.name or name), float(net.sn_mva), {}, notes=notes)
     if stored := net.get("hybridopf"):
         check_version(stored.get("version"))
         case.stated = dict(stored.get("settings", {}))
-    refuse_unmodelled(net)
-    check_other_tables(net, notes)
-    check_capability_curves(net, notes)
-    check_references(net)
+    checks.refuse_unmodelled(net)
+    checks.check_other_tables(net, notes)
+    checks.check_capability_curves(net, notes)
+    checks.check_references(net)
     ppc, lookups = passive_model(net)
     buses, number = bus_sheet(net, ppc, lookups, case)
 
@@ -107,7 +87,7 @@ def _sheets(members: Mapping[str, Any], name: str) -> Sheets:
         return number[lookups["bus"][np.asarray(indices, int)]]
 
     wards = lookups["aux"].get("xward", ())
-    units = generators(net, wards, renumbered, notes)
+    units = elements.generators(net, wards, renumbered, notes)
     apply_voltage_control(buses, units)
     assume_voltage_limits(buses, notes)
     for mark, is_ours in marks(net.bus.reindex(buses["bus"].astype(int)), "buses", buses).items():
@@ -116,7 +96,7 @@ def _sheets(members: Mapping[str, Any], name: str) -> Sheets:
         "buses": buses,
         "generators": units,
         "ac_branches": _branches(net, ppc, lookups["branch"], number, notes),
-        "dc_branches": links(net, renumbered, release_of(members), notes),
+        "dc_branches": elements.links(net, renumbered, safe_loading.release_of(members), notes),
     }
     case.dc_grid = dc_grid(net, renumbered, notes)
     notes += ignored_costs(net) + unsupplied_loads(case, renumbered(ac_slack_buses(net)))
@@ -150,7 +130,7 @@ def _branches(net: Any, ppc: Any, ranges: Any, number: Floats, notes: list[str])
         sheet["name"][start:stop] = np.resize(names(frame), stop - start)  # three for a trafo3w
         sheet["circuit"][start:stop] = np.resize(names(frame, f"{PREFIX}circuit"), stop - start)
         sheet["transformer"][start:stop] = table.startswith("trafo")
-        for key, values in extras(frame, "ac_branches", BRANCH_EXTRAS).items():
+        for key, values in elements.extras(frame, "ac_branches", elements.BRANCH_EXTRAS).items():
             sheet[key][start:stop] = np.resize(values, stop - start)
         # A current limit that stood in for a rating in MVA replaces it once it is edited.
         rating = np.resize(numbers(frame, f"{PREFIX}rated_in_mva", NAN), stop - start)

@@ -7,13 +7,8 @@ from types import MappingProxyType
 from typing import Any
 
 from hybridopf.errors import InputError
+from hybridopf.formats import option_text
 from hybridopf.formats.files import decode, read_bytes
-from hybridopf.formats.option_text import (
-    add_size,
-    parse_corridors,
-    parse_percent,
-    parse_sized_corridors,
-)
 from hybridopf.formats.sheets.columns import printable
 from hybridopf.grid.conversion import Corridor
 from hybridopf.grid.settings import check_settings
@@ -32,7 +27,7 @@ class ConversionList:
 def read_conversions(text: str) -> ConversionList:
     """A list of corridors, or `@FILE` for the list in a file."""
     if not text.startswith("@"):
-        named, sizes = parse_sized_corridors(text)
+        named, sizes = option_text.parse_sized_corridors(text)
         return ConversionList(named, sizes_mw=sizes)
     corridors: list[Corridor] = []
     one_way: list[Corridor] = []
@@ -44,12 +39,12 @@ def read_conversions(text: str) -> ConversionList:
         name, is_setting, value = (part.strip() for part in line.split("#")[0].partition("="))
         try:
             if not is_setting:
-                named, sizes = parse_sized_corridors(name)
+                named, sizes = option_text.parse_sized_corridors(name)
                 corridors += named
                 for corridor, mw in sizes.items():
-                    add_size(sizes_mw, corridor, mw)
+                    option_text.add_size(sizes_mw, corridor, mw)
             elif name == "one_way":
-                one_way += parse_corridors(value)
+                one_way += option_text.parse_corridors(value)
             elif name == "version" and value not in (str(PLAIN_VERSION), str(SIZED_VERSION)):
                 raise InputError(
                     f"this list has version {value[:40]}. Upgrade hybridopf to read it."
@@ -91,6 +86,6 @@ def _items(corridors: Iterable[Corridor], sizes_mw: Mapping[Corridor, float]) ->
 
 def _setting(name: str, text: str) -> Any:
     words = {"true": True, "false": False}
-    value = words.get(text, text) if text.isalpha() else parse_percent(text)
+    value = words.get(text, text) if text.isalpha() else option_text.parse_percent(text)
     check_settings({name: value})
     return value

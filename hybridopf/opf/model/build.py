@@ -102,17 +102,8 @@ def build_model(
     b.zero("far_voltage", b.flows.far_voltage)  # last, since local solvers leave it out
     b.label(b.blocks["l"].elements, "far_voltage")
     program = b.program(b.flows.cones, totals=balances)
-    return Model(
-        states,
-        b.forest,
-        program,
-        b.blocks,
-        (*b.families,),
-        b.flows,
-        b.taken,
-        b.implied_rows,
-        maximise_load,
-    )
+    from_parts = b.blocks, tuple(b.families), b.flows, b.taken, b.implied_rows
+    return Model(states, b.forest, program, *from_parts, maximise_load)
 
 
 def with_scenario(model: Model, load: Complexes, p_max: Floats) -> Model:

@@ -119,8 +119,8 @@ def panels(
 
 def legend_above(axes: Axes, markerscale: float = 1) -> None:
     if axes.get_legend_handles_labels()[0]:
-        place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.1}
-        axes.legend(ncols=6, markerscale=markerscale, **place)
+        style: dict[str, Any] = {"ncols": 6, "borderaxespad": 0.1, "markerscale": markerscale}
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 1), **style)
 
 
 def name_ticks(axes: Axes, names: Sequence[Any], title: str) -> None:

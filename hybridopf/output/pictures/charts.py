@@ -13,20 +13,8 @@ from hybridopf.arrays import Floats
 from hybridopf.opf.gap import Status
 from hybridopf.output.comparison import METHOD_TITLES
 from hybridopf.output.page import counted
-from hybridopf.output.pictures.canvas import (
-    BLUE,
-    GREY,
-    INK,
-    ORANGE,
-    PALE,
-    RED,
-    dots,
-    floats,
-    legend_above,
-    name_ticks,
-    panels,
-    printable,
-)
+from hybridopf.output.pictures import canvas
+from hybridopf.output.pictures.canvas import BLUE, GREY, INK, ORANGE, PALE, RED, floats
 from hybridopf.output.pictures.money_charts import by_lines_chart, cash_flow_chart
 from hybridopf.output.planning import option_names
 from hybridopf.output.record import Record, rows
@@ -63,7 +51,7 @@ def _measure(record: Record) -> _Measure:
 
 
 def _title(record: Record, text: str) -> str:
-    return f"{printable(record.fields['case'], 60)}: {text}"
+    return f"{canvas.printable(record.fields['case'], 60)}: {text}"
 
 
 def compare_chart(record: Record) -> Figure:
@@ -71,7 +59,7 @@ def compare_chart(record: Record) -> Figure:
     measure = _measure(record)
     values = floats(table["cost" if measure.name == "cost" else "losses_mw"])
     remark = "A hatched bar is not a valid point." * ("violates_limits" in table["status"])
-    figure, (axes,) = panels(_title(record, f"{measure.name} by method"), remark, height=210)
+    figure, (axes,) = canvas.panels(_title(record, f"{measure.name} by method"), remark, height=210)
     notes = []
     for k, row in enumerate(rows(table)):
         notes.append(row["status"])
@@ -111,7 +99,7 @@ def _rows(
     for k, note in enumerate(notes):
         colour = INK if Status(table["status"][k]).is_valid else RED
         axes.text(1.02, k, note, va="center", color=colour, transform=axes.get_yaxis_transform())
-    legend_above(axes, min(1, 10 / tick))
+    canvas.legend_above(axes, min(1, 10 / tick))
 
 
 def plan_chart(record: Record) -> Figure:
@@ -138,7 +126,7 @@ def plan_chart(record: Record) -> Figure:
         remark += " Not every tree was solved, so a better one may exist."
     is_listed = count <= _LISTED
     height = 90 + 17 * max(count, 2) if is_listed else 280
-    figure, (axes,) = panels(_title(record, title), remark, height=height)
+    figure, (axes,) = canvas.panels(_title(record, title), remark, height=height)
     if np.isfinite(ac):
         line = axes.axvline if is_listed else axes.axhline
         line(ac, color=ORANGE, lw=1.6, label="AC grid")
@@ -157,12 +145,12 @@ def plan_chart(record: Record) -> Figure:
         _rows(axes, [f"{name}  ({k})" for k, name in enumerate(names, 1)], notes, table, bounds, 12)
         axes.grid(axis="y")
     else:
-        dots(axes, bounds, GREY, marker="_", label="lower bound")
-        dots(axes, values, label=measure.name)
+        canvas.dots(axes, bounds, GREY, marker="_", label="lower bound")
+        canvas.dots(axes, values, label=measure.name)
         _mark_not_valid(axes, table["status"])
         axes.set_ylabel(str(measure))
-        name_ticks(axes, range(1, count + 1), "stage" if is_staged else "rank")
-        legend_above(axes)
+        canvas.name_ticks(axes, range(1, count + 1), "stage" if is_staged else "rank")
+        canvas.legend_above(axes)
     return figure
 
 
@@ -176,13 +164,13 @@ def sweep_chart(record: Record) -> Figure:
         del series["cost, $/h"]
     remark += f", with {summary['losses_mwh']:z,.2f} MWh lost in {summary['hours']:,g} h."
     title = _title(record, counted(summary["rows"], "scenario"))
-    figure, axes = panels(title, remark, len(series), 120 + 125 * len(series))
+    figure, axes = canvas.panels(title, remark, len(series), 120 + 125 * len(series))
     for panel, (name, column) in zip(axes, series.items(), strict=True):
-        dots(panel, floats(column))
+        canvas.dots(panel, floats(column))
         _mark_not_valid(panel, table["status"])
         panel.set_ylabel(name)
-    name_ticks(axes[-1], table["scenario"], "scenario")
-    legend_above(axes[0])
+    canvas.name_ticks(axes[-1], table["scenario"], "scenario")
+    canvas.legend_above(axes[0])
     figure.align_ylabels()
     return figure
 

@@ -7,6 +7,7 @@ from hybridopf.arrays import Complexes, Floats
 from hybridopf.output.pictures.canvas import text_width
 
 COMPASS = np.exp(2j * np.pi * np.arange(24) / 24)
+_BACKING = {"fc": "white", "ec": "none", "pad": 0.3, "alpha": 0.85}  # of a label on a line
 
 
 class Board:
@@ -53,10 +54,7 @@ class Board:
         if further[0]:
             leader = np.array([anchors[anchor], centre - COMPASS[way] * touching[way]])
             self.axes.plot(leader.real, leader.imag, color=colour, lw=0.4, zorder=1)
-        if _inside(self._ink - centre, half).any():
-            backing = {"fc": "white", "ec": "none", "pad": 0.3, "alpha": 0.85}
-        else:
-            backing = None
+        backing = _BACKING if _inside(self._ink - centre, half).any() else None
         font = {"size": size, "color": colour, "ha": "center", "va": "center"}
         self.axes.text(centre.real, centre.imag, text, font, bbox=backing, gid=gid)
 

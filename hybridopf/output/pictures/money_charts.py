@@ -8,17 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from hybridopf.output.assumed import assumed_remark
-from hybridopf.output.pictures.canvas import (
-    BLUE,
-    GREY,
-    INK,
-    ORANGE,
-    PALE,
-    floats,
-    legend_above,
-    panels,
-    printable,
-)
+from hybridopf.output.pictures import canvas
+from hybridopf.output.pictures.canvas import BLUE, GREY, INK, ORANGE, PALE, floats
 from hybridopf.output.record import Record, rows
 from hybridopf.studies.investment.money import Returns, Terms
 
@@ -26,8 +17,8 @@ from hybridopf.studies.investment.money import Returns, Terms
 def cash_flow_chart(record: Record) -> Figure:
     """The links' own cash flow. What opening lines saves is drawn apart."""
     fields = record.fields
-    title = f"{printable(fields['case'], 60)}: cash flow of the upgrade"
-    figure, (axes,) = panels(title, fields["verdict"] + assumed_remark(record), height=270)
+    title = f"{canvas.printable(fields['case'], 60)}: cash flow of the upgrade"
+    figure, (axes,) = canvas.panels(title, fields["verdict"] + assumed_remark(record), height=270)
     if fields["npv"] is None:
         _say_instead(axes, "There is no saving to draw.")
         return figure
@@ -58,7 +49,7 @@ def cash_flow_chart(record: Record) -> Figure:
     axes.axhline(0, color=INK, lw=0.7)
     axes.xaxis.set_major_locator(MaxNLocator(10, integer=True, steps=[1, 2, 5, 10]))
     axes.set(xlabel="year", ylabel="million $")
-    legend_above(axes)
+    canvas.legend_above(axes)
     return figure
 
 
@@ -68,8 +59,8 @@ def by_lines_chart(record: Record) -> Figure:
     options = [row for row in rows(record.tables["options"]) if row["total_cost"] is not None]
     has_benefit = any(option["net_benefit"] is not None for option in options)
     key, name = ("net_benefit", "net benefit") if has_benefit else ("total_cost", "total cost")
-    title = f"{printable(fields['case'], 60)}: {name} by the number of lines"
-    figure, (axes,) = panels(title, fields["verdict"] + assumed_remark(record), height=250)
+    title = f"{canvas.printable(fields['case'], 60)}: {name} by the number of lines"
+    figure, (axes,) = canvas.panels(title, fields["verdict"] + assumed_remark(record), height=250)
     if not options:
         _say_instead(axes, "No option has a valid point.")
         return figure
@@ -87,7 +78,7 @@ def by_lines_chart(record: Record) -> Figure:
     axes.margins(y=0.1)
     axes.xaxis.set_major_locator(MaxNLocator(10, integer=True, min_n_ticks=1))
     axes.set(xlabel="lines converted to links", ylabel=f"{name}, $/h")
-    legend_above(axes, 0.7)
+    canvas.legend_above(axes, 0.7)
     return figure
 
 

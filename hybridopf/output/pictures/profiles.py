@@ -10,17 +10,8 @@ from matplotlib.ticker import NullFormatter, StrMethodFormatter
 from hybridopf.arrays import Floats
 from hybridopf.grid.dc_grids.lowering import as_stated, dc_part
 from hybridopf.opf.solution import Solution
-from hybridopf.output.pictures.canvas import (
-    GREY,
-    MANY,
-    RED,
-    VIOLET,
-    dots,
-    floats,
-    legend_above,
-    name_ticks,
-    panels,
-)
+from hybridopf.output.pictures import canvas
+from hybridopf.output.pictures.canvas import GREY, MANY, RED, VIOLET, floats
 from hybridopf.output.pictures.wires import DC_LOADINGS, LOADINGS
 from hybridopf.output.record import Columns, Record
 
@@ -35,34 +26,34 @@ def profiles(solution: Solution, record: Record) -> Iterator[tuple[str, Figure]]
     grid = as_stated(solution.grid)
     warning = "" if solution.status.is_valid else "Not a valid operating point. "
 
-    figure, (axes,) = panels("Voltage profile", warning)
+    figure, (axes,) = canvas.panels("Voltage profile", warning)
     _voltages(axes, buses["vm_pu"], grid.buses.v_min, grid.buses.v_max, "|V|")
-    name_ticks(axes, buses["bus"], "bus")
+    canvas.name_ticks(axes, buses["bus"], "bus")
     yield "Voltage profile", figure
 
     title = "Price profile" + (", approximate" if record.fields["prices_approximate"] else "")
     costless = "" if solution.grid.has_costs else "The case has no costs: these price its losses."
-    figure, both = panels(title, warning + costless, 2)
+    figure, both = canvas.panels(title, warning + costless, 2)
     for axes, key, unit in zip(both, "pq", ("P, $/MWh", "Q, $/MVArh"), strict=True):
-        dots(axes, floats(buses[f"price_{key}"]).round(4))
+        canvas.dots(axes, floats(buses[f"price_{key}"]).round(4))
         axes.set_ylabel(unit)
-    name_ticks(both[1], buses["bus"], "bus")
+    canvas.name_ticks(both[1], buses["bus"], "bus")
     yield title, figure
 
     if names := _names(branches):
-        figure, (axes,) = panels("Branch loading", warning)
+        figure, (axes,) = canvas.panels("Branch loading", warning)
         flows = np.maximum(floats(branches["s_from_mva"]), floats(branches["s_to_mva"]))
         _loading(axes, branches, flows, is_dc=False)
         yield "Branch loading", figure
 
         remark = "Of each branch's 2×2 block in the plain relaxation, before any repair."
-        figure, (axes,) = panels("κ by branch", remark)
+        figure, (axes,) = canvas.panels("κ by branch", remark)
         kappa = np.maximum(floats(branches["kappa"]), _KAPPA_FLOOR)
-        dots(axes, kappa)
+        canvas.dots(axes, kappa)
         axes.set(yscale="log", ylabel="κ", ylim=(_KAPPA_FLOOR / 3, 1))
         axes.yaxis.set_major_formatter(StrMethodFormatter("{x:.0e}"))
         axes.yaxis.set_minor_formatter(NullFormatter())
-        name_ticks(axes, names, "AC branch")
+        canvas.name_ticks(axes, names, "AC branch")
         yield "κ by branch", figure
 
     if record.tables["dc_buses"]["bus"]:
@@ -74,39 +65,39 @@ def _dc_profiles(solution: Solution, record: Record, warning: str) -> Iterator[t
     grid, title = solution.grid, "DC voltages and prices"
     remark = "The prices are approximate." if record.fields["prices_approximate"] else ""
     remark += "" if grid.has_costs else " The case has no costs: they price its losses."
-    figure, (upper, lower) = panels(title, warning + remark.strip(), 2)
+    figure, (upper, lower) = canvas.panels(title, warning + remark.strip(), 2)
     stated = dc_part(grid).buses
     _voltages(upper, buses["v_pu"], stated.v_min_pu, stated.v_max_pu, "U")
-    dots(lower, floats(buses["price_p"]).round(4))
+    canvas.dots(lower, floats(buses["price_p"]).round(4))
     lower.set_ylabel("P, $/MWh")
-    name_ticks(lower, buses["bus"], "DC bus")
+    canvas.name_ticks(lower, buses["bus"], "DC bus")
     yield title, figure
 
     if lines["row"]:
-        figure, (axes,) = panels("DC line loading", warning)
+        figure, (axes,) = canvas.panels("DC line loading", warning)
         flows = np.maximum(floats(lines["p_from_mw"]), floats(lines["p_to_mw"]))
         _loading(axes, lines, flows, is_dc=True)
         yield "DC line loading", figure
 
     if stations["row"]:
-        figure, both = panels("Station powers", warning + "Into each station's AC bus.", 2)
+        figure, both = canvas.panels("Station powers", warning + "Into each station's AC bus.", 2)
         for axes, key, unit in ((both[0], "p_ac_mw", "P, MW"), (both[1], "q_ac_mvar", "Q, MVAr")):
             axes.bar(range(len(stations[key])), floats(stations[key]), 0.7, color=VIOLET)
             axes.axhline(0, color=GREY, lw=0.8)
             axes.set_ylabel(unit)
-        name_ticks(both[1], stations["row"], "station")
+        canvas.name_ticks(both[1], stations["row"], "station")
         yield "Station powers", figure
 
 
 def _voltages(axes: Axes, voltages: list[float], low: Floats, high: Floats, symbol: str) -> None:
-    dots(axes, floats(voltages), label="voltage", zorder=3)
+    canvas.dots(axes, floats(voltages), label="voltage", zorder=3)
     for limit, label in ((low, "limits"), (high, None)):
         # A limit that stands for none would flatten the profile.
         steps = np.repeat(np.where(abs(limit - 1) < 0.5, limit, np.nan), 2)
         edges = np.repeat(np.arange(len(limit) + 1) - 0.5, 2)[1:-1]
         axes.plot(edges, steps, color=GREY, lw=0.8, label=label, rasterized=len(limit) > MANY)
     axes.set_ylabel(f"{symbol}, p.u.")
-    legend_above(axes)
+    canvas.legend_above(axes)
 
 
 def _names(branches: Columns) -> list[str]:
@@ -133,4 +124,4 @@ def _loading(axes: Axes, branches: Columns, flows: Floats, *, is_dc: bool) -> No
                 axes.fill_between(edges, heights, step="post", fc=colour, rasterized=True)
     axes.set(ylabel="% of the rating" if is_rated else f"{unit} (no ratings)", ylim=(0, None))
     unrated = f" ({len(names) - len(order):,} with no rating left out)" * (len(order) < len(names))
-    name_ticks(axes, [names[k] for k in order], f"{kind}, fullest first{unrated}")
+    canvas.name_ticks(axes, [names[k] for k in order], f"{kind}, fullest first{unrated}")

@@ -159,10 +159,8 @@ def invest(
     left = method.deadline(started) - time.monotonic() - for_sizes - for_openings
     target = OPTIMAL_GAP if method.gap is None else method.gap
     if method.is_asked and (upgrade.gap or 0) > target and left > for_sizes:
-        if table.is_grouped and left > _MORE_GROUPS**2 * for_sizes:
-            finer = Table.of(grid, table.rows, _MORE_GROUPS * len(table))
-        else:
-            finer = table
+        can_split = table.is_grouped and left > _MORE_GROUPS**2 * for_sizes
+        finer = Table.of(grid, table.rows, _MORE_GROUPS * len(table)) if can_split else table
         before = upgrade
         upgrade = _refined(upgrade, grid, finer, replace(method, time_limit=left), workers)
         if upgrade.sizes_mw is not before.sizes_mw:

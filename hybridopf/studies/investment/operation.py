@@ -64,9 +64,7 @@ def operate(grid: Grid, table: Table, method: Method, workers: Workers, task: st
 
 def bound_of(grid: Grid, table: Table, method: Method, workers: Workers, task: str) -> float | None:
     """The lower bound of `operate`, without the cost of each row."""
-    model = prepare_model(grid)
-    solved = _solve_means(model, table, method, workers, task)
-    return _mean_bound(table, solved)
+    return _mean_bound(table, _solve_means(prepare_model(grid), table, method, workers, task))
 
 
 def _solve_means(

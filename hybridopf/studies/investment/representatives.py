@@ -11,14 +11,8 @@ import numpy as np
 
 from hybridopf.arrays import Floats, Ints
 from hybridopf.errors import InputError
-from hybridopf.grid.demand import (
-    Scenario,
-    bus_place,
-    check_scenarios,
-    generator_place,
-    loads_under,
-    maxima_under,
-)
+from hybridopf.grid import demand
+from hybridopf.grid.demand import Scenario
 from hybridopf.grid.model import Grid
 
 _LLOYD_STEPS = 15
@@ -35,13 +29,15 @@ class Table:
     @staticmethod
     def of(grid: Grid, rows: Sequence[Scenario], most_groups: int) -> "Table":
         """The heaviest and lightest rows get groups of their own, since they need the most."""
-        check_scenarios(rows, lambda row: (loads_under(grid, row), maxima_under(grid, row)))
+        demand.check_scenarios(
+            rows, lambda row: (demand.loads_under(grid, row), demand.maxima_under(grid, row))
+        )
         if not sum(row.weight for row in rows) > 0:
             raise InputError("no scenario has a weight above 0. Give at least one.")
         if len(rows) <= most_groups:
             return Table(grid, rows, np.arange(len(rows)))
         points = _in_megawatts(grid, rows)
-        load = np.array([loads_under(grid, row).real.sum() for row in rows])
+        load = np.array([demand.loads_under(grid, row).real.sum() for row in rows])
         extremes = [int(load.argmax()), int(load.argmin())][: max(most_groups - 2, 0)]
         return Table(grid, rows, _clusters(points, most_groups - len(extremes))).apart(extremes)
 
@@ -78,10 +74,10 @@ def _columns(grid: Grid, rows: Sequence[Scenario]) -> tuple[dict[int, Floats], d
     """The MW in each row, of every load and every maximum that some row states."""
     loads, maxima = {}, {}
     for bus in sorted({bus for row in rows for bus in row.load_mw}):
-        own = grid.buses.load[bus_place(grid, bus)].real * grid.base_mva
+        own = grid.buses.load[demand.bus_place(grid, bus)].real * grid.base_mva
         loads[bus] = np.array([row.load_mw.get(bus, own * row.load_scale) for row in rows])
     for unit in sorted({unit for row in rows for unit in row.pmax_mw}):
-        own = grid.generators.p_max[generator_place(grid, unit)] * grid.base_mva
+        own = grid.generators.p_max[demand.generator_place(grid, unit)] * grid.base_mva
         maxima[unit] = np.array([row.pmax_mw.get(unit, own) for row in rows])
     return loads, maxima
 

@@ -85,8 +85,8 @@ class Secured:
 
     def prices(self, whole: Prices) -> Prices:
         """A load or a limit is in every state, so its price is the sum of theirs."""
-        nodal = self._summed("buses", whole.nodal.real)
-        nodal = nodal + 1j * self._summed("buses", whole.nodal.imag)
+        p, q = (self._summed("buses", part) for part in (whole.nodal.real, whole.nodal.imag))
+        nodal = p + 1j * q
         nodal -= self.states.weights[1:].sum() * typical_price(self.base)
         shadow = {}
         for limit, values in whole.shadow.items():

@@ -8,13 +8,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from hybridopf.errors import InputError
-from hybridopf.formats.matpower.matlab import values
-from hybridopf.formats.matpower.matlab.functions import (
-    FUNCTIONS,
-    INDEX_FUNCTIONS,
-    operate,
-    progression,
-)
+from hybridopf.formats.matpower.matlab import functions, values
 from hybridopf.formats.matpower.matlab.parser import Node, Parser, at_line, without_block_comments
 from hybridopf.formats.matpower.matlab.values import (
     ALL,
@@ -111,7 +105,7 @@ class _Machine:
         return bool(truth.size and truth.all())
 
     def _define_constants(self, _: str) -> None:
-        for constants in INDEX_FUNCTIONS.values():
+        for constants in functions.INDEX_FUNCTIONS.values():
             for name, number in constants.items():
                 self.budget.step()
                 self.variables[name] = scalar(number)
@@ -123,8 +117,8 @@ class _Machine:
 
     def _unpack(self, names: list[str], call: Node) -> None:
         function, steps = call.parts if call.kind == "reference" else ("", [])
-        if function in INDEX_FUNCTIONS and steps in ([], [("(", [])]):
-            results = [scalar(number) for number in INDEX_FUNCTIONS[function].values()]
+        if function in functions.INDEX_FUNCTIONS and steps in ([], [("(", [])]):
+            results = [scalar(number) for number in functions.INDEX_FUNCTIONS[function].values()]
         elif function == "size" and len(names) == 2:
             results = [scalar(length) for length in values.numeric(self.do(call)).flat[:2]]
         else:
@@ -196,7 +190,7 @@ class _Machine:
             if operand is None:
                 value = self.budget.keep(array(value)).T.copy()
             elif operator not in ("&&", "||"):
-                value = operate(operator, value, self.do(operand), self.budget)
+                value = functions.operate(operator, value, self.do(operand), self.budget)
             elif bool(single(logical(value))) == (operator == "||"):
                 return scalar(operator == "||")
             else:
@@ -207,7 +201,7 @@ class _Machine:
         if len(rest) > 2:
             raise InputError("a range has too many parts. Write start:stop or start:step:stop.")
         start, *step, stop = (single(self.do(node)) for node in (first, *(n for _, n in rest)))
-        return progression(start, step[0] if step else 1.0, stop, self.budget)
+        return functions.progression(start, step[0] if step else 1.0, stop, self.budget)
 
     def _matrix(self, rows: list[list[Node]], is_cell: bool) -> Any:
         made = []
@@ -265,8 +259,8 @@ class _Machine:
             wanted, kind = (node.parts[0] for node in arguments)
             if kind == "var":
                 return scalar(float(wanted in self.variables))
-        if name not in FUNCTIONS:
-            is_constant = any(name in constants for constants in INDEX_FUNCTIONS.values())
+        if name not in functions.FUNCTIONS:
+            is_constant = any(name in constants for constants in functions.INDEX_FUNCTIONS.values())
             near = suggestion(name, list(self.variables)[:1000])
             raise InputError(
                 f"{name} is not defined. Add the line define_constants above it."
@@ -280,9 +274,9 @@ class _Machine:
         if name not in ("size", "numel", "length", "isempty", "isfield"):  # these look at no entry
             given = [self.budget.keep(value) for value in given]
         try:
-            return FUNCTIONS[name](self.budget, *given)
+            return functions.FUNCTIONS[name](self.budget, *given)
         except TypeError:
-            if _accepts(FUNCTIONS[name], 1 + len(given)):
+            if _accepts(functions.FUNCTIONS[name], 1 + len(given)):
                 raise
             raise InputError(
                 f"{name} is not read with {len(given)} arguments. Correct it."
