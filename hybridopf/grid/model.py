@@ -70,6 +70,7 @@ class Generators(Table):
     v_set: Floats = column(1.0)
 
     bus_columns = ("bus",)
+    cost_columns = ("cost", "q_cost")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -134,6 +135,7 @@ class DcBranches(Table):
     q_to: Floats = column(0.0)
 
     bus_columns = ("from_bus", "to_bus")
+    cost_columns = ("cost",)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -230,6 +232,15 @@ class Grid:
         for name, t in self.tables.items():
             moved[name] = replace(t, **{end: place[getattr(t, end)] for end in t.bus_columns})
         return self.with_tables(moved)
+
+    def without_costs(self) -> "Grid":
+        """The grid with every column of costs at its default, which is no cost."""
+        free = {}
+        for name, t in self.tables.items():
+            if t.cost_columns:
+                blank = t.of(len(t))
+                free[name] = replace(t, **{key: getattr(blank, key) for key in t.cost_columns})
+        return self.with_tables(free)
 
     def only(self, buses: Bools) -> "Grid":
         """The energised grid of these buses."""

@@ -38,6 +38,7 @@ class Table:
     extra: Mapping[str, NDArray[Any]] = field(default_factory=dict)
 
     bus_columns: ClassVar[tuple[str, ...]] = ()  # those that hold places in the table of buses
+    cost_columns: ClassVar[tuple[str, ...]] = ()  # those that hold prices or `Costs`
 
     @classmethod
     def of(cls, size: int, /, **given: Any) -> Self:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hybridopf.arrays import Bools, Floats
-from hybridopf.grid.costs import Costs
 from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
 from hybridopf.grid.outages import (
@@ -111,7 +110,6 @@ class Secured:
 
 
 def _at_one_price(state: Grid, price: float) -> Grid:
-    units, nothing = state.generators, Costs.zero(len(state.generators))
-    cost = replace(nothing, linear=np.full(len(units), price))
-    dc = replace(state.dc, cost=Costs.zero(len(state.dc)))
-    return replace(state, generators=replace(units, cost=cost, q_cost=nothing), dc=dc)
+    free = state.without_costs()
+    cost = replace(free.generators.cost, linear=np.full(len(free.generators), price))
+    return replace(free, generators=replace(free.generators, cost=cost))

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from hybridopf.arrays import Bools, Complexes, Floats, Ints
-from hybridopf.grid.costs import Costs
 from hybridopf.grid.islands import find_parts, has_load
 from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
@@ -191,13 +190,10 @@ class _Relief:
         return self.priced(np.where(p > 0, for_shed, for_the_rest) * share, loss_weight)
 
     def priced(self, for_an_mva: Floats, loss_weight: float) -> Grid:
-        """The real units and links cost nothing."""
-        live, units = self.live, self.live.generators
-        price = for_an_mva * live.base_mva
+        """Nothing else has a cost, or a bound on the objective would be none on the shedding."""
+        price = for_an_mva * self.live.base_mva
         shedding = Sheddable.of(len(price), bus=self.bus, demand=self.demand, price=price)
-        free = replace(units, cost=Costs.zero(len(units)), q_cost=Costs.zero(len(units)))
-        links = replace(live.dc, cost=Costs.zero(len(live.dc)))
-        grid = live.with_tables({"generators": free, "dc": links, "shedding": shedding})
+        grid = self.live.without_costs().with_tables({"shedding": shedding})
         return grid.with_settings(cost_weight=1.0, loss_weight=loss_weight, lower_bounds=True)
 
     def lost(self, solution: Solution) -> Lost | None:

@@ -1,18 +1,21 @@
 """A new part or tie needs no change to the solvers, the audit or the bounds."""
 
 import logging
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
 
 import hybridopf
+from hybridopf.grid.costs import Costs
 from hybridopf.grid.demand import Scenario, state_under
 from hybridopf.grid.outages import Rules, Selection, list_outages
 from hybridopf.grid.sizes import resize
+from hybridopf.grid.table import Table, column
 from hybridopf.opf.effort import Depth, Method
 from hybridopf.opf.model.build import build_model
+from hybridopf.opf.model.parts.part import Part
 from hybridopf.opf.model.states import States
 from hybridopf.opf.model.ties.sizes import Sizes
 from hybridopf.opf.points.audit import audit
@@ -127,3 +130,32 @@ def test_each_stage_logs_its_time_value_and_bound(run, caplog):
         caplog.clear()
         hybridopf.solve("pjm5_hybrid")
     assert any(each.startswith("the relaxation") for each in caplog.messages)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Peakers(Table, Part):
+    bus: np.ndarray = column(0)
+    price: np.ndarray = column(0.0)
+
+    bus_columns, cost_columns, arrays = ("bus",), ("price",), {"peak_p": "peakers"}
+
+    def add(self, b):
+        b.take(self.bus, -b.variables("peak_p", len(self), 0, 0.3))
+        b.pay(self.bus, replace(Costs.zero(len(self)), linear=self.price), "peak_p")
+
+    def check(self, c, point):
+        c.take(self.bus, -point.peak_p)
+        c.pay(self.bus, self.price * point.peak_p)
+        c.require("peaker", np.maximum(-point.peak_p, point.peak_p - 0.3))
+
+
+def test_the_price_of_a_part_does_not_count_as_shedding_after_an_outage():
+    grid = hybridopf.read("pjm5")
+    with_part = grid.with_tables({"peakers": Peakers.of(1, bus=1, price=500)})
+    with_less_load = edited(grid, "buses", 1, load=grid.buses.load[1] - 0.3)
+    found, expected = (
+        hybridopf.outages(each, outages=[("line", 1)]).outages[0]
+        for each in (with_part, with_less_load)
+    )
+    assert found["shed_lower_bound_mw"] <= found["shed_mw"]
+    assert found["shed_mw"] == pytest.approx(expected["shed_mw"], abs=1)

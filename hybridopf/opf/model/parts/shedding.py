@@ -21,6 +21,7 @@ class Shedding(Table, Part):
     price: Floats = column(0.0)  # in $/h, for each p.u. of apparent power
 
     bus_columns = ("bus",)
+    cost_columns = ("price",)
     arrays = {"shed": "shedding"}  # in apparent power
 
     def add(self, b: ModelBuilder) -> None:
