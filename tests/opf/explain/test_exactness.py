@@ -35,7 +35,7 @@ BROKEN = [
         "generator 2 (bus 3)",
     ),
     ("loss_weight", GRID.with_settings(loss_weight=0), "--loss-weight"),
-    ("paper_elements", with_rows(GRID, "converters", dc_bus=1), "station 1"),
+    ("paper_elements", with_rows(GRID, "converters", dc_bus=1, title="station 1"), "station 1"),
     ("paper_constraints", GRID.with_settings(flow_limit="mva"), "MVA limit"),
     ("paper_constraints", edited(GRID, "generators", 0, p2=1), "capability lines"),
     ("paper_constraints", edited(GRID, "generators", 0, q_over_p=0.2), "fixed power factor"),
