@@ -28,7 +28,7 @@ _SDP_BUSES_IN_ALL = 4000  # of several small states
 _LOOP_TOLERANCE = 1e-5  # with loops the cones' bound is loose, and further digits cost a third more
 _LARGE_TOLERANCE = 1e-7  # on a large tree, QOCO often stalls just beyond this
 _FREE_ROUNDS = 3
-_COLUMNS, _BLOCK_BUSES = (3, 4, 6), (3, 4, 6, 9)
+_COLUMNS, _BLOCK_BUSES = (2, 3, 4, 6), (3, 4, 6, 9)
 # A solver cannot be stopped within a step, so blocks start only if they are likely to fit.
 _SECONDS_A_TRIANGLE = 2e-3  # for each loop
 _BLOCK_GROWTH = 2.5  # of the time, from one size to the next
@@ -52,6 +52,7 @@ class Method:
     time_limit: float | None = None  # seconds
     depth: Depth | None = None
     rows: int = 1  # of a study, which share a baseline's work
+    is_convex: bool = False  # in the loads, as a bound on their means must be to hold for the rows
 
     def __post_init__(self) -> None:
         if self.relaxation not in RELAXATIONS:
@@ -103,10 +104,9 @@ class Method:
         """For each of a search's best choices, with this many buses in all its states."""
         return self.at(Depth.USUAL if buses <= _SMALL else Depth.VERDICT)
 
-    def for_means(self, model: Model) -> "Method":
-        """Only a convex relaxation's bound passes from means to rows: a tree's cuts are not."""
-        method = self.unasked(self.time_limit)
-        return method.at(Depth.VERDICT, self.time_limit) if model.is_tree else method
+    def for_means(self) -> "Method":
+        """For the means of groups of rows. Branching and most cuts depend on the loads."""
+        return replace(self.unasked(self.time_limit), is_convex=True)
 
     def deadline(self, started: float) -> float:
         return started + (self.time_limit or (_DEFAULT_SECONDS if self.is_asked else math.inf))
@@ -165,26 +165,20 @@ class Effort:
 
     @property
     def narrows(self) -> bool:
-        return self._depth >= Depth.USUAL
+        return self._depth >= Depth.USUAL and not (self.method.is_convex and self.model.is_tree)
 
     @property
     def uses_sdp(self) -> bool:
         """Its factors fill in within a state only, so more states cost just their share."""
         fits = self.model.states.largest <= self._sdp_buses
         fits &= self._buses <= max(self._sdp_buses, _SDP_BUSES_IN_ALL)
-        return self.method.is_asked or (self.narrows and fits)
+        return self.method.is_asked or (self.narrows and fits and not self.model.is_tree)
 
     @property
     def columns(self) -> tuple[int, ...]:
         """Of U in V = U·Uᴴ, in the order tried."""
-        return _COLUMNS if self.method.is_asked else _COLUMNS[:1]
-
-    @property
-    def first_blocks(self) -> int | None:
-        """How many sizes of block come before more columns. Asking never proves less."""
-        if self._buses <= _TINY:
-            return None
-        return int(self._buses <= _SMALL or not self.method.is_asked)
+        columns = _COLUMNS if self.method.is_asked else _COLUMNS[:2]
+        return columns[1:] if self._buses <= _TINY else columns
 
     def block_sizes(self) -> Iterator[int]:
         """Each size in turn, while the time that the last one took leaves room for the next."""
@@ -206,8 +200,9 @@ class Effort:
         return range(_FREE_ROUNDS if self.model.is_tree and self._buses <= _SMALL else 0)
 
     def enough(self, value: float) -> float:
-        """A bound that meets the gap with room to spare, since the last steps are cheap."""
-        return value - self.gap / 10 * abs(value)
+        """A bound that meets the gap. Unless that is the user's, the cheap last steps cut it more."""
+        share = 0.1 if self._buses <= _SMALL else 0.5
+        return value - self.gap * (share if self.method.gap is None else 0.99) * abs(value)
 
     def seconds_left(self) -> float:
         return self.method.deadline(self.started) - time.monotonic()

@@ -43,7 +43,9 @@ def try_without_far_limits(model: Model, solve: Callable[[Program], Answer]) -> 
     found = replace(answer.iterate, discs=on_discs)
     is_broken = (abs(program.discs.at(found.x)) > 1) & ~is_kept
     if not is_broken.any():
-        return Trial(replace(answer, iterate=found))
+        pull = np.zeros(len(is_kept), complex)
+        pull[is_kept] = answer.pull
+        return Trial(replace(answer, iterate=found, pull=pull))
     if (finished := solve_from(program, found, CLOSE_MU)) is not None:
         return Trial(finished)
     discs = [family for family in model.families if family.form == "disc"]

@@ -8,6 +8,7 @@ import numpy as np
 from hybridopf.arrays import Bools
 from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
+from hybridopf.opf.bounds.evidence import Evidence
 from hybridopf.opf.gap import Status, accepted, relative_gap, status_of_valid
 from hybridopf.opf.measures.prices import Prices
 from hybridopf.opf.measures.rank import Rank
@@ -56,6 +57,7 @@ class Solution:
     diagnosis: Diagnosis | None = None
     unlimited: tuple[str, ...] = ()  # if the problem is unbounded, the units and links at fault
     bound_slack: float = 0.0  # how far a true bound can lie above this point, for its tolerances
+    evidence: Evidence | None = None  # of the best bound that one set of multipliers proves
     had_time_limit: bool = False
     notes: tuple[str, ...] = ()  # what the user should hear about this solve
 

@@ -30,6 +30,7 @@ from hybridopf.opf.points.repair import (
 from hybridopf.opf.relaxation import Relaxation, relax, solve_relaxed
 from hybridopf.opf.solution import Solution
 from hybridopf.solvers.conic import solve_conic
+from hybridopf.solvers.lagrangian import Multipliers
 from hybridopf.solvers.program import Outcome
 from hybridopf.solvers.second_core import beside
 from hybridopf.stopwatch import timed
@@ -115,7 +116,9 @@ def conclude(
         best = tried.found if tried else first_local_optimum(model, should_stop=lambda: False)
         return blank if best is None else _with_point(blank, model, best, [])
 
-    work = Work(effort, own.iterate, [(by, answer.bound)], own if own.audit.valid else None)
+    work = Work(effort, own.iterate, [], own if own.audit.valid else None)
+    test = "cones" if relaxation.form == "soc" else "matrix"
+    work.prove(by, answer.bound, Multipliers.in_answer(model.program, answer), test=test)
     if relaxation.form == "sdp":
         _with_more_digits(work)
     _run_stages(work, tried)
@@ -123,6 +126,7 @@ def conclude(
         return replace(blank, status=Status.INFEASIBLE, bound_by="blocks")
     rank = relaxation.measure_rank() if effort.measures_rank else None
     solution = replace(blank, status=Status.BOUND_ONLY, exact=own.audit.valid, rank=rank)
+    solution = replace(solution, evidence=work.evidence[1])
     if work.best is None:
         return solution.with_bounds(work.bounds)
     return _with_point(solution, model, work.best, work.bounds)

@@ -100,10 +100,12 @@ def solve_conic(
         y, z = y / scale, z / scale
         value, magnitude = reduced.value(x), reduced.magnitude(x)
         enough = value - max(10 * tolerance, _CLOSE_ENOUGH) * magnitude
-        bound = cone_bound(reduced, multipliers_of(reduced, y, z), value - _NO_LOSS * magnitude)
+        multipliers = multipliers_of(reduced, y, z)
+        bound = cone_bound(reduced, multipliers, value - _NO_LOSS * magnitude)
         if not is_feasible or (violation <= allowed and bound * program.unit > best.bound):
             iterate = with_fixed_variables(program, free, iterate_of(reduced, x, y, z))
-            best, is_feasible = Answer(outcome, iterate, bound * program.unit), violation <= allowed
+            best = Answer(outcome, iterate, bound * program.unit, pull=multipliers.pull)
+            is_feasible = violation <= allowed
         if is_feasible and bound >= enough:
             break
         if may_fall_short and abs(value - bound) <= _ROUGH * magnitude:

@@ -12,7 +12,7 @@ import numpy as np
 from hybridopf.arrays import Bools, Complexes, Floats, Ints, summed_at
 from hybridopf.solvers.affine import Affine
 from hybridopf.solvers.kkt import SymmetricSystem
-from hybridopf.solvers.program import Iterate, Program
+from hybridopf.solvers.program import Answer, Iterate, Program
 from hybridopf.solvers.ranges import Ranges, implied_ranges, stated_ranges
 
 ROUNDING = 1e-15  # a few units in the last place
@@ -36,6 +36,10 @@ class Multipliers:
         return Multipliers(
             iterate.equalities, np.maximum(iterate.inequalities, 0), pull, iterate.bounds
         )
+
+    @staticmethod
+    def in_answer(program: Program, answer: Answer) -> "Multipliers | None":
+        return Multipliers.of(program, answer.iterate, answer.pull) if answer.iterate else None
 
 
 @dataclass(frozen=True, eq=False)

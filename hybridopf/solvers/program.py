@@ -8,7 +8,7 @@ import numpy as np
 from hybridopf.arrays import Bools, Complexes, Floats, Ints
 from hybridopf.solvers.affine import Affine
 
-_LEAST_MAGNITUDE = 1e-3
+LEAST_MAGNITUDE = 1e-3
 
 
 def dot(a: Floats, b: Floats) -> float:
@@ -78,7 +78,7 @@ class Program:
 
     def magnitude(self, x: Floats) -> float:
         """What a relative error of the objective refers to. Near 0 the error is absolute."""
-        return max(abs(self.value(x)), _LEAST_MAGNITUDE)
+        return max(abs(self.value(x)), LEAST_MAGNITUDE)
 
     def linear_rows(self) -> Affine:
         """The inequalities, then the finite lower and upper bounds, all as rows ≤ 0."""
@@ -200,6 +200,7 @@ class Answer:
     iterate: Iterate | None = None
     bound: float = -np.inf  # from the dual, times the program's unit
     matrix: Complexes | None = None  # the whole semidefinite matrix, if the solver had one
+    pull: Complexes | None = None  # the discs' multipliers, if the solver has their directions
     ray: Floats | None = None  # if unbounded, the direction in which the objective falls
 
 

@@ -14,6 +14,7 @@ from hybridopf.opf.bounds.chordal import small_cliques
 from hybridopf.opf.bounds.multipliers import MultiplierProof
 from hybridopf.opf.model.voltages import Network
 from hybridopf.solvers.affine import Affine
+from hybridopf.solvers.lagrangian import Multipliers
 from hybridopf.solvers.program import Answer, Outcome, Program
 from hybridopf.solvers.semidefinite import Blocks, real_triangles, solve_with_blocks
 
@@ -38,13 +39,14 @@ def solve_blocks(
         bounds=whole.bounds[own],
         equalities=whole.equalities[: len(program.equalities)],
     )
-    if found.outcome is Outcome.SOLVED:
-        return Answer(found.outcome, iterate, proof.bound(program, iterate, to_beat, found.pull))
-    # Multipliers that prove 0 > 0 are a certificate, whatever the solver calls them.
-    sure = _SURE_IMBALANCE * abs(iterate.equalities).max()
-    if proof.bound(program.minimising(0 * program.linear), iterate, sure, found.pull) > sure:
-        return Answer(Outcome.INFEASIBLE)
-    return Answer(Outcome.FAILED, bound=proof.bound(program, iterate, to_beat, found.pull))
+    multipliers = Multipliers.of(program, iterate, found.pull)
+    if found.outcome is not Outcome.SOLVED:
+        # Multipliers that prove 0 > 0 are a certificate, whatever the solver calls them.
+        sure = _SURE_IMBALANCE * abs(iterate.equalities).max()
+        if proof.bound(program.minimising(0 * program.linear), multipliers, sure) > sure:
+            return Answer(Outcome.INFEASIBLE, bound=np.inf)
+    bound = proof.bound(program, multipliers, to_beat)
+    return Answer(found.outcome, iterate, bound, pull=found.pull)
 
 
 def _with_virtual_corridors(

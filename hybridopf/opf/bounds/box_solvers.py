@@ -5,16 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hybridopf.arrays import Bools, Floats
-from hybridopf.opf.bounds.cuts import angle_cuts, with_cuts
-from hybridopf.opf.bounds.low_rank import LowRank, Wanted
-from hybridopf.opf.bounds.subtrees import subtree_cuts
+from hybridopf.opf.bounds.low_rank import Found, LowRank, Wanted
+from hybridopf.opf.bounds.multipliers import psi_entries
+from hybridopf.opf.bounds.subtrees import with_tree_cuts
 from hybridopf.opf.bounds.tightening import Box
 from hybridopf.opf.effort import is_large
 from hybridopf.opf.model.build import Model
+from hybridopf.opf.model.voltages import Network
 from hybridopf.opf.points.repair import Candidate
 from hybridopf.solvers.affine import Affine
 from hybridopf.solvers.conic import solve_conic
-from hybridopf.solvers.program import Cones, Iterate, Outcome, Program
+from hybridopf.solvers.program import Answer, Cones, Iterate, Outcome, Program
 
 _LEAST_SLACK_PRICE = 1e-4  # of a typical price, so that free slack gets its turn too
 _SLACK = 1e-5  # p.u. of invented power
@@ -28,6 +29,7 @@ _VOLTAGE_REACH = 0.1  # of w
 _LEAST_REACH = 1e-3  # p.u.; a side this close is not worth a solve
 _MOST_REACHES = 100  # a side further out than this is as good as none
 _ROUGH_SHARE = 0.05  # of a side's distance, which may stay unproven
+_SOLVED_SHARE = 0.02  # and of the gap in a box
 _LOSS_SHARE = 1e-4  # so that slack which costs gets its turn too
 
 
@@ -45,16 +47,18 @@ class ConeBoxes:
         return ConeBoxes(model, is_slack | (z.real <= 0) | (z.imag <= 0))
 
     def program(self, box: Box) -> Program:
-        program = with_cuts(self.model, box.lower, box.upper)
-        more = [
-            subtree_cuts(self.model, program, self.suspects),
-            angle_cuts(self.model, box.lower, box.upper, self.suspects),
-        ]
-        return replace(program, inequalities=Affine.stack([program.inequalities, *more]))
+        return with_tree_cuts(self.model, box.lower, box.upper, self.suspects)
 
-    def solve(self, box: Box, best: Candidate | None = None) -> Box:
-        tolerance = _ENOUGH if (is_rough := is_large(self.model.grid)) else _FINE
-        answer = solve_conic(self.program(box), tolerance=tolerance, may_fall_short=is_rough)
+    def answer(self, box: Box) -> Answer:
+        is_rough = is_large(self.model.grid)
+        tolerance = _ENOUGH if is_rough else _FINE
+        return solve_conic(self.program(box), tolerance=tolerance, may_fall_short=is_rough)
+
+    def solve(self, box: Box, best: Candidate) -> Box:
+        return self.with_answer(box, self.answer(box))
+
+    @staticmethod
+    def with_answer(box: Box, answer: Answer) -> Box:
         bound = np.inf if answer.outcome is Outcome.INFEASIBLE else max(answer.bound, box.bound)
         return replace(box, bound=bound, iterate=answer.iterate or box.iterate)
 
@@ -72,21 +76,34 @@ class ConeBoxes:
 @dataclass(frozen=True, eq=False)
 class SdpBoxes:
     sdp: LowRank
+    columns: int
     fatigue: float = 0.2  # with loops it is a guess, and the next corridors may do better
 
     def solve(self, box: Box, best: Candidate) -> Box:
-        program = with_cuts(self.sdp.model, box.lower, box.upper, best.iterate.x)
-        found = self.sdp.solve(program, best.iterate, Wanted(box.bound, best.value))
-        return replace(box, bound=found.bound, iterate=found.iterate or box.iterate)
+        program = self.sdp.program(box.lower, box.upper)
+        found = self.sdp.solve(program, self.columns, Wanted(box.bound, best.value, _SOLVED_SHARE))
+        return self.with_found(box, program, found)
+
+    def with_found(self, box: Box, program: Program, found: Found) -> Box:
+        if (relaxed := found.iterate) is None:
+            return replace(box, bound=found.bound)
+        self.sdp.keep_limits_near(relaxed.x)
+        own, currents = slice(len(box.lower)), self.sdp.currents
+        at_buses = currents.blame(program, relaxed) if currents else 0.0
+        relaxed = replace(relaxed, x=relaxed.x[own], bounds=relaxed.bounds[own])
+        return replace(box, bound=found.bound, iterate=relaxed, at_buses=at_buses)
 
     def least(self, box: Box, variable: int, sign: int, best: Candidate) -> float:
         """For any t > 0, a bound B on cost + t·x gives x ≥ (B − best) / t."""
-        program = with_cuts(self.sdp.model, box.lower, box.upper, best.iterate.x)
+        program = self.sdp.program(box.lower, box.upper)
         x, cones = sign * box.iterate.x[variable], program.cones
         side = min(sign * box.lower[variable], sign * box.upper[variable])
         # An envelope bites where the box is narrower than the root of its corridor's slack.
         slack = cones.slack(box.iterate.x)[(cones.p == variable) | (cones.q == variable)]
-        reach = min(x - side, np.sqrt(abs(slack[0])) if len(slack) else _VOLTAGE_REACH)
+        usual = (
+            _VOLTAGE_REACH if variable in self.sdp.model.variables.w or np.isinf(side) else np.inf
+        )
+        reach = min(x - side, np.sqrt(abs(slack[0])) if len(slack) else usual)
         if not reach > _LEAST_REACH:
             return -np.inf
         t = _PULL * (best.value - box.bound) / reach
@@ -94,15 +111,15 @@ class SdpBoxes:
         linear[variable] += sign * t / program.unit
         useless = best.value + t * max(side, x - _MOST_REACHES * reach)
         wanted = Wanted(useless, best.value + t * x, _ROUGH_SHARE)
-        bound = self.sdp.solve(replace(program, linear=linear), best.iterate, wanted).bound
+        bound = self.sdp.solve(replace(program, linear=linear), self.columns, wanted).bound
         return (bound - best.value) / t if bound > useless else -np.inf
 
     def slack_prices(self, best: Candidate) -> Floats:
         """From Ψ at the best point. Its entry, seen from that point's voltages, is negative where
         burning power would cost, and has an imaginary part where a loop holds a flow back.
         """
-        net, voltage = self.sdp.proof.network, best.point.voltage
-        entries = self.sdp.proof.psi(self.sdp.model.program, best.iterate)[1]
+        net, voltage = Network.of(self.sdp.model), best.point.voltage
+        entries = psi_entries(net, self.sdp.model.program, best.iterate)[1]
         seen = entries * voltage[net.from_bus].conj() * voltage[net.to_bus]
         return abs(net.b) ** 2 * (
             np.maximum(seen.real, 0) + abs(seen.imag) + _LOSS_SHARE * abs(seen)

@@ -6,40 +6,39 @@ If Ψ + ε·I ⪰ 0, then vᴴ·Ψ·v ≥ −ε·Σ V̄² for every v within its
 import numpy as np
 
 from hybridopf.arrays import Complexes, Floats
-from hybridopf.opf.model.build import Model
 from hybridopf.opf.model.voltages import Network, Stacked
 from hybridopf.solvers.kkt import SymmetricSystem
 from hybridopf.solvers.lagrangian import ROUNDING, Multipliers, split_lagrangian
-from hybridopf.solvers.program import Iterate, Program
+from hybridopf.solvers.program import LEAST_MAGNITUDE, Iterate, Program
 
 _LEAST_LOSS = 1e-8  # of the bound; no verdict sees less
-_BISECTIONS = 7  # on a scale of logarithms, which leaves the loss within a sixth of the least
+_ROUGHLY, _CLOSELY = 1.2, 1.002  # times the least loss that would do
+
+
+def psi_entries(network: Network, program: Program, iterate: Iterate) -> tuple[Floats, Complexes]:
+    """The diagonal of Ψ(λ), and Ψ_ft for each corridor."""
+    lagrangian = split_lagrangian(program, Multipliers.of(program, iterate), network.variables)
+    return network.hermitian(lagrangian.gradient)
 
 
 class MultiplierProof:
     """Made once for a network, since the pattern of Ψ and its ordering stay the same."""
 
-    def __init__(self, model: Model) -> None:
-        self.network = Network.of(model)
+    def __init__(self, network: Network) -> None:
+        self.network = network
         self.form = Stacked(self.network, columns=1)  # its Hessian is 2·Ψ in real numbers
         self.at_zero = self.form.at(np.zeros(self.form.size))
         self.system = SymmetricSystem(*self.form.hessian_pattern, self.form.size)
 
-    def psi(self, program: Program, iterate: Iterate) -> tuple[Floats, Complexes]:
-        """The diagonal of Ψ(λ), and Ψ_ft for each corridor."""
-        net = self.network
-        lagrangian = split_lagrangian(program, Multipliers.of(program, iterate), net.variables)
-        return net.hermitian(lagrangian.gradient)
-
     def bound(
-        self, program: Program, iterate: Iterate, to_beat: float, pull: Complexes | None = None
+        self, program: Program, multipliers: Multipliers, to_beat: float, closely: bool = False
     ) -> float:
-        """The bound in $/h, or −∞ if it is no higher than `to_beat`. `pull` is of the discs."""
-        net, multipliers = self.network, Multipliers.of(program, iterate, pull)
+        """The bound in $/h, or −∞ if it is no higher than `to_beat`."""
+        net = self.network
         lagrangian = split_lagrangian(program, multipliers, net.variables)
         if lagrangian.rest == -np.inf:
             return -np.inf
-        least = _LEAST_LOSS * max(abs(lagrangian.rest), program.magnitude(iterate.x))
+        least = _LEAST_LOSS * max(abs(lagrangian.rest), LEAST_MAGNITUDE)
         most = min(lagrangian.rest - to_beat / program.unit, least / _LEAST_LOSS**2)
         if not most > least:
             return -np.inf
@@ -50,6 +49,8 @@ class MultiplierProof:
         y = np.maximum(abs(net.a), 1) / abs(net.b)
         at_ends = np.tile(2 * (abs(on_power) + on_l * y) * y, 2)
         gross = on_w + np.bincount(np.r_[net.from_bus, net.to_bus], at_ends, len(net.w))
+        on_m, y_bus = lagrangian.gross[len(net.variables) - len(net.m) :], abs(net.y)
+        gross += y_bus.T @ (on_m * y_bus.sum(axis=1))
         spare = ROUNDING * np.tile(gross, 2)
 
         def is_enough(loss: float) -> bool:
@@ -58,7 +59,7 @@ class MultiplierProof:
 
         if not is_enough(most):
             return -np.inf
-        for _ in range(_BISECTIONS):
+        while most > (_CLOSELY if closely else _ROUGHLY) * least:  # on a scale of logarithms
             middle = np.sqrt(least * most)
             least, most = (least, middle) if is_enough(middle) else (middle, most)
         return float(lagrangian.rest - most) * program.unit

@@ -2,23 +2,24 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cached_property, partial
-from itertools import islice
 
 import numpy as np
 
+from hybridopf.arrays import Floats
 from hybridopf.opf.bounds.box_solvers import ConeBoxes, SdpBoxes
 from hybridopf.opf.bounds.cuts import with_cuts
-from hybridopf.opf.bounds.low_rank import LowRank, Wanted
+from hybridopf.opf.bounds.low_rank import Found, LowRank, Wanted
 from hybridopf.opf.bounds.tightening import Box, BoxSolver, close_gap
 from hybridopf.opf.bounds.work import Work
 from hybridopf.opf.effort import is_large
-from hybridopf.solvers.program import Iterate, Outcome, Program
+from hybridopf.solvers.lagrangian import Multipliers
+from hybridopf.solvers.program import Program
 from hybridopf.solvers.second_core import beside
 
-# The SDP counts as solved within half the gap that counts as optimal. Where tightening follows, a
-# small share of the gap that is left will do too.
-_CLOSED, _CLOSED_SHARE = 5e-5, 0.02
+# The SDP counts as solved within a fifth of the gap that counts as optimal, or a share of its own.
+_CLOSED, _CLOSED_SHARE, _FAILED_SHARE = 2e-5, 0.1, 0.5
 _WORTH_CUTS = 1e-5  # of the load
 
 Stages = Sequence[Callable[[], None]]
@@ -35,58 +36,53 @@ def tree_stages(work: Work) -> Iterator[Stages]:
     is_likely = invented > _WORTH_CUTS * abs(model.grid.buses.load.real).sum()
     is_worth_a_core = work.effort.narrows and is_likely and is_large(model.grid)
 
-    with beside(partial(solver.solve, root), is_worth_a_core) as with_first_cuts:
+    with beside(partial(solver.answer, root), is_worth_a_core) as with_first_cuts:
 
         def cuts() -> None:
             with work.stage("cuts"):
-                work.bounds.append(("cones", with_first_cuts.result().bound))
+                answer = with_first_cuts.result()
+                given = Multipliers.in_answer(model.program, answer)
+                bound = solver.with_answer(root, answer).bound
+                work.prove("cones", bound, given, cuts="subtrees", corridors=solver.suspects)
 
         def tightening() -> None:
-            _tighten(work, solver, with_first_cuts.result())
+            _tighten(work, solver, solver.with_answer(root, with_first_cuts.result()))
 
-        yield [cuts, tightening] if work.effort.narrows else []
+        sdp = [_Sdp(work).in_low_rank] if work.effort.uses_sdp else []
+        yield [cuts, *sdp, tightening] if work.effort.narrows else []
 
 
 @contextmanager
 def loop_stages(work: Work) -> Iterator[Stages]:
-    effort, sdp = work.effort, _Sdp(work)
-    (first, *more), sizes = effort.columns, effort.block_sizes()
-    stages = [
-        partial(sdp.in_low_rank, first),
-        partial(sdp.in_blocks, islice(sizes, effort.first_blocks)),
-    ]
-    asked: Stages = [
-        *(partial(sdp.in_low_rank, columns, _CLOSED_SHARE) for columns in more),
-        partial(sdp.in_blocks, sizes, _CLOSED_SHARE),
-        sdp.tightening,
-    ]
-    yield [*(stages if effort.uses_sdp else []), *(asked if effort.method.is_asked else [])]
+    sdp = _Sdp(work)
+    yield [sdp.in_low_rank, sdp.in_blocks, sdp.tightening] if work.effort.uses_sdp else []
 
 
 def own_multipliers(work: Work) -> None:
     """Ψ at the point itself, which is quick enough to need no time."""
     with work.stage("the point's own multipliers"):
-        bound = work.proof.bound(work.model.program, work.point.iterate, work.bound)
-        work.bounds.append(("multipliers", bound))
+        given = Multipliers.of(work.model.program, work.point.iterate)
+        bound = work.proof.bound(work.model.program, given, work.bound)
+        work.prove("multipliers", bound, given, test="matrix")
 
 
 def refutation(work: Work) -> None:
     """Where no point was found: the blocks' proof that there is none, or else their bound."""
     if not work.model.is_tree and work.effort.may_refute:
-        program = with_cuts(work.model, work.model.program.lower, work.model.program.upper)
         for size in work.effort.block_sizes():
-            _blocks(work, program, size)
+            _blocks(work, size, None)
             if work.bound == np.inf:
                 return
 
 
-def _blocks(work: Work, program: Program, size: int) -> None:
+def _blocks(work: Work, size: int, near: Floats | None) -> None:
     from hybridopf.opf.bounds.blocks import solve_blocks
 
     with work.stage(f"blocks of {size} buses"):
+        program = with_cuts(work.model, work.model.program.lower, work.model.program.upper, near)
         answer = solve_blocks(work.proof, program, size, work.bound, work.effort.seconds_left())
-        is_refuted = answer.outcome is Outcome.INFEASIBLE
-        work.bounds.append(("blocks", np.inf if is_refuted else answer.bound))
+        given = Multipliers.in_answer(program, answer)
+        work.prove("blocks", answer.bound, given, test="matrix", cuts="secants", touching=near)
 
 
 def _tighten(work: Work, solver: BoxSolver, root: Box) -> None:
@@ -97,47 +93,57 @@ def _tighten(work: Work, solver: BoxSolver, root: Box) -> None:
 
 
 class _Sdp:
-    """The work on the SDP's bound. Each step is left out once that is reached."""
+    """The work on the SDP's bound, with the cut on each bus's current."""
 
     def __init__(self, work: Work) -> None:
-        self.work, self.columns = work, work.effort.columns[0]  # the last that were enough
-        self.relaxed: Iterate | None = None
-        self.value = np.inf  # of that point, which no bound of the SDP can pass
+        self.work = work
+        self.last: tuple[int, Program, Found] | None = None
+        self.lag = np.inf  # between the SDP's value and the bound
 
     @cached_property
-    def program(self) -> Program:
-        model = self.work.model
-        return with_cuts(model, model.program.lower, model.program.upper, self.work.point.iterate.x)
+    def solver(self) -> LowRank:
+        work = self.work
+        return LowRank(
+            work.model, work.point.iterate, work.effort.is_late, work.effort.method.is_convex
+        )
 
-    def in_low_rank(self, columns: int, share: float = 0) -> None:
-        if self._is_done(share):
-            return
-        work, best = self.work, self.work.point
-        with work.stage(f"the SDP in rank {columns}"):
-            wanted = Wanted(work.bound, work.effort.enough(best.value))
-            result = self._solver(columns).solve(self.program, best.iterate, wanted)
-            work.bounds.append(("sdp", result.bound))
-        if result.iterate is not None:
-            self.relaxed, self.value = result.iterate, min(self.value, result.value)
-        if self._is_done(_CLOSED_SHARE):
-            self.columns = columns
+    def in_low_rank(self) -> None:
+        """With more columns, and the limits that were broken, until the bound meets the value."""
+        work, solver, own = self.work, self.solver, self.work.model.program
+        program = solver.program(own.lower, own.upper)
+        how = {"test": "matrix", "touching": solver.near.x}
+        how["cuts"] = "bus_currents" if solver.currents else "secants"
+        for columns in work.effort.columns:
+            with work.stage(f"the SDP in rank {columns}"):
+                found = solver.solve(
+                    program, columns, Wanted(work.bound, work.effort.enough(work.point.value))
+                )
+                work.prove("sdp", found.bound, found.multipliers, **how)
+            if found.iterate is not None:
+                self.last, self.lag = (columns, program, found), found.value - work.bound
+                if not solver.keep_limits_near(found.iterate.x) and self._is_within(_CLOSED_SHARE):
+                    return
+            if work.is_over:
+                return
 
-    def in_blocks(self, sizes: Iterator[int], share: float = 0) -> None:
-        while not self._is_done(share) and (size := next(sizes, None)):
-            _blocks(self.work, self.program, size)
+    def in_blocks(self) -> None:
+        """They lack the cut on the currents, so they help only where the low rank has failed."""
+        for size in self.work.effort.block_sizes():
+            if self.work.is_over or self._is_within(_FAILED_SHARE):
+                return
+            _blocks(self.work, size, self.work.point.iterate.x)
 
     def tightening(self) -> None:
-        if self.relaxed is not None:
-            program = self.work.model.program
-            root = Box(program.lower, program.upper, self.work.bound, self.relaxed)
-            _tighten(self.work, SdpBoxes(self._solver(self.columns)), root)
+        if self.last is not None and self.work.effort.method.is_asked:
+            (columns, program, found), own = self.last, self.work.model.program
+            solver = SdpBoxes(self.solver, columns)
+            root = solver.with_found(
+                Box(own.lower, own.upper, -np.inf, self.work.start), program, found
+            )
+            _tighten(self.work, solver, replace(root, bound=self.work.bound))
 
-    def _solver(self, columns: int) -> LowRank:
-        return LowRank(self.work.model, self.work.proof, self.work.effort.is_late, columns)
-
-    def _is_done(self, share: float) -> bool:
-        cost, bound = self.work.point.value, self.work.bound
-        is_closed = bound > -np.inf and self.value - bound <= max(
-            _CLOSED * abs(cost), share * (cost - bound)
+    def _is_within(self, share: float) -> bool:
+        cost = self.work.point.value
+        return self.lag < np.inf and self.lag <= max(
+            _CLOSED * abs(cost), share * (cost - self.work.bound)
         )
-        return self.work.is_over or is_closed

@@ -18,6 +18,7 @@ from hybridopf.opf.model.parts.part import power_tolerance
 from hybridopf.opf.model.voltages import Network
 from hybridopf.solvers.affine import Affine
 from hybridopf.solvers.conic import is_panic
+from hybridopf.solvers.lagrangian import Multipliers
 from hybridopf.solvers.program import Answer, Iterate, Outcome, Program
 from hybridopf.stopwatch import timed
 
@@ -41,7 +42,7 @@ _ATTEMPTS: dict[str, list[tuple[dict[str, Any], float]]] = {
 
 def solve_sdp(model: Model, solver: str | None = None) -> Answer:
     """Minimise over V ⪰ 0."""
-    matrix, proof = _Matrix(model), MultiplierProof(model)
+    matrix, proof = _Matrix(model), MultiplierProof(Network.of(model))
     import cvxpy as cp
 
     name = (solver or "clarabel").upper()
@@ -57,9 +58,12 @@ def solve_sdp(model: Model, solver: str | None = None) -> Answer:
         )
         found = solve(model.program)
         if found is not None and model.program.violation(found.iterate.x) < _USABLE_VIOLATION:
-            bound = proof.bound(model.program, found.iterate, -np.inf, found.pull)
+            bound = proof.bound(
+                model.program, Multipliers.of(model.program, found.iterate, found.pull), -np.inf
+            )
             if bound > best.bound:
-                best = Answer(Outcome.SOLVED, found.iterate, bound, matrix.completed(found.entries))
+                whole = matrix.completed(found.entries)
+                best = Answer(Outcome.SOLVED, found.iterate, bound, whole, found.pull)
         if is_accurate(model, best):
             break
         # A solver's own verdict is not taken: it has called feasible grids infeasible.
@@ -90,7 +94,7 @@ def _is_proven_infeasible(
     own = slice(program.size)
     iterate = replace(found.iterate, x=found.iterate.x[own], bounds=found.iterate.bounds[own])
     costless, sure = program.minimising(np.zeros(program.size)), power_tolerance(model.grid) / 10
-    return proof.bound(costless, iterate, sure, found.pull) > sure
+    return proof.bound(costless, Multipliers.of(program, iterate, found.pull), sure) > sure
 
 
 class _Matrix:

@@ -24,7 +24,9 @@ from hybridopf.solvers.program import Iterate
 from hybridopf.stopwatch import timed
 
 _CORRIDORS_A_ROUND = 4
+_BUS_WEIGHT = 1.0
 _MINOR_BLAME = 0.05  # of the worst corridor's; less is not worth five solves
+_MINOR_ERROR = 0.3  # of a bus's worst variable's
 _GOOD_SHRINK = 0.1  # of the gap; a box that gains less by shrinking is split
 _EXHAUSTED = 0.01  # of a corridor's promise
 _NARROWEST = 1e-4  # p.u.; a solver needs an interior
@@ -40,7 +42,8 @@ class Box:
     upper: Floats
     bound: float
     iterate: Iterate
-    promise: Floats | float = 1.0  # for each corridor; it falls where shrinking has gained little
+    promise: Floats | float = 1.0  # for each place; it falls where shrinking has gained little
+    at_buses: Floats | float = 0.0  # what the slack in each bus's current is worth
 
 
 class BoxSolver(Protocol):
@@ -108,14 +111,16 @@ def _better_point(model: Model, box: Box, best: Candidate, always_repair: bool) 
 
 
 def _blame(model: Model, solver: BoxSolver, box: Box, best: Candidate) -> Floats:
-    """What each corridor's slack, each converter's, then each link's burning is roughly worth."""
+    """What the slack of each corridor, converter and bus, then each link's burning is worth."""
     cones, x = model.program.cones, box.iterate.x
     slack = np.where(cones.excess(x) > _NOISE, cones.slack(x), 0)
     burnt = limits.circulating_dc_flow(model.grid, x[model.variables.dc_flow])
     lost = np.where(burnt > _NOISE, burnt, 0) * model.grid.dc.loss_factor
     price = abs(best.iterate.equalities[model.rows.active_balance[model.grid.converters.dc_bus]])
     misstated = abs(misstated_losses(model, x))
-    worth = np.r_[solver.slack_prices(best) * slack, price * misstated * (misstated > _NOISE)]
+    at_buses = np.broadcast_to(box.at_buses, len(model.grid.buses)) * _BUS_WEIGHT
+    at_converters = price * misstated * (misstated > _NOISE)
+    worth = np.r_[solver.slack_prices(best) * slack, at_converters, at_buses]
     return np.r_[worth * box.promise, lost / 100]  # burning is mostly nearly free
 
 
@@ -123,12 +128,12 @@ def _improve(
     model: Model, solver: BoxSolver, box: Box, blame: Floats, best: Candidate, clock: _Clock
 ) -> list[Box]:
     """Boxes that together hold every point of this one that could beat the best."""
-    count, worst = len(model.program.cones) + len(model.grid.converters), int(blame.argmax())
+    count, worst = len(blame) - len(model.grid.dc), int(blame.argmax())
     if worst >= count:
         return [solver.solve(half, best) for half in _one_way(model, box, worst - count)]
     guilty = np.argsort(-blame[:count])[:_CORRIDORS_A_ROUND]
     guilty = guilty[blame[guilty] > _MINOR_BLAME * blame[worst]]
-    sides = [side for k in guilty.tolist() for side in _sides(model, k)]
+    sides = [side for k in guilty.tolist() for side in _sides(model, box, k)]
     shrunk = solver.solve(_shrink(solver, box, sides, best, clock), best)
     has_gained = shrunk.bound - box.bound > _GOOD_SHRINK * (best.value - box.bound)
     if not has_gained:
@@ -138,17 +143,26 @@ def _improve(
     is_exhausted = np.broadcast_to(shrunk.promise, count)[worst] < _EXHAUSTED
     if has_gained or clock.is_late() or (has_moved_on and not is_exhausted):
         return [shrunk]
-    two_sided = [variable for variable, sign in _sides(model, worst)[:-1] if sign < 0]
-    return [solver.solve(half, best) for half in _halves(shrunk, np.array(two_sided))] or [shrunk]
+    two_sided = [variable for variable, sign in _sides(model, box, worst) if sign < 0]
+    return [solver.solve(half, best) for half in _halves(shrunk, np.array(two_sided, int))] or [
+        shrunk
+    ]
 
 
-def _sides(model: Model, k: int) -> list[tuple[int, int]]:
-    """For a corridor, or after them a converter: each variable and sign to bound. w comes last."""
-    cones, x = model.program.cones, model.variables
+def _sides(model: Model, box: Box, k: int) -> list[tuple[int, int]]:
+    """For a corridor, a converter or a bus, in the order of the blame: each variable and sign."""
+    cones, x, converters = model.program.cones, model.variables, model.grid.converters
     if k < len(cones):
         return [(v[k], sign) for v in (cones.q, cones.p) for sign in (1, -1)] + [(cones.w[k], 1)]
-    current, w = x.station_current[k - len(cones)], x.w[model.grid.converters.bus[k - len(cones)]]
-    return [(current, 1), (current, -1), (w, -1)]
+    if (k := k - len(cones)) < len(converters):
+        return [(x.station_current[k], 1), (x.station_current[k], -1), (x.w[converters.bus[k]], -1)]
+    # A secant errs by (x − x̲)·(x̄ − x), so the far end of the worst variable gains the most.
+    bus, point, taken = k - len(converters), box.iterate.x, model.taken
+    own = np.unique(np.append(taken.columns[taken.rows == bus], x.w[bus]))
+    below, above = point[own] - box.lower[own], box.upper[own] - point[own]
+    error = below * above * np.where(own == x.w[bus], abs(model.flows.sent.at(point)[bus]) ** 2, 1)
+    worst = np.argsort(-error)[: (error > _MINOR_ERROR * error.max()).sum()]
+    return [(own[j], 1 if below[j] > above[j] else -1) for j in worst]
 
 
 def _one_way(model: Model, box: Box, link: int) -> list[Box]:
@@ -161,7 +175,7 @@ def _halves(box: Box, sides: Ints) -> list[Box]:
     """Split across the side on which the envelope errs most, between its point and its middle."""
     x, lower, upper = box.iterate.x[sides], box.lower[sides], box.upper[sides]
     error = (x - lower) * (upper - x)
-    if not np.isfinite(error).all():
+    if not len(sides) or not np.isfinite(error).all():
         return []
     k = [int(error.argmax())]
     cut = (x[k] + (lower[k] + upper[k]) / 2) / 2

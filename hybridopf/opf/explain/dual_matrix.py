@@ -6,8 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from hybridopf.arrays import Bools, Ints
-from hybridopf.opf.bounds.multipliers import MultiplierProof
+from hybridopf.opf.bounds.multipliers import psi_entries
 from hybridopf.opf.model.build import Model
+from hybridopf.opf.model.voltages import Network
 from hybridopf.solvers.program import Iterate
 
 _PSD_TOLERANCE = 1e-6  # on Ψ scaled to the size of its terms
@@ -30,7 +31,7 @@ class Certificate:
 def certify(model: Model, iterate: Iterate) -> list[Certificate]:
     """Build Ψ from a relaxation's multipliers, and test it."""
     forest, grid, corridors = model.forest, model.grid, model.forest.corridors
-    diagonal, entries = MultiplierProof(model).psi(model.program, iterate)
+    diagonal, entries = psi_entries(Network.of(model), model.program, iterate)
 
     # An entry is a price times an admittance, so that is the size to compare it with.
     prices = abs(iterate.equalities[np.array(model.balance_rows)]).max()

@@ -6,6 +6,7 @@ I = (V_t − a·V_f) / b       w = |V|²       S = V_f·I*       l = |I|²
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from hybridopf.arrays import Complexes, Floats, Ints
 from hybridopf.opf.model.branch_flow import far_end
@@ -28,6 +29,8 @@ class Network:
     p: Ints
     q: Ints
     l: Ints
+    y: sparse.csr_array  # some rows of the bus admittance matrix
+    m: Ints  # for each of those, |Y·v|²
 
     @staticmethod
     def of(model: Model) -> "Network":
@@ -43,20 +46,22 @@ class Network:
             p=cones.p,
             q=cones.q,
             l=cones.l,
+            y=sparse.csr_array((0, len(model.grid.buses)), dtype=complex),
+            m=np.empty(0, int),
         )
 
     @property
     def variables(self) -> Ints:
-        return np.concatenate([self.w, self.p, self.q, self.l])
+        return np.concatenate([self.w, self.p, self.q, self.l, self.m])
 
     @property
     def series_losses(self) -> Floats:
         """The weights on `variables` of Σ |z|·|I|²."""
-        return np.r_[np.zeros(len(self.w) + 2 * len(self.l)), abs(self.b)]
+        return np.r_[np.zeros(len(self.w) + 2 * len(self.l)), abs(self.b), 0 * self.m]
 
     def split(self, values: Floats) -> tuple[Floats, Complexes, Floats]:
         """Values in the order of `variables`, as those of w, of S and of l."""
-        p, q, l = values[len(self.w) :].reshape(3, -1)
+        p, q, l = values[len(self.w) : len(values) - len(self.m)].reshape(3, -1)
         return values[: len(self.w)], p + 1j * q, l
 
     def hermitian(self, weights: Floats) -> tuple[Floats, Complexes]:
@@ -167,9 +172,20 @@ class Stacked:
         places, unknowns = np.broadcast_arrays(
             buses + np.arange(3 * len(f)).reshape(3, 1, 1, -1), [real_f, imag_f, real_t, imag_t]
         )
+        self.y = network.y.tocoo()
+        first_m = len(self.variables) - len(network.m)
+        of_m, by = np.broadcast_arrays(first_m + self.y.row, index[:, :, self.y.col])
         self.jacobian_pattern = (
-            np.r_[np.tile(np.arange(buses), 2 * columns), places.ravel()],
-            np.r_[index.ravel(), unknowns.ravel()],
+            np.r_[np.tile(np.arange(buses), 2 * columns), places.ravel(), of_m.ravel()],
+            np.r_[index.ravel(), unknowns.ravel(), by.ravel()],
+        )
+        # Yᴴ·diag(g)·Y reaches two buses away.
+        pairs = sparse.triu(abs(network.y).T @ abs(network.y), 1).tocoo()
+        self.by_pair = network.y[:, pairs.row].conj().multiply(network.y[:, pairs.col]).T.tocsr()
+        self.by_bus = abs(network.y).power(2).T.tocsr()
+        (real_f, imag_f), (real_t, imag_t) = (
+            index[..., np.r_[f, pairs.row]],
+            index[..., np.r_[t, pairs.col]],
         )
         # Re(V_f*·Ψ_ft·V_t) as products of two unknowns, each with its factor on Ψ_ft
         products = [
@@ -201,7 +217,9 @@ class _StackedDerivatives:
         self.current = (voltage[:, net.to_bus] - net.a * self.v_from) / net.b
         power = (self.v_from * self.current.conj()).sum(axis=0)
         w, l = ((abs(phasor) ** 2).sum(axis=0) for phasor in (voltage, self.current))
-        self.values = np.concatenate([w, power.real, power.imag, l])
+        self.injected = (net.y @ voltage.T).T
+        m = (abs(self.injected) ** 2).sum(axis=0)
+        self.values = np.concatenate([w, power.real, power.imag, l, m])
 
     @property
     def jacobian(self) -> Floats:
@@ -210,11 +228,18 @@ class _StackedDerivatives:
         d_current = (d_to - net.a * d_from) / net.b
         d_power = d_from * self.current.conj() + self.v_from * d_current.conj()
         d_l = 2 * (self.current.conj() * d_current).real
-        return np.append(2 * self.unknowns, [d_power.real, d_power.imag, d_l])
+        d_m = 2 * self.injected[:, self.stacked.y.row].conj() * self.stacked.y.data
+        parts = 2 * self.unknowns, d_power.real, d_power.imag, d_l, d_m.real, -d_m.imag
+        return np.concatenate([part.ravel() for part in parts])
 
     def hessian(self, weights: Floats) -> Floats:
         """Ψ, once for each column."""
         diagonal, entries = self.stacked.network.hermitian(weights)
+        on_m = weights[len(weights) - len(self.stacked.network.m) :]
+        diagonal, entries = (
+            diagonal + self.stacked.by_bus @ on_m,
+            np.r_[entries, self.stacked.by_pair @ on_m],
+        )
         off = (self.stacked.factors[:, None, None] * entries).real
         columns = self.stacked.columns
         return 2 * np.append(np.tile(diagonal, 2 * columns), np.repeat(off, columns, axis=1))

@@ -24,6 +24,8 @@ _NEARLY_FEASIBLE = 0.1
 # Below this μ it also waits a few steps for the bound to keep up, since a saddle is left slowly.
 _LATE_MU, _MOST_WAIT, _KEEPING_UP = 1e-4, 8, 5
 _OVERSHOOT = 1e4  # beyond the local method's last μ, since the push and margin fall only as √μ
+_EARLY_PROOFS = 10  # steps between two
+_START_CONVEXITY = 1.0  # a local optimum is a saddle here
 _TO_BOUNDARY = 0.995
 _MOST_CORRECTION = 0.7  # of a step; a larger second-order correction is no correction
 
@@ -53,6 +55,7 @@ class Factored(Substituted):
 
     def _first(self, start: Start) -> State:
         self.mu, self.waited = start.mu, 0
+        self.convexity = _START_CONVEXITY * self.CONVEXITY_DECAY
         return super()._first(start)
 
     def linearise(self, state: State) -> tuple[State, Residuals]:
@@ -73,7 +76,9 @@ class Factored(Substituted):
         return self.mu < _LATE_MU and self.waited <= _MOST_WAIT and lag > _KEEPING_UP * on_path
 
     def _has_converged(self, state: State, residuals: Residuals) -> bool:
-        is_promising = self.error < _NEARLY_FEASIBLE
+        # A proof costs several factorisations, so early on there are just a few, in case time ends.
+        is_due = self.mu < _LATE_MU or not self.steps % _EARLY_PROOFS
+        is_promising = is_due and self.error < _NEARLY_FEASIBLE
         return is_promising and self.referee.is_finished(self.iterate(state), self.error)
 
     def _lagrangian_gradient(self, state: State) -> Floats:

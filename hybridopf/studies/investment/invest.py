@@ -16,7 +16,6 @@ from hybridopf.grid.model import Grid
 from hybridopf.grid.sizes import Links, resize
 from hybridopf.opf.effort import QUICK, Depth, Method
 from hybridopf.opf.gap import OPTIMAL_GAP, Status, accepted, relative_gap, status_of_valid
-from hybridopf.opf.solve import prepare_model
 from hybridopf.studies.ac_grid import notes_of_both
 from hybridopf.studies.investment.money import Returns, Terms
 from hybridopf.studies.investment.opening import MOST_TRIED_ALONE, Openings, try_openings
@@ -228,7 +227,7 @@ def best_upgrade(
     """Size on the groups' means. Rows that those sizes fail get groups of their own."""
     links, started = Links.of(grid), time.monotonic()
     blank = Upgrade(grid, terms, Status.FAILED, links.corridors, links.most * grid.base_mva)
-    method = method.for_means(prepare_model(grid)) if table.is_grouped else method
+    method = method.for_means() if table.is_grouped else method
     for _ in range(_ROUNDS):
         workers.progress("sizing the links", 0, None)
         sizing = size_links(pose_sizes(grid, table.means(), terms), method, started)

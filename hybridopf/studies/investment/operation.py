@@ -70,7 +70,7 @@ def bound_of(grid: Grid, table: Table, method: Method, workers: Workers, task: s
 def _solve_means(
     model: Model, table: Table, method: Method, workers: Workers, task: str
 ) -> list[Solution]:
-    method, solved = method.for_means(model) if table.is_grouped else method, []
+    method, solved = method.for_means() if table.is_grouped else method, []
     for solution in workers.map(partial(_solve, model, method), table.means()):
         solved.append(solution)
         workers.progress(task, len(solved), len(table))

@@ -16,9 +16,12 @@ from hybridopf.opf.bounds.cuts import with_cuts
 from hybridopf.opf.bounds.low_rank import LowRank, Wanted
 from hybridopf.opf.bounds.multipliers import MultiplierProof
 from hybridopf.opf.bounds.tightening import Box
+from hybridopf.opf.effort import Method
+from hybridopf.opf.model.voltages import Network
 from hybridopf.opf.points.repair import first_local_optimum
 from hybridopf.opf.relaxation import relax
-from hybridopf.opf.solve import prepare_model
+from hybridopf.opf.solve import prepare_model, solve_model
+from hybridopf.solvers.lagrangian import Multipliers
 from hybridopf.solvers.program import Outcome
 from hybridopf.stopwatch import listening
 from tests.grids import pglib
@@ -45,24 +48,26 @@ def whole(model):
 
 def test_no_multipliers_prove_too_much(hostile):
     model, best, ceiling = hostile
-    proof, rng, bounds = MultiplierProof(model), np.random.default_rng(0), []
+    proof, rng, bounds = MultiplierProof(Network.of(model)), np.random.default_rng(0), []
     for start in (best.iterate, relax(model).answer.iterate):
         for noise in (0, 1e-6, 1e-3, 1, 1e6):
             names = ("equalities", "inequalities", "discs", "bounds")
             shaken = {n: rng.normal(getattr(start, n), noise) for n in names}
-            bounds.append(proof.bound(model.program, replace(start, **shaken), -np.inf))
+            given = Multipliers.of(model.program, replace(start, **shaken))
+            bounds.append(proof.bound(model.program, given, -np.inf))
     assert -np.inf < max(bounds) <= ceiling
 
 
 def test_nor_do_blocks_or_the_sdp_in_low_rank(hostile):
     model, best, ceiling = hostile
-    proof, program = MultiplierProof(model), whole(model)
+    proof, program = MultiplierProof(Network.of(model)), whole(model)
     answers = [solve_blocks(proof, program, size, -np.inf, math.inf) for size in (3, 4, 6)]
     assert Outcome.INFEASIBLE not in [answer.outcome for answer in answers]
     assert -np.inf < max(answer.bound for answer in answers) <= ceiling
+    sdp = LowRank(model, best.iterate, never)
+    program = sdp.program(model.program.lower, model.program.upper)
     for columns in (1, 3):  # one column is too few, and must then prove less
-        sdp = LowRank(model, proof, never, columns)
-        assert sdp.solve(program, best.iterate, Wanted(-np.inf, 1e9)).bound <= ceiling
+        assert sdp.solve(program, columns, Wanted(-np.inf, 1e9)).bound <= ceiling
 
 
 def test_no_cut_and_no_side_of_a_box_excludes_a_valid_point(hostile):
@@ -74,7 +79,7 @@ def test_no_cut_and_no_side_of_a_box_excludes_a_valid_point(hostile):
         assert with_cuts(model, lower, upper).inequalities.at(x).max(initial=0) < 1e-5
     relaxed = relax(model).answer
     box = Box(program.lower, program.upper, min(relaxed.bound, best.value - 1), relaxed.iterate)
-    boxes = SdpBoxes(LowRank(model, MultiplierProof(model), never))
+    boxes = SdpBoxes(LowRank(model, best.iterate, never), 3)
     k = program.cones.excess(relaxed.iterate.x).argmax()
     for variable, sign in ((program.cones.p[k], 1), (program.cones.q[k], -1)):
         assert boxes.least(box, variable, sign, best) <= sign * x[variable] + 1e-4
@@ -107,8 +112,11 @@ def test_by_default_the_bound_is_no_weaker_than_the_papers_sdp(name):
 
 def test_two_solvers_of_the_whole_sdp_agree():
     model = prepare_model(hybridopf.convert(pglib("case118_ieee"), flow_limit="mva"))
-    in_blocks = solve_blocks(MultiplierProof(model), whole(model), 9, -np.inf, math.inf).bound
-    assert solved("case118_ieee").lower_bound == pytest.approx(in_blocks, rel=3e-5)
+    in_blocks = solve_blocks(
+        MultiplierProof(Network.of(model)), whole(model), 9, -np.inf, math.inf
+    ).bound
+    convex = solve_model(model, Method(is_convex=True))
+    assert convex.lower_bound == pytest.approx(in_blocks, rel=3e-5)
 
 
 def test_triangles_step_in_where_the_low_rank_fails(monkeypatch):
@@ -119,10 +127,10 @@ def test_triangles_step_in_where_the_low_rank_fails(monkeypatch):
 
 
 def test_tightening_closes_a_gap_that_the_sdp_leaves_and_shows_it_falling():
-    assert solved("case5_pjm").gap > 5e-4
+    assert solved("case5_pjm").gap > 5e-5
     stages = []
     with listening(lambda name, seconds: stages.append(name)):
-        result = solved("case5_pjm", gap=1e-4, time_limit=600)
+        result = solved("case5_pjm", gap=2e-5, time_limit=600)
     assert (result.status, result.bound_by) == ("optimal", "branching")
     gaps = [float(name[4:].split("%")[0]) for name in stages if name.startswith("gap ")]
     assert gaps == sorted(gaps, reverse=True)

@@ -1,0 +1,54 @@
+"""A cut on each bus's current, which in the SDP can be far larger than the bus's power explains.
+
+m = |Y·v|² joins the products of the voltages. A real point has w·m = |S|², and S lies in a box.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from hybridopf.arrays import Floats
+from hybridopf.grid.admittance import branch_admittances
+from hybridopf.opf.bounds.injections import Injections
+from hybridopf.opf.model.build import Model
+from hybridopf.opf.model.voltages import Network
+from hybridopf.solvers.affine import Affine
+from hybridopf.solvers.program import Iterate, Program
+
+_ROOM = 1e-6  # p.u.², or a bus with no injection would leave the solver no interior
+
+
+class BusCurrents:
+    """The buses whose power has a box in the model itself, and so in every part of its ranges."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, injections = model, Injections.of(model, model.program)
+        self.has_cut = injections.box.is_of_use & (model.program.lower[model.variables.w] > 0)
+        ac, size = model.grid.ac.take(model.forest.corridors.of_circuit >= 0), len(self.has_cut)
+        f, t = ac.from_bus, ac.to_bus
+        entries = np.concatenate(branch_admittances(ac)), (np.r_[f, f, t, t], np.r_[f, t, t, f])
+        y = sparse.csr_array(entries, (size, size)) + sparse.diags_array(injections.with_w.conj())
+        m = model.program.size + np.arange(self.has_cut.sum())
+        self.network = replace(Network.of(model), y=y.tocsr()[np.flatnonzero(self.has_cut)], m=m)
+
+    def added_to(self, program: Program) -> Program:
+        """The program, which has the model's variables, with m and its cuts."""
+        injections, w = Injections.of(self.model, program), self.model.variables.w[self.has_cut]
+        box, power = injections.box[self.has_cut], injections.power[self.has_cut]
+        wider, m = program.extended(np.full(len(w), -np.inf), np.full(len(w), np.inf))
+        first, second = box.planes(w, program, power, Affine.of(m), _ROOM)
+        cuts = [first, second[box.reach != 0]]  # for a fixed power, the two are the same
+        return replace(wider, inequalities=Affine.stack([program.inequalities, *cuts]))
+
+    def blame(self, program: Program, relaxed: Iterate) -> Floats:
+        """For each bus, what the slack in its m is worth by the multipliers of its cuts."""
+        injections, w = Injections.of(self.model, program), self.model.variables.w[self.has_cut]
+        box, power, m = injections.box[self.has_cut], injections.power[self.has_cut], self.network.m
+        count = len(m) + (box.reach != 0).sum()
+        on_rows = relaxed.inequalities.copy()
+        on_rows[: len(on_rows) - count] = 0
+        price = program.inequalities.gradient(on_rows, program.size)[m]
+        worth = np.zeros(len(self.has_cut))
+        worth[self.has_cut] = price * (relaxed.x[m] - abs(power.at(relaxed.x)) ** 2 / relaxed.x[w])
+        return worth
