@@ -22,7 +22,12 @@ _NAME = Column("name", "name", digits="<")
 
 
 def solution_page(
-    solution: Solution, record: Record, *, everything: bool = False, prices: bool = False
+    solution: Solution,
+    record: Record,
+    *,
+    everything: bool = False,
+    prices: bool = False,
+    proving_command: str | None = None,
 ) -> Page:
     page = Page()
     write_header(page, solution.grid)
@@ -37,9 +42,9 @@ def solution_page(
             write_view(page, solution, record.tables, name)
         page.gap()
         page.say("* at a limit", "dim")
-        write_summary(page, solution, record, None)
+        write_summary(page, solution, record, None, proving_command)
     else:
-        write_summary(page, solution, record, most)
+        write_summary(page, solution, record, most, proving_command)
         write_binding(page, record.tables["limits"], most)
         if prices:
             write_view(page, solution, record.tables, "prices")
@@ -48,13 +53,15 @@ def solution_page(
     return page
 
 
-def solution_table_page(solution: Solution, record: Record, name: str) -> Page:
+def solution_table_page(
+    solution: Solution, record: Record, name: str, proving_command: str | None = None
+) -> Page:
     """One table, under the settings and above the verdict that it depends on."""
     page = Page()
     write_header(page, solution.grid)
     if name in VIEWS and solution.point is not None:
         write_view(page, solution, record.tables, name)
-    write_summary(page, solution, record, SHORT_LIST)
+    write_summary(page, solution, record, SHORT_LIST, proving_command)
     return page
 
 

@@ -86,7 +86,13 @@ def write_header(page: Page, grid: Grid, *, converts: bool = False) -> None:
     page.facts(facts)
 
 
-def write_summary(page: Page, solution: Solution, record: Record, most: int | None) -> None:
+def write_summary(
+    page: Page,
+    solution: Solution,
+    record: Record,
+    most: int | None,
+    proving_command: str | None = None,
+) -> None:
     fields, grid = record.fields, solution.grid
     facts = [("Status", str(solution.status))]
     if solution.audit is not None:
@@ -109,17 +115,20 @@ def write_summary(page: Page, solution: Solution, record: Record, most: int | No
     page.gap()
     page.facts(facts)
     page.gap()
-    text = verdict(solution)
+    text = verdict(solution, advises=proving_command is None)
     if fields.get("security"):
         write_uncovered(page, fields["security"], most)
         text = secure_verdict(fields, partial(objective_text, grid), most) or text
     page.say(text, _STYLES.get(solution.status, "bold red"))
     write_assumed(page, record.tables["assumed"])
+    if proving_command:
+        page.say("The point is probably far better than its bound. To prove it, run:")
+        page.lines.append((f"  {proving_command}", ""))  # unbroken, to be pasted
     write_diagnosis(page, record.tables, most)
     write_below_minimum(page, record.tables["below_minimum"], most)
 
 
-def verdict(solution: Solution) -> str:
+def verdict(solution: Solution, advises: bool = True) -> str:
     """One plain statement of what is proven."""
     grid, status = solution.grid, solution.status
     if status.is_valid and solution.gap is None:
@@ -132,7 +141,7 @@ def verdict(solution: Solution) -> str:
             "This point satisfies the AC equations and every limit, and is proven to be within "
             f"{percent(solution.gap)} of the global optimum."
         )
-        if status is Status.OPTIMAL:
+        if status is Status.OPTIMAL or not advises:
             return text
         return f"{text} Give --gap or --time-limit to spend more time on narrowing that."
     if status is Status.INFEASIBLE:
