@@ -94,6 +94,14 @@ def test_ipopt(monkeypatch):
     assert (result.found_by, result.cost) == ("ipopt", AC_COST)
 
 
+def test_verify():
+    run("solve pjm5 --flow-limit mva --certificate proof.json")
+    result = run_json("verify pjm5 proof.json --plot point.svg")
+    assert (result["verified"], result["cost"]) == (True, AC_COST)
+    assert result["gap"] < 0.01  # the cones alone leave 15%
+    assert "<svg" in Path("point.svg").read_text(encoding="utf-8")
+
+
 def test_check_exactness():
     result = run_json("check-exactness pjm5_hybrid")
     assert (result["exact"], result["cost"]) == (True, HYBRID_COST)

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from hybridopf.api.result import Result
     from hybridopf.api.solve import solve
     from hybridopf.api.sweep import sweep
+    from hybridopf.api.verify import verify
     from hybridopf.grid.model import Grid
 
 __version__ = "0.2.0"
@@ -36,6 +37,7 @@ __all__ = [
     "report",
     "solve",
     "sweep",
+    "verify",
     "write",
 ]
 # Any other name is in the file of api/ that is called after it.

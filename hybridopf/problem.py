@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hybridopf.errors import InputError
 from hybridopf.formats.option_text import add_size, refuse_sizes
@@ -16,10 +16,10 @@ from hybridopf.grid.model import Grid
 from hybridopf.grid.sizes import resize
 from hybridopf.grid.topology import ac_chords, grow_forest
 from hybridopf.opf.effort import DEFAULT_METHOD, Method
-from hybridopf.opf.explain.diagnosis import with_diagnosis
-from hybridopf.opf.relaxation import Relaxation
-from hybridopf.opf.solution import Solution
-from hybridopf.opf.solve import conclude, solve
+
+if TYPE_CHECKING:
+    from hybridopf.opf.relaxation import Relaxation
+    from hybridopf.opf.solution import Solution
 
 # Corridors as text ("3-4,5-4", "@FILE", "auto") or one by one, as "3-4" or (3, 4).
 # One to convert may have a size in MW: "3-4:43" or (3, 4, 43).
@@ -32,13 +32,17 @@ AUTO_Q_PERCENT = 50.0
 @dataclass(frozen=True, eq=False)
 class Problem:
     grid: Grid
-    relaxation: Relaxation | None = None  # if choosing the tree has solved it already
+    relaxation: "Relaxation | None" = None  # if choosing the tree has solved it already
 
-    def solved_by(self, method: Method) -> Relaxation | None:
+    def solved_by(self, method: Method) -> "Relaxation | None":
         """The relaxation at hand, if it is the one that this method would give."""
         return self.relaxation if method.is_default else None
 
-    def solve(self, method: Method = DEFAULT_METHOD, started: float | None = None) -> Solution:
+    def solve(self, method: Method = DEFAULT_METHOD, started: float | None = None) -> "Solution":
+        # Imported here, since `verify` poses a problem and solves nothing.
+        from hybridopf.opf.explain.diagnosis import with_diagnosis
+        from hybridopf.opf.solve import conclude, solve
+
         if relaxation := self.solved_by(method):
             solution = conclude(relaxation, method, started)
         else:
@@ -62,12 +66,12 @@ def pose(
     `wants_support` gives converters the reactive range that `auto` gives them by default.
     `loaded_later` are the buses that a scenario gives a load, which stay on for that scenario.
     """
-    is_auto = _is_auto(convert)
-    listed = ConversionList([]) if is_auto else conversion_list(grid, convert)
+    picks_tree = is_auto(convert)
+    listed = ConversionList([]) if picks_tree else conversion_list(grid, convert)
     stated = {**listed.settings, **{k: v for k, v in settings.items() if v is not None}}
     grid = restate(lower(grid), **stated)
     has_range = "q_percent" in grid.stated or (grid.dc.ac_row > 0).any()
-    if (is_auto or wants_support) and not has_range:
+    if (picks_tree or wants_support) and not has_range:
         grid = grid.with_settings(q_percent=AUTO_Q_PERCENT)
     loaded = grid.buses.number[islands.has_load(grid)].tolist()
     if load or load_scale is not None:
@@ -75,7 +79,7 @@ def pose(
         grid = with_loads(grid, Scenario(load_scale=scale, load_mw=load or {}))
     directed = [*listed.one_way, *corridor_list(grid, one_way).corridors]
     grid = islands.mark_dead_parts(grid, loaded)
-    if is_auto:
+    if picks_tree:
         return _converted_to_a_tree(grid, directed, loaded_later)
     grid = resize(convert_corridors(grid, listed.corridors, directed), listed.sizes_mw)
     return Problem(islands.switch_off_dead_parts(grid, loaded_later))
@@ -92,7 +96,7 @@ def pose_hybrid(grid: Grid, convert: Corridors | None = None, **options: Any) ->
 
 def pose_for_planning(grid: Grid, convert: Corridors | None = None, **options: Any) -> Grid:
     """As `pose`, with the corridors that every option converts. Searches start at `auto`."""
-    return pose(grid, None if _is_auto(convert) else convert, wants_support=True, **options).grid
+    return pose(grid, None if is_auto(convert) else convert, wants_support=True, **options).grid
 
 
 def corridor_list(grid: Grid, corridors: Corridors | None) -> ConversionList:
@@ -137,7 +141,7 @@ def notes_on(grid: Grid) -> list[str]:
     return notes
 
 
-def _is_auto(convert: Corridors | None) -> bool:
+def is_auto(convert: Corridors | None) -> bool:
     return isinstance(convert, str) and convert.strip().lower() == "auto"
 
 

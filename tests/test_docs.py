@@ -17,7 +17,14 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 @pytest.mark.skipif(not shutil.which("bash"), reason="the commands are a shell's")
 @pytest.mark.parametrize(
     "page",
-    ["README.md", "docs/tutorial.md", "docs/python.md", "docs/outages.md", "docs/dc_grids.md"],
+    [
+        "README.md",
+        "docs/tutorial.md",
+        "docs/python.md",
+        "docs/outages.md",
+        "docs/dc_grids.md",
+        "docs/certificates.md",
+    ],
 )
 def test_a_page_runs_from_top_to_bottom(page, tmp_path):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"

@@ -78,7 +78,8 @@ def test_the_search_finds_an_import():
     assert uses("opf/model", ["solvers"])
 
 
-def test_no_folder_but_cli_is_a_heap():
-    folders = {path.parent for path in PACKAGE.rglob("*.py")} - {PACKAGE / "cli"}
+def test_no_folder_is_a_heap():
+    """Except those that have a file for each command."""
+    folders = {path.parent for path in PACKAGE.rglob("*.py")} - {PACKAGE / "cli", PACKAGE / "api"}
     sizes = {folder: sum(path.is_file() for path in folder.iterdir()) for folder in folders}
     assert {folder: size for folder, size in sizes.items() if size > MOST_FILES} == {}

@@ -135,12 +135,18 @@ def given_numbers(**given: Any) -> dict[str, float]:
     return numbers
 
 
+def file_source(path: Path, option: str) -> Source:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"{option} is a {type(path).__name__}. Give the path of a file.")
+    return Source(os.fspath(path), partial(read_bytes, path))
+
+
 def table_source(table: Table, option: str) -> Source:
     """The table as the content of a file, so that one reader checks every form."""
     if isinstance(table, Source):
         return table
     if isinstance(table, str | os.PathLike):
-        return Source(os.fspath(table), partial(read_bytes, table))
+        return file_source(table, option)
     if not hasattr(table, "to_csv"):
         raise InputError(
             f"{option} is not a table. Give the path of a CSV or .xlsx file, or a DataFrame."

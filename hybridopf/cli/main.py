@@ -19,6 +19,7 @@ from hybridopf.solvers.second_core import allow_second_core
 # Listed here so that the overview loads none of them.
 _COMMANDS = {
     "solve": "Optimal power flow, with a certified gap to the global optimum.",
+    "verify": "Check the certificate of a solve, with no solver.",
     "check-exactness": "Does the theorem apply, and was the relaxation exact?",
     "convert": "Write the grid after conversion.",
     "compare": "The hybrid grid against DC OPF, AC OPF and AC switching.",
@@ -58,6 +59,7 @@ class _Commands(click.Group):
                 joined[-1] += f" {word}"
             else:
                 joined.append(word)
+        ctx.meta["words"] = tuple(joined)  # for a command that offers itself again
         return super().parse_args(ctx, joined)
 
     def invoke(self, ctx: click.Context) -> Any:

@@ -270,11 +270,11 @@ def _read_input(path: str) -> bytes:
 
 def check_destinations(given: dict[str, Any]) -> None:
     """Refuse, before any long solve, a file that cannot or should not be written."""
-    inputs = [given.get("case"), given.get("scenarios"), given.get("costs")]
+    inputs = [given.get("case"), given.get("scenarios"), given.get("costs"), given.get("file")]
     lists = [*given["convert"], *given["one_way"], *given.get("keep", ())]
     lists += given.get("outages", ())
     inputs += [text.strip()[1:] for text in lists if text.strip().startswith("@")]
-    names = ("output", "plot", "write_case", "write_list")
+    names = ("output", "plot", "write_case", "write_list", "certificate")
     paths = [path for name in names if (path := given.get(name)) not in (None, "-")]
     if len({os.path.realpath(path) for path in paths}) < len(paths):
         raise InputError("two outputs name the same file. Give each its own.")
@@ -295,7 +295,7 @@ def check_destinations(given: dict[str, Any]) -> None:
 
 def _is_input(path: str, inputs: list[str | None]) -> bool:
     known = [os.stat(name) for name in inputs if name and os.path.isfile(name)]
-    if inputs[0] in (None, "-"):
+    if inputs[0] is None or "-" in inputs:
         with contextlib.suppress(OSError, ValueError, AttributeError):
             known.append(os.fstat(sys.stdin.fileno()))
     return any(os.path.samestat(os.stat(path), other) for other in known)

@@ -26,24 +26,30 @@ def with_costs(grid: Grid, data: bytes, origin: str) -> Grid:
         listed = _listed_costs(grid, cells)
     except InputError as error:
         raise InputError(printable(f"{origin}: {error}")) from None
-    units, base = grid.generators, grid.base_mva
-    quadratic, linear, constant = np.array(list(listed.values())).T
-    new = Costs.of_mw(quadratic, linear, constant, base)
-    place = np.arange(len(units))
-    place[list(listed)] = len(units) + np.arange(len(listed))
-    units = replace(units, cost=units.cost.append(new)[place])
+    units = with_terms(grid, listed).generators
 
     notes = [printable(f"{origin} {note}") for note in cells.notes]
     if unread := [shown(title) for title in cells.header if names_remarks(normal(title))]:
         remark = f"{origin} has remarks, which are passed over: {', '.join(unread)}."
         notes.append(printable(remark))
-    is_free = (place < len(place)) & ~units.cost.varies & (units.p_min < units.p_max)
+    is_free = ~units.cost.varies & (units.p_min < units.p_max)
+    is_free[list(listed)] = False
     if len(free := np.flatnonzero(is_free & units.in_service & grid.buses.in_service[units.bus])):
         more = f" and {len(free) - 1:,} more" if len(free) > 1 else ""
         which = grid.describe(units, free[0]) + more
         notes.append(printable(f"{origin} has no cost for {which}, whose power is therefore free."))
     extra = {**grid.extra, "cost_table": data}  # by which a journal knows its run
     return replace(grid, generators=units, notes=(*grid.notes, *notes), extra=extra)
+
+
+def with_terms(grid: Grid, listed: dict[int, list[float]]) -> Grid:
+    """By a generator's place: its quadratic, linear and constant cost, in $/h of the MW."""
+    units = grid.generators
+    quadratic, linear, constant = np.array(list(listed.values())).T
+    new = Costs.of_mw(quadratic, linear, constant, grid.base_mva)
+    place = np.arange(len(units))
+    place[list(listed)] = len(units) + np.arange(len(listed))
+    return replace(grid, generators=replace(units, cost=units.cost.append(new)[place]))
 
 
 def _listed_costs(grid: Grid, cells: Cells) -> dict[int, list[float]]:

@@ -10,7 +10,7 @@ from hybridopf.output.assumed import assumed_remark
 from hybridopf.output.page import counted, money
 from hybridopf.output.pictures import canvas
 from hybridopf.output.pictures.canvas import BLUE, GREEN, INK, MARGIN, PALE, RED, VIOLET
-from hybridopf.output.pictures.drawn import Scene, bus_prices
+from hybridopf.output.pictures.drawn import Scene, bus_prices, has_prices
 from hybridopf.output.pictures.layout import bus_places, extent, from_corner, spread
 from hybridopf.output.pictures.symbols import FEW, NAMED, draw_detail, draw_stations
 from hybridopf.output.pictures.wires import (
@@ -52,7 +52,7 @@ def diagram(solution: Solution, record: Record | None = None) -> Figure:
     width = max(extent(corners).real + 2 * MARGIN, 540)
     height = extent(corners).imag + 2 * MARGIN
     remark = verdict(solution) + assumed_remark(record) + remedy_remark(record)
-    if wires.is_solved and solution.grid.has_costs:
+    if wires.is_solved and has_prices(record):
         about = "Approximate prices (≈)" if record.fields["prices_approximate"] else "Prices"
         remark += f" {about} at the buses are in $/MWh."
     if wires.is_solved and (wires.is_link & ~wires.is_open & (wires.sent <= AT_REST)).any():
@@ -74,8 +74,8 @@ def _overview(
     places = _fitted(places, 860 + 620j)
     segments, weight = wires.segments(places, 1.2), np.clip(26 / np.sqrt(len(places)), 0.25, 0.7)
     size = complex(900, extent(places).imag + 2 * MARGIN)
-    has_prices = wires.is_solved and solution.grid.has_costs
-    below = has_prices * (size.imag + 55)
+    is_priced = wires.is_solved and has_prices(record)
+    below = is_priced * (size.imag + 55)
     remark = verdict(solution) + assumed_remark(record)
     remark += f" An overview of {counted(len(places), 'bus', 'buses')}"
     remark += "; arrows mark the largest HVDC flows." if wires.sent.any() else "."
@@ -93,7 +93,7 @@ def _overview(
     _head(figure, solution, record, size + 1j * below, remark, 1.15)
     _frame(axes, places, 1j * below, size)
     _legend(axes, 1.15)
-    if has_prices:
+    if is_priced:
         axes = figure.add_axes((0, 0, 1, 1))
         draw_lines(axes, segments, color=PALE, lw=weight, zorder=0, rasterized=True)
         _draw_prices(axes, record, places, 45 * weight**2)

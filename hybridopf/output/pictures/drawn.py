@@ -47,5 +47,10 @@ class Scene:
         return power
 
 
+def has_prices(record: Record) -> bool:
+    """Those of a case with no costs are not shown, and a verified point has none."""
+    return bool(record.fields["settings"]["has_costs"] and np.isfinite(bus_prices(record)).any())
+
+
 def bus_prices(record: Record) -> Floats:
     return floats(record.tables["buses"]["price_p"] + record.tables["dc_buses"]["price_p"])

@@ -10,7 +10,7 @@ from matplotlib.path import Path
 from hybridopf.arrays import Complexes, Floats
 from hybridopf.output.page import number
 from hybridopf.output.pictures.canvas import BLUE, GREEN, GREY, INK, VIOLET, printable, text_width
-from hybridopf.output.pictures.drawn import Scene, bus_prices
+from hybridopf.output.pictures.drawn import Scene, bus_prices, has_prices
 from hybridopf.output.pictures.labels import COMPASS, Board
 from hybridopf.output.pictures.wires import AT_REST, Kind, Wires, draw_arrows, draw_lines
 from hybridopf.output.record import Record
@@ -44,7 +44,7 @@ def draw_detail(
     units, loads = _draw_injections(board, scene, places, radii)
 
     size = board.font_size
-    prices = bus_prices(record) if wires.is_solved and scene.grid.has_costs else None
+    prices = bus_prices(record) if wires.is_solved and has_prices(record) else None
     for bus, place in enumerate(places):
         if text := _bus_label(scene, record, bus, prices):
             board.label(text, place[None], radii[bus] + 2.5, INK, f"bus-label-{bus}")
