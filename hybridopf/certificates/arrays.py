@@ -43,7 +43,7 @@ def read_point(member: Member, live: Grid) -> OperatingPoint:
 
 
 def evidence_json(evidence: Evidence, model: Model) -> dict[str, Any]:
-    given, program, named = evidence.multipliers, model.program, {}
+    given, program, named = evidence.multipliers, model.program, dict[str, Any]()
     for kind, field in _FIELDS.items():
         named |= _by_block(model, kind, getattr(given, field))
     corridors, touching = evidence.corridors, evidence.touching

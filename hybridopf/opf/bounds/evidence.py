@@ -61,7 +61,7 @@ class Evidence:
         ):
             raise MisfitError
         every = np.concatenate([given.equalities, given.inequalities, given.pull, given.bounds])
-        if not (abs(every) <= _LARGEST_MULTIPLIER).all():
+        if not (np.abs(every) <= _LARGEST_MULTIPLIER).all():
             return -np.inf
         if self.test == "cones":
             bound = cone_bound(program, given, np.inf) * program.unit
