@@ -26,6 +26,7 @@ LAYERS = [
     "output",
     "formats",
     "problem",
+    "certificates",
     "api",
     "cli",
 ]
