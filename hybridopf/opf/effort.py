@@ -200,7 +200,7 @@ class Effort:
         return range(_FREE_ROUNDS if self.model.is_tree and self._buses <= _SMALL else 0)
 
     def enough(self, value: float) -> float:
-        """A bound that meets the gap. Unless that is the user's, the cheap last steps cut it more."""
+        """A bound that meets the gap. Unless that is the user's, the cheap last steps go on."""
         share = 0.1 if self._buses <= _SMALL else 0.5
         return value - self.gap * (share if self.method.gap is None else 0.99) * abs(value)
 

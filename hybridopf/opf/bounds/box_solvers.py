@@ -28,8 +28,10 @@ _PULL = 4  # times gap / reach; a cost that grows as the square would need 2
 _VOLTAGE_REACH = 0.1  # of w
 _LEAST_REACH = 1e-3  # p.u.; a side this close is not worth a solve
 _MOST_REACHES = 100  # a side further out than this is as good as none
-_ROUGH_SHARE = 0.05  # of a side's distance, which may stay unproven
+_ROUGH_SHARE = 0.15  # of a side's distance, which may stay unproven
 _SOLVED_SHARE = 0.02  # and of the gap in a box
+_ROUGH_VIOLATION = 1e-2  # p.u.; it decides when a side's solve ends, and never what it proves
+_LAG_SHARE, _MOST_COLUMNS = 0.2, 4  # a bound that lags by more needs another column
 _LOSS_SHARE = 1e-4  # so that slack which costs gets its turn too
 
 
@@ -38,6 +40,7 @@ class ConeBoxes:
     model: Model
     suspects: Bools  # the corridors that get cuts from their subtrees and angle limits
     fatigue: float = 1.0  # on a tree the blame is exact
+    are_sides_apart: bool = False
 
     @staticmethod
     def of(model: Model, relaxed: Iterate) -> "ConeBoxes":
@@ -73,15 +76,18 @@ class ConeBoxes:
         return np.maximum(-best.iterate.cones, 0) + least
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class SdpBoxes:
     sdp: LowRank
     columns: int
     fatigue: float = 0.2  # with loops it is a guess, and the next corridors may do better
+    are_sides_apart: bool = True
 
     def solve(self, box: Box, best: Candidate) -> Box:
         program = self.sdp.program(box.lower, box.upper)
         found = self.sdp.solve(program, self.columns, Wanted(box.bound, best.value, _SOLVED_SHARE))
+        if found.value - found.bound > _LAG_SHARE * (best.value - found.bound):
+            self.columns = min(self.columns + 1, _MOST_COLUMNS)
         return self.with_found(box, program, found)
 
     def with_found(self, box: Box, program: Program, found: Found) -> Box:
@@ -89,14 +95,15 @@ class SdpBoxes:
             return replace(box, bound=found.bound)
         self.sdp.keep_limits_near(relaxed.x)
         own, currents = slice(len(box.lower)), self.sdp.currents
-        at_buses = currents.blame(program, relaxed) if currents else 0.0
+        at_buses = currents.blame(program, relaxed) * program.unit if currents else None
         relaxed = replace(relaxed, x=relaxed.x[own], bounds=relaxed.bounds[own])
-        return replace(box, bound=found.bound, iterate=relaxed, at_buses=at_buses)
+        return replace(
+            box, bound=found.bound, iterate=relaxed, at_buses=at_buses, tilted=found.tilted
+        )
 
     def least(self, box: Box, variable: int, sign: int, best: Candidate) -> float:
         """For any t > 0, a bound B on cost + t·x gives x ≥ (B − best) / t."""
-        program = self.sdp.program(box.lower, box.upper)
-        x, cones = sign * box.iterate.x[variable], program.cones
+        x, cones = sign * box.iterate.x[variable], self.sdp.model.program.cones
         side = min(sign * box.lower[variable], sign * box.upper[variable])
         # An envelope bites where the box is narrower than the root of its corridor's slack.
         slack = cones.slack(box.iterate.x)[(cones.p == variable) | (cones.q == variable)]
@@ -104,14 +111,12 @@ class SdpBoxes:
             _VOLTAGE_REACH if variable in self.sdp.model.variables.w or np.isinf(side) else np.inf
         )
         reach = min(x - side, np.sqrt(abs(slack[0])) if len(slack) else usual)
-        if not reach > _LEAST_REACH:
+        if box.tilted is None or not reach > _LEAST_REACH:
             return -np.inf
         t = _PULL * (best.value - box.bound) / reach
-        linear = program.linear.copy()
-        linear[variable] += sign * t / program.unit
         useless = best.value + t * max(side, x - _MOST_REACHES * reach)
-        wanted = Wanted(useless, best.value + t * x, _ROUGH_SHARE)
-        bound = self.sdp.solve(replace(program, linear=linear), self.columns, wanted).bound
+        wanted = Wanted(useless, best.value + t * x, _ROUGH_SHARE, _ROUGH_VIOLATION)
+        bound = box.tilted(variable, sign * t, t * reach, wanted)
         return (bound - best.value) / t if bound > useless else -np.inf
 
     def slack_prices(self, best: Candidate) -> Floats:

@@ -16,7 +16,10 @@ from hybridopf.opf.model.voltages import Network
 from hybridopf.solvers.affine import Affine
 from hybridopf.solvers.program import Iterate, Program
 
-_ROOM = 1e-6  # p.u.², or a bus with no injection would leave the solver no interior
+# Without room, a bus with no injection would leave the solver no interior. Rounding in m grows
+# with the square of the bus's admittances, so stiff buses get more. Room only weakens the cut.
+_ROOM, _MOST_ROOM = 1e-6, 1e-4  # p.u.²
+_STIFF = 1e3  # p.u. of admittance
 
 
 class BusCurrents:
@@ -37,7 +40,9 @@ class BusCurrents:
         injections, w = Injections.of(self.model, program), self.model.variables.w[self.has_cut]
         box, power = injections.box[self.has_cut], injections.power[self.has_cut]
         wider, m = program.extended(np.full(len(w), -np.inf), np.full(len(w), np.inf))
-        first, second = box.planes(w, program, power, Affine.of(m), _ROOM)
+        stiffness = abs(self.network.y).sum(axis=1) / _STIFF
+        room = np.clip(_ROOM * stiffness**2, _ROOM, _MOST_ROOM)
+        first, second = box.planes(w, program, power, Affine.of(m), room)
         cuts = [first, second[box.reach != 0]]  # for a fixed power, the two are the same
         return replace(wider, inequalities=Affine.stack([program.inequalities, *cuts]))
 

@@ -52,7 +52,7 @@ class Rectangles:
         return abs(self.centre) + abs(self.reach) < _WIDEST
 
     def planes(
-        self, w: Ints, program: Program, power: Affine, square: Affine, room: float = 0
+        self, w: Ints, program: Program, power: Affine, square: Affine, room: Floats | float = 0
     ) -> list[Affine]:
         """Two rows ≤ 0 that hold if w·square = |power|², for a power in these rectangles."""
         # |T|² ≤ 2·Re(c*·T) − |c|² + |reach|², for the centre c

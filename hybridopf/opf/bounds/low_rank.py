@@ -24,7 +24,8 @@ from hybridopf.solvers.program import Iterate, Program
 
 _FIRST_MU = 0.01  # far enough from the local optimum's limits to leave them
 _MOST_STEPS = 120  # most solves take 20 to 70
-_FEASIBLE = 1e-4  # p.u.; this close, the point's value is the relaxation's
+_MOST_STALLS = 1  # with two columns, which are only a quick first try
+_MOST_TILTED_STEPS = 30
 _CLOSED = 1e-5  # between that value and the bound, a tenth of the gap that counts as optimal
 _PATIENCE = 12  # steps at a settled value, with a bound that does not follow
 _NEAR_ROW, _NEAR_DISC = 0.7, 0.5  # limits are scaled to 1; those further off are left out
@@ -37,6 +38,11 @@ class Wanted:
     known: float  # a bound so far
     enough: float  # one that ends the work
     share: float = 0.005  # of what the relaxation lacks to that, which may stay unproven
+    violation: float = 1e-4  # p.u.; this close, a point's value is taken for the relaxation's
+
+
+# The bound on cost + slope·x[variable], from (variable, slope, about how much that changes, wanted)
+Tilted = Callable[[int, float, float, Wanted], float]
 
 
 class Found:
@@ -47,6 +53,7 @@ class Found:
         self.bound, self.value = wanted.known, np.inf
         self.iterate: Iterate | None = None  # the last one that was nearly feasible
         self.multipliers: Multipliers | None = None  # those that prove the bound, if it is new
+        self.tilted: Tilted | None = None
         self._idle_steps = 0
 
     def is_finished(self, iterate: Iterate, violation: float) -> bool:
@@ -54,7 +61,7 @@ class Found:
         multipliers, self.iterate = Multipliers.of(program, iterate), iterate
         if (bound := self._proof.bound(program, multipliers, self.bound)) > self.bound:
             self.bound, self.multipliers = bound, multipliers
-        if violation > _FEASIBLE:
+        if violation > self._wanted.violation:
             return self.bound >= self._wanted.enough
         self.value = program.value(iterate.x) * program.unit
         lacking = self._wanted.enough - self.value
@@ -114,7 +121,19 @@ class LowRank:
         nudges = Nudges(network.series_losses, stacked.unknowns(push))
         found = Found(self.proof, program, wanted)
         start = Start(stacked.unknowns(first), x, prices, _FIRST_MU)
-        Factored(program, stacked, nudges, found).solve(start, _MOST_STEPS, self.should_stop)
+        solver = Factored(program, stacked, nudges, found)
+        most_stalls = _MOST_STALLS if columns == 2 else np.inf
+        solver.solve(start, _MOST_STEPS, lambda: self.should_stop() or solver.stalls >= most_stalls)
+
+        def tilted(variable: int, slope: float, size: float, wanted: Wanted) -> float:
+            linear = program.linear.copy()
+            linear[variable] += slope / program.unit
+            referee = Found(self.proof, replace(program, linear=linear), wanted)
+            solver.tilt(linear, size / program.unit, referee)
+            solver.solve(start, _MOST_TILTED_STEPS, self.should_stop)
+            return referee.bound
+
+        found.tilted = tilted
 
         masks = {"equalities": equalities, "inequalities": rows}
         if found.iterate is not None:

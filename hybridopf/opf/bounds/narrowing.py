@@ -1,5 +1,6 @@
 """The stages that prove more than the plain cones do."""
 
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -85,10 +86,10 @@ def _blocks(work: Work, size: int, near: Floats | None) -> None:
         work.prove("blocks", answer.bound, given, test="matrix", cuts="secants", touching=near)
 
 
-def _tighten(work: Work, solver: BoxSolver, root: Box) -> None:
+def _tighten(work: Work, solver: BoxSolver, root: Box, seconds: float = 0) -> None:
     if -np.inf < root.bound <= work.point.value:
         with work.stage("tightening"):
-            work.best, bound = close_gap(work.model, solver, root, work.point, work.effort)
+            work.best, bound = close_gap(work.model, solver, root, work.point, work.effort, seconds)
             work.bounds.append(("branching", bound))
 
 
@@ -98,6 +99,7 @@ class _Sdp:
     def __init__(self, work: Work) -> None:
         self.work = work
         self.last: tuple[int, Program, Found] | None = None
+        self.seconds = 0.0  # of the last solve
         self.lag = np.inf  # between the SDP's value and the bound
 
     @cached_property
@@ -114,12 +116,14 @@ class _Sdp:
         how = {"test": "matrix", "touching": solver.near.x}
         how["cuts"] = "bus_currents" if solver.currents else "secants"
         for columns in work.effort.columns:
+            started = time.monotonic()
             with work.stage(f"the SDP in rank {columns}"):
                 found = solver.solve(
                     program, columns, Wanted(work.bound, work.effort.enough(work.point.value))
                 )
                 work.prove("sdp", found.bound, found.multipliers, **how)
             if found.iterate is not None:
+                self.seconds = time.monotonic() - started
                 self.last, self.lag = (columns, program, found), found.value - work.bound
                 if not solver.keep_limits_near(found.iterate.x) and self._is_within(_CLOSED_SHARE):
                     return
@@ -140,7 +144,7 @@ class _Sdp:
             root = solver.with_found(
                 Box(own.lower, own.upper, -np.inf, self.work.start), program, found
             )
-            _tighten(self.work, solver, replace(root, bound=self.work.bound))
+            _tighten(self.work, solver, replace(root, bound=self.work.bound), self.seconds)
 
     def _is_within(self, share: float) -> bool:
         cost = self.work.point.value

@@ -1,30 +1,37 @@
-"""Closing the gap by bounds and branching on the few corridors that invent power.
+"""Closing the gap by bound tightening and branching, on the few corridors and buses where it sits.
 
 Inside a box on its P, Q and w, a corridor's w·l = P² + Q² has a linear upper envelope, which
-limits what the relaxation can invent there. Boxes shrink by optimising each side over the points
-that could beat the best one, and are split when that no longer helps.
+limits what the relaxation can invent there. A bus's cut, too, is as tight as its box. Boxes shrink
+by optimising each side over the points that could beat the best one, and are split when that no
+longer helps.
 """
 
 import heapq
 import itertools
 import time
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 
 from hybridopf.arrays import Floats, Ints
 from hybridopf.grid import limits
+from hybridopf.opf.bounds.low_rank import Tilted
 from hybridopf.opf.effort import Effort
 from hybridopf.opf.gap import OPTIMAL_GAP, relative_gap
 from hybridopf.opf.model.build import Model
 from hybridopf.opf.points.recovery import misstated_losses
 from hybridopf.opf.points.repair import Candidate, examine, warm_repair
 from hybridopf.solvers.program import Iterate
+from hybridopf.solvers.second_core import beside
 from hybridopf.stopwatch import timed
 
 _CORRIDORS_A_ROUND = 4
-_BUS_WEIGHT = 1.0
+_BUSES_A_ROUND = 12
+# What a corridor's side is taken to gain, as a share of the gap: before any is tried, and at least.
+_FIRST_GAIN, _LEAST_GAIN = 0.004, 0.001
+_BUS_FATIGUE = 0.3
 _MINOR_BLAME = 0.05  # of the worst corridor's; less is not worth five solves
 _MINOR_ERROR = 0.3  # of a bus's worst variable's
 _GOOD_SHRINK = 0.1  # of the gap; a box that gains less by shrinking is split
@@ -42,14 +49,26 @@ class Box:
     upper: Floats
     bound: float
     iterate: Iterate
-    promise: Floats | float = 1.0  # for each place; it falls where shrinking has gained little
-    at_buses: Floats | float = 0.0  # what the slack in each bus's current is worth
+    promise: Floats | float = 1.0  # for each corridor; it falls where shrinking has gained little
+    # From the SDP
+    tilted: Tilted | None = None
+    at_buses: Floats | None = None  # what the slack in each bus's current is worth, in $/h
+    bus_promise: Floats | float = 1.0
+    gain: float = _FIRST_GAIN  # of each side of the last corridors that were shrunk
+
+    @property
+    def ranges(self) -> tuple[Floats, Floats]:
+        return self.lower, self.upper
 
 
 class BoxSolver(Protocol):
     @property
     def fatigue(self) -> float:
         """The factor on that promise. With 1, the worst corridor is split instead."""
+
+    @property
+    def are_sides_apart(self) -> bool:
+        """Whether `least` gains nothing from the sides before it, so that cores can share them."""
 
     def solve(self, box: Box, best: Candidate) -> Box:
         """The box with the bound and point of its own ranges, where it had its parent's."""
@@ -67,20 +86,21 @@ class _Clock:
 
     effort: Effort
     longest: float = 0.0  # of the solves so far, in seconds
+    for_a_box: float = 0.0
 
     def is_late(self) -> bool:
-        return self.effort.seconds_left() <= 2 * self.longest
+        return self.effort.seconds_left() <= max(2 * self.longest, self.for_a_box)
 
 
 def close_gap(
-    model: Model, solver: BoxSolver, root: Box, best: Candidate, effort: Effort
+    model: Model, solver: BoxSolver, root: Box, best: Candidate, effort: Effort, seconds: float = 0
 ) -> tuple[Candidate, float]:
     """The best valid point and lower bound when the gap is met or the effort is spent.
 
     The bound holds for the points that are no worse than the best. That one lies in some box, so
-    a bound far above it shows an error, and is left for the caller to see.
+    a bound far above it shows an error, and is left for the caller to see. The root took `seconds`.
     """
-    order, clock = itertools.count(), _Clock(effort)
+    order, clock = itertools.count(), _Clock(effort, for_a_box=seconds)
     queue = [(root.bound, next(order), root)]
     for step in effort.rounds():
         box = queue[0][2]
@@ -111,16 +131,15 @@ def _better_point(model: Model, box: Box, best: Candidate, always_repair: bool) 
 
 
 def _blame(model: Model, solver: BoxSolver, box: Box, best: Candidate) -> Floats:
-    """What the slack of each corridor, converter and bus, then each link's burning is worth."""
+    """What each corridor's slack, each converter's, then each link's burning is roughly worth."""
     cones, x = model.program.cones, box.iterate.x
     slack = np.where(cones.excess(x) > _NOISE, cones.slack(x), 0)
     burnt = limits.circulating_dc_flow(model.grid, x[model.variables.dc_flow])
     lost = np.where(burnt > _NOISE, burnt, 0) * model.grid.dc.loss_factor
     price = abs(best.iterate.equalities[model.rows.active_balance[model.grid.converters.dc_bus]])
     misstated = abs(misstated_losses(model, x))
-    at_buses = np.broadcast_to(box.at_buses, len(model.grid.buses)) * _BUS_WEIGHT
     at_converters = price * misstated * (misstated > _NOISE)
-    worth = np.r_[solver.slack_prices(best) * slack, at_converters, at_buses]
+    worth = np.r_[solver.slack_prices(best) * slack, at_converters]
     return np.r_[worth * box.promise, lost / 100]  # burning is mostly nearly free
 
 
@@ -128,14 +147,17 @@ def _improve(
     model: Model, solver: BoxSolver, box: Box, blame: Floats, best: Candidate, clock: _Clock
 ) -> list[Box]:
     """Boxes that together hold every point of this one that could beat the best."""
+    if (at_buses := _improve_buses(model, solver, box, best, clock)) is not None:
+        return [at_buses]
     count, worst = len(blame) - len(model.grid.dc), int(blame.argmax())
     if worst >= count:
         return [solver.solve(half, best) for half in _one_way(model, box, worst - count)]
     guilty = np.argsort(-blame[:count])[:_CORRIDORS_A_ROUND]
     guilty = guilty[blame[guilty] > _MINOR_BLAME * blame[worst]]
-    sides = [side for k in guilty.tolist() for side in _sides(model, box, k)]
+    sides = [side for k in guilty.tolist() for side in _sides(model, k)]
     shrunk = solver.solve(_shrink(solver, box, sides, best, clock), best)
-    has_gained = shrunk.bound - box.bound > _GOOD_SHRINK * (best.value - box.bound)
+    share = (shrunk.bound - box.bound) / (best.value - box.bound)
+    shrunk, has_gained = replace(shrunk, gain=share / len(sides)), share > _GOOD_SHRINK
     if not has_gained:
         is_tried = np.isin(np.arange(count), guilty)
         shrunk = replace(shrunk, promise=box.promise * np.where(is_tried, solver.fatigue, 1))
@@ -143,24 +165,44 @@ def _improve(
     is_exhausted = np.broadcast_to(shrunk.promise, count)[worst] < _EXHAUSTED
     if has_gained or clock.is_late() or (has_moved_on and not is_exhausted):
         return [shrunk]
-    two_sided = [variable for variable, sign in _sides(model, box, worst) if sign < 0]
+    two_sided = [variable for variable, sign in _sides(model, worst)[:-1] if sign < 0]
     return [solver.solve(half, best) for half in _halves(shrunk, np.array(two_sided, int))] or [
         shrunk
     ]
 
 
-def _sides(model: Model, box: Box, k: int) -> list[tuple[int, int]]:
-    """For a corridor, a converter or a bus, in the order of the blame: each variable and sign."""
-    cones, x, converters = model.program.cones, model.variables, model.grid.converters
+def _improve_buses(
+    model: Model, solver: BoxSolver, box: Box, best: Candidate, clock: _Clock
+) -> Box | None:
+    """The box after a round on the worst buses, or None if corridors promise more for each side."""
+    if box.at_buses is None:
+        return None
+    share = box.at_buses * box.bus_promise / (best.value - box.bound)
+    worst = np.argsort(-share)[:_BUSES_A_ROUND]
+    if not len(worst := worst[share[worst] > max(box.gain, _LEAST_GAIN)]) > 1:
+        return None
+    sides = [side for bus in worst.tolist() for side in _bus_sides(model, box, bus)]
+    promise = box.bus_promise * np.where(np.isin(np.arange(len(share)), worst), _BUS_FATIGUE, 1)
+    return replace(
+        solver.solve(_shrink(solver, box, sides, best, clock), best), bus_promise=promise
+    )
+
+
+def _sides(model: Model, k: int) -> list[tuple[int, int]]:
+    """For a corridor, or after them a converter: each variable and sign to bound."""
+    cones, x = model.program.cones, model.variables
     if k < len(cones):
         return [(v[k], sign) for v in (cones.q, cones.p) for sign in (1, -1)] + [(cones.w[k], 1)]
-    if (k := k - len(cones)) < len(converters):
-        return [(x.station_current[k], 1), (x.station_current[k], -1), (x.w[converters.bus[k]], -1)]
-    # A secant errs by (x − x̲)·(x̄ − x), so the far end of the worst variable gains the most.
-    bus, point, taken = k - len(converters), box.iterate.x, model.taken
-    own = np.unique(np.append(taken.columns[taken.rows == bus], x.w[bus]))
-    below, above = point[own] - box.lower[own], box.upper[own] - point[own]
-    error = below * above * np.where(own == x.w[bus], abs(model.flows.sent.at(point)[bus]) ** 2, 1)
+    current, w = x.station_current[k - len(cones)], x.w[model.grid.converters.bus[k - len(cones)]]
+    return [(current, 1), (current, -1), (w, -1)]
+
+
+def _bus_sides(model: Model, box: Box, bus: int) -> list[tuple[int, int]]:
+    """A secant errs by (x − x̲)·(x̄ − x), so the far ends of the worst variables gain the most."""
+    x, w, taken = box.iterate.x, model.variables.w[bus], model.taken
+    own = np.unique(np.append(taken.columns[taken.rows == bus], w))
+    below, above = x[own] - box.lower[own], box.upper[own] - x[own]
+    error = below * above * np.where(own == w, abs(model.flows.sent.at(x)[bus]) ** 2, 1)
     worst = np.argsort(-error)[: (error > _MINOR_ERROR * error.max()).sum()]
     return [(own[j], 1 if below[j] > above[j] else -1) for j in worst]
 
@@ -192,6 +234,17 @@ def _changed(values: Floats, index: Ints, new: Floats) -> Floats:
 
 
 def _shrink(
+    solver: BoxSolver, box: Box, sides: list[tuple[int, int]], best: Candidate, clock: _Clock
+) -> Box:
+    in_turn = partial(_shrink_in_turn, solver, box, best=best, clock=clock)
+    if not solver.are_sides_apart:
+        return in_turn(sides)
+    with beside(lambda: in_turn(sides[1::2]).ranges) as other:
+        own, (lower, upper) = in_turn(sides[::2]), other.result()
+    return replace(own, lower=np.maximum(own.lower, lower), upper=np.minimum(own.upper, upper))
+
+
+def _shrink_in_turn(
     solver: BoxSolver, box: Box, sides: list[tuple[int, int]], best: Candidate, clock: _Clock
 ) -> Box:
     lower, upper = box.lower.copy(), box.upper.copy()

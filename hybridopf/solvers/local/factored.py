@@ -52,8 +52,23 @@ class Factored(Substituted):
     ) -> None:
         super().__init__(program, lifting, 0.0)
         self.nudges, self.referee = nudges, referee
+        self.path: list[tuple[float, State]] = []  # the first solve's states, each at its μ
+        self.stalls = 0  # waits that were in vain, which is a sign of too few columns
+        self.resumed: tuple[float, State] | None = None
+
+    def tilt(self, linear: Floats, size: float, referee: Referee) -> None:
+        """Take another linear objective, which changes the value by about `size`.
+
+        The next solve starts where the first one's path was still too rough to tell the difference.
+        """
+        self.program, self.referee = replace(self.program, linear=linear), referee
+        rough = [each for each in self.path if each[1].gap >= size]
+        self.resumed = next(iter(rough[-1:] + self.path), None)
 
     def _first(self, start: Start) -> State:
+        if self.resumed is not None:
+            (self.mu, state), self.waited = self.resumed, 0
+            return state
         self.mu, self.waited = start.mu, 0
         self.convexity = _START_CONVEXITY * self.CONVEXITY_DECAY
         return super()._first(start)
@@ -67,17 +82,23 @@ class Factored(Substituted):
         rows, self.waited = len(state.s), self.waited + 1
         is_near_path = self.convexity <= _NEARLY_CONVEX and self.error < _NEARLY_FEASIBLE
         if is_near_path and state.gap < _CENTRED * self.mu * rows and not self._should_wait(rows):
+            self.stalls += self.waited > _MOST_WAIT and self._lags(rows)
+            if self.resumed is None:
+                self.path.append((self.mu, state))
             self.mu, self.waited = max(_MU_DECAY * self.mu, self.enough / _OVERSHOOT / rows), 0
         return Pace(self.mu * rows, _TO_BOUNDARY)
 
     def _should_wait(self, rows: int) -> bool:
+        return self.waited <= _MOST_WAIT and self._lags(rows)
+
+    def _lags(self, rows: int) -> bool:
         lag = self.program.value(self.x) - self.referee.bound / self.program.unit
         on_path = self.mu * rows + np.sqrt(self.mu) * dot(self.nudges.margin, self.phi.values)
-        return self.mu < _LATE_MU and self.waited <= _MOST_WAIT and lag > _KEEPING_UP * on_path
+        return bool(self.mu < _LATE_MU and lag > _KEEPING_UP * on_path)
 
     def _has_converged(self, state: State, residuals: Residuals) -> bool:
         # A proof costs several factorisations, so early on there are just a few, in case time ends.
-        is_due = self.mu < _LATE_MU or not self.steps % _EARLY_PROOFS
+        is_due = self.mu < _LATE_MU or self.resumed is not None or not self.steps % _EARLY_PROOFS
         is_promising = is_due and self.error < _NEARLY_FEASIBLE
         return is_promising and self.referee.is_finished(self.iterate(state), self.error)
 

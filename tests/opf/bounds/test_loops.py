@@ -78,8 +78,10 @@ def test_no_cut_and_no_side_of_a_box_excludes_a_valid_point(hostile):
         upper = np.minimum(program.upper, x + rng.exponential(0.1, len(x)))
         assert with_cuts(model, lower, upper).inequalities.at(x).max(initial=0) < 1e-5
     relaxed = relax(model).answer
-    box = Box(program.lower, program.upper, min(relaxed.bound, best.value - 1), relaxed.iterate)
     boxes = SdpBoxes(LowRank(model, best.iterate, never), 3)
+    box = boxes.solve(Box(program.lower, program.upper, -np.inf, relaxed.iterate), best)
+    assert box.tilted is not None
+    box = replace(box, bound=min(box.bound, best.value - 1))
     k = program.cones.excess(relaxed.iterate.x).argmax()
     for variable, sign in ((program.cones.p[k], 1), (program.cones.q[k], -1)):
         assert boxes.least(box, variable, sign, best) <= sign * x[variable] + 1e-4
