@@ -16,6 +16,7 @@ from hybridopf.solvers.program import Answer, Iterate, Program
 from hybridopf.solvers.ranges import Ranges, implied_ranges, stated_ranges
 
 ROUNDING = 1e-15  # a few units in the last place
+LARGEST_PRICE = 1e8  # they are near 1; beyond this, one term's rounding could hide another term
 _MOST_MOVES = 12  # of the multipliers; each can tip a neighbouring term over
 _AMPLE = 100  # times the move; a multiplier this large is far from changing its sign
 _RIDGE = 1e-8  # twins, such as two unlimited units at one bus, make the move's system singular
@@ -129,7 +130,8 @@ def _settled(
     for moves in range(_MOST_MOVES + 1):
         gradient, gross = _gradient(program, multipliers)
         # A term has vanished once it is below the last digit of the prices.
-        gradient[is_held & (abs(gradient) <= ROUNDING * gross[is_alone].max(initial=0))] = 0
+        last_digit = ROUNDING * min(gross[is_alone].max(initial=0), LARGEST_PRICE)
+        gradient[is_held & (abs(gradient) <= last_digit)] = 0
         end = np.where(gradient > 0, ranges.lower, ranges.upper)
         falls = is_straight & (gradient != 0) & np.isinf(end)
         if not falls.any() or moves == _MOST_MOVES:

@@ -12,15 +12,12 @@ from hybridopf.opf.bounds.multipliers import MultiplierProof
 from hybridopf.opf.bounds.subtrees import with_tree_cuts
 from hybridopf.opf.model.build import Model
 from hybridopf.opf.model.voltages import Network
-from hybridopf.solvers.lagrangian import Multipliers, cone_bound, split_lagrangian
+from hybridopf.solvers.lagrangian import LARGEST_PRICE, Multipliers, cone_bound
 from hybridopf.solvers.program import Program
 
 Test = Literal["cones", "matrix"]  # over each corridor's cone, or by Ψ
 Cuts = Literal["none", "subtrees", "secants", "bus_currents"]
 
-# Prices are near 1. Above this, the rounding of one term could hide the whole of another.
-_LARGEST_MULTIPLIER = 1e8
-_LARGEST_VALUE = 1e100  # beyond it, the search for Ψ's shift would overflow and never end
 _FARTHEST_TOUCH, _LEAST_W = 1e4, 1e-2  # p.u.
 
 
@@ -61,12 +58,10 @@ class Evidence:
         ):
             raise MisfitError
         every = np.concatenate([given.equalities, given.inequalities, given.pull, given.bounds])
-        if not (np.abs(every) <= _LARGEST_MULTIPLIER).all():
+        if not (np.abs(every) <= LARGEST_PRICE).all():
             return -np.inf
         if self.test == "cones":
             bound = cone_bound(program, given, np.inf) * program.unit
-        elif not abs(split_lagrangian(program, given, network.variables).rest) < _LARGEST_VALUE:
-            bound = -np.inf
         else:
             bound = MultiplierProof(network).bound(program, given, -np.inf, closely=True)
         return bound if np.isfinite(bound) else -np.inf

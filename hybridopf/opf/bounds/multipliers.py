@@ -40,7 +40,7 @@ class MultiplierProof:
             return -np.inf
         least = _LEAST_LOSS * max(abs(lagrangian.rest), LEAST_MAGNITUDE)
         most = min(lagrangian.rest - to_beat / program.unit, least / _LEAST_LOSS**2)
-        if not most > least:
+        if not least < most < np.inf:
             return -np.inf
         psi = self.system.summed(self.at_zero.hessian(lagrangian.gradient)) / 2
         trace = program.upper[net.w].sum()
@@ -60,6 +60,6 @@ class MultiplierProof:
         if not is_enough(most):
             return -np.inf
         while most > (_CLOSELY if closely else _ROUGHLY) * least:  # on a scale of logarithms
-            middle = np.sqrt(least * most)
+            middle = np.sqrt(least) * np.sqrt(most)
             least, most = (least, middle) if is_enough(middle) else (middle, most)
         return float(lagrangian.rest - most) * program.unit
