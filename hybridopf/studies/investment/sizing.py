@@ -46,9 +46,9 @@ class SizingProblem:
         mw = np.ceil(size * base * 10**_DIGITS) / 10**_DIGITS
         return np.where(mw < LEAST_MW, 0, np.minimum(mw, self.sizes.links.most * base))
 
-    def total(self, value: float, sizes_mw: Floats) -> float:
+    def total(self, value: float, size: Floats) -> float:
         """The program's value, with each corridor's fixed cost as it really falls due."""
-        unpaid = (sizes_mw > 0) - self.sizes.paid_share(sizes_mw / self.states.grid.base_mva)
+        unpaid = (self.in_mw(size) > 0) - self.sizes.paid_share(size)  # the value has no rounding
         return value + self.sizes.fixed_cost * float(unpaid.sum())
 
 
@@ -101,9 +101,9 @@ def size_links(problem: SizingProblem, method: Method, started: float) -> Sizing
     solution = solve_model(model, first, started)
     if solution.point is None or solution.objective is None:
         return Sizing(solution)
-    sizes_mw = problem.in_mw(solution.point.size)
-    is_in_use = solution.point.size * model.grid.base_mva > _NOISE_MW
-    best = Sizing(solution, sizes_mw, problem.total(solution.objective, sizes_mw), is_in_use)
+    size = solution.point.size
+    is_in_use = size * model.grid.base_mva > _NOISE_MW
+    best = Sizing(solution, problem.in_mw(size), problem.total(solution.objective, size), is_in_use)
     if not has_fixed_cost:
         return best
     deadline = method.deadline(started)
@@ -116,8 +116,8 @@ def _local(problem: SizingProblem, deadline: float) -> Estimate | None:
     model = problem.model()
     if (found := first_local_optimum(model, lambda: time.monotonic() > deadline)) is None:
         return None
-    sizes_mw = problem.in_mw(found.point.size)
-    return Estimate(sizes_mw, problem.total(found.value, sizes_mw), model, found)
+    size = found.point.size
+    return Estimate(problem.in_mw(size), problem.total(found.value, size), model, found)
 
 
 def _branch(root: SizingProblem, best: Sizing, method: Method, deadline: float) -> Sizing:
@@ -142,7 +142,7 @@ def _branch(root: SizingProblem, best: Sizing, method: Method, deadline: float) 
             share = np.where(np.isinf(sizes.links.most), 0.5, sizes.paid_share(size))
             sizes_mw = node.in_mw(size)
             unpaid = np.where(sizes.is_built | (sizes_mw == 0), 0, share * (1 - share))
-            if node.total(bound, sizes_mw) < best.total:
+            if node.total(bound, size) < best.total:
                 found = _local(node.decided(sizes_mw > 0), deadline)
                 if found and found.total < best.total:
                     best = replace(best, sizes_mw=found.sizes_mw, total=found.total)
