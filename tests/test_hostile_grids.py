@@ -6,8 +6,14 @@ from hybridopf.opf.bounds.multipliers import MultiplierProof
 from tests.refutation import false_claims
 
 
+ONCE_REFUTED = (
+    1855,  # `outages` started from a dearer optimum than `solve` finds
+    2925,  # a size that was rounded up took too much of the fixed cost off a total
+)
+
+
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize("seed", [*range(36), *ONCE_REFUTED])
 def test_no_claim_is_refuted(seed):
     assert false_claims(seed) == []
 

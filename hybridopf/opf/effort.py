@@ -100,8 +100,8 @@ class Method:
         is_usual = not self.is_asked and self.depth in (None, Depth.USUAL)
         return replace(self, depth=Depth.BASELINE, rows=rows) if is_usual else self
 
-    def for_options(self, buses: int) -> "Method":
-        """For each of a search's best choices, with this many buses in all its states."""
+    def for_best_point(self, buses: int) -> "Method":
+        """With this many buses in all states. On few, work on the gap can find a better point."""
         return self.at(Depth.USUAL if buses <= _SMALL else Depth.VERDICT)
 
     def for_means(self) -> "Method":

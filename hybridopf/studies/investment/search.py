@@ -92,7 +92,7 @@ def plan_investment(
     appraiser = Appraiser(grid, few.means(), terms, allows_opening)
     table = group_scenarios(grid, request.scenarios)
     may_change = corridor_ranks(grid, appraiser.corridors, request, whole_tree=False) == LINE
-    method = method.for_options(len(appraiser.live.buses) * len(table))
+    method = method.for_best_point(len(appraiser.live.buses) * len(table))
     state = InvestmentPlan(appraiser, table, operate_as_ac(grid, table, method, workers))
     state.add(_as_it_is(state, method, workers))
     search, deadline = Search(workers, started + _SEARCH_SHARE * seconds), started + seconds

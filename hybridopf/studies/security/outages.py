@@ -22,7 +22,7 @@ from hybridopf.grid.outages import (
     without,
 )
 from hybridopf.notes import kind_of
-from hybridopf.opf.effort import Depth, Method
+from hybridopf.opf.effort import Method
 from hybridopf.opf.gap import OUR_ERROR
 from hybridopf.opf.solution import Solution
 from hybridopf.opf.solve import solve
@@ -69,7 +69,7 @@ def pose_sides(grid: Grid, selection: Selection, method: Method) -> list[Side]:
     selection, sides = resolved(grid, selection), []
     grids = {"converted": grid} if converted_corridors(grid) else {}
     for name, each in (grids | {"original": without_conversions(grid)}).items():
-        base = solve(in_operation(each), method.at(Depth.VERDICT))
+        base = solve(in_operation(each), method.for_best_point(len(each.buses)))
         outages = list_outages(each, selection) if base.status.is_valid else []
         sides.append(Side(name, each, base, outages))
     return sides
