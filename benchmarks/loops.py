@@ -17,16 +17,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=CASES)
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--gap", help="passed to solve, such as 0.02%%")
     arguments = parser.parse_args()
     if not shutil.which("octave-cli"):
         sys.exit("MATPOWER needs Octave. Install it.")
     peer = Path(__file__).parent / "peers" / "matpower_opf.m"
     header("Grid", "Seconds", "Gap, %", "MATPOWER, s", "Converged", "Ratio")
-    ratios = []
+    ratios, options = [], ["--flow-limit", "mva", "--format", "json"]
+    options += ["--gap", arguments.gap] if arguments.gap else []
     for name in arguments.cases:
         case = pglib_case(name)
         commands = {
-            "ours": [*HYBRIDOPF, "solve", case, "--flow-limit", "mva", "--format", "json"],
+            "ours": [*HYBRIDOPF, "solve", case, *options],
             "theirs": ["octave-cli", "--norc", peer, Path(matpower.__file__).parent, case],
         }
         ours, theirs = median_runs(commands, arguments.repeats).values()
@@ -36,7 +38,7 @@ def main() -> None:
         counts = abs(peer_result.get("cost", 0) / ours.result["cost"] - 1) <= SAME_COST
         ratios += [ratio] * counts
         row(
-            *(name, f"{ours.seconds:.2f}", f"{100 * ours.result['gap']:.2f}"),
+            *(name, f"{ours.seconds:.2f}", f"{100 * ours.result['gap']:.3f}"),
             *(f"{theirs.seconds:.2f}", "yes" if peer_result.get("converged") else "no"),
             f"{ratio:.1f}" if counts else "not counted",
         )
