@@ -135,7 +135,10 @@ class _Sdp:
         for size in self.work.effort.block_sizes():
             if self.work.is_over or self._is_within(_FAILED_SHARE):
                 return
+            before = self.work.bound
             _blocks(self.work, size, self.work.point.iterate.x)
+            if self.last is not None and self.work.bound <= before:
+                return  # the cut has given more than they can
 
     def tightening(self) -> None:
         if self.last is not None and self.work.effort.method.is_asked:
