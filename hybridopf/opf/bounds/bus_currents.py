@@ -18,6 +18,7 @@ from hybridopf.solvers.program import Iterate, Program
 
 # Without room, a bus with no injection would leave the solver no interior. Rounding in m grows
 # with the square of the bus's admittances, so stiff buses get more. Room only weakens the cut.
+# Stored certificates rest on these figures, so other ones need a new name in `evidence.Cuts`.
 _ROOM, _MOST_ROOM = 1e-6, 1e-4  # p.u.²
 _STIFF = 1e3  # p.u. of admittance
 

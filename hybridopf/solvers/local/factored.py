@@ -19,7 +19,7 @@ from hybridopf.solvers.program import Iterate, Program, dot
 # μ falls by a fixed share, and only near the path.
 _MU_DECAY = 0.15
 _CENTRED = 3  # s·z within this factor of μ
-_NEARLY_CONVEX = 3e-3
+_NEARLY_CONVEX, _SETTLED_MU = 3e-3, 1e-6
 _NEARLY_FEASIBLE = 0.1
 # Below this μ it also waits a few steps for the bound to keep up, since a saddle is left slowly.
 _LATE_MU, _MOST_WAIT, _KEEPING_UP = 1e-4, 8, 5
@@ -80,7 +80,10 @@ class Factored(Substituted):
 
     def pace(self, state: State, residuals: Residuals) -> Pace:
         rows, self.waited = len(state.s), self.waited + 1
-        is_near_path = self.convexity <= _NEARLY_CONVEX and self.error < _NEARLY_FEASIBLE
+        # Late on, rounding at stiff buses can keep the Hessian from ever looking convex.
+        is_settled = self.mu < _SETTLED_MU and self.waited > _MOST_WAIT // 2
+        is_convex = self.convexity <= _NEARLY_CONVEX or is_settled
+        is_near_path = is_convex and self.error < _NEARLY_FEASIBLE
         if is_near_path and state.gap < _CENTRED * self.mu * rows and not self._should_wait(rows):
             self.stalls += self.waited > _MOST_WAIT and self._lags(rows)
             if self.resumed is None:
