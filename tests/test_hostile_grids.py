@@ -5,7 +5,6 @@ import pytest
 from hybridopf.opf.bounds.multipliers import MultiplierProof
 from tests.refutation import false_claims
 
-
 ONCE_REFUTED = (
     1855,  # `outages` started from a dearer optimum than `solve` finds
     2925,  # a size that was rounded up took too much of the fixed cost off a total
