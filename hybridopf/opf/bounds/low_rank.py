@@ -124,6 +124,7 @@ class LowRank:
         solver = Factored(program, stacked, nudges, found)
         most_stalls = _MOST_STALLS if columns == 2 else np.inf
         solver.solve(start, _MOST_STEPS, lambda: self.should_stop() or solver.stalls >= most_stalls)
+        del solver.referee  # which keeps the solver for `tilted`, so the two would be a cycle
 
         def tilted(variable: int, slope: float, size: float, wanted: Wanted) -> float:
             linear = program.linear.copy()

@@ -107,7 +107,7 @@ def test_a_solve_leaves_no_arrays_for_the_cycle_collector(study, convert):
     gc.collect()
     gc.set_debug(gc.DEBUG_SAVEALL)
     try:
-        study(pglib("case30_ieee"), convert=convert)
+        study(pglib("case39_epri"), convert=convert)  # with loops, it needs the SDP
         gc.collect()
         kinds = {type(each).__module__ + "." + type(each).__name__ for each in gc.garbage}
     finally:
