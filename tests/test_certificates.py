@@ -145,11 +145,11 @@ def test_a_huge_multiplier_hides_no_term(tmp_path):
     assert proven(case, document) <= result.objective
 
 
-def test_a_huge_load_ends_with_no_bound(tmp_path):
+def test_a_huge_load_is_refuted_and_the_search_for_a_shift_ends(tmp_path):
     _, document = certified("pjm5", tmp_path)
     document["problem"]["load_scale"] = 1e200
     document["proof"] |= {"test": "matrix", "cuts": "none", "cut_rows": [], "cut_variables": []}
-    assert verify("pjm5", document).lower_bound is None
+    assert not verify("pjm5", document).verified
 
 
 def test_no_touching_point_turns_a_cut_round():

@@ -14,8 +14,7 @@ from hybridopf.output.pictures import picture_kind, report_bytes
 
 @click.command(
     "verify",
-    epilog="\b\nExample:\n  hybridopf solve pjm5 --certificate proof.json\n"
-    "  hybridopf verify pjm5 proof.json",
+    epilog="\b\nExample, after solve --certificate proof.json:\n  hybridopf verify pjm5 proof.json",
 )
 @options.case_options()
 @click.argument("file", type=options.FILE)

@@ -82,6 +82,6 @@ def test_pglib_cases_load():
 @pytest.mark.parametrize("case", sorted(PGLIB.glob("hvdc/*.m")), ids=lambda path: path.stem)
 def test_pglib_dc_grids_are_read_and_written(case):
     grid = read_case(case)
-    assert len(grid.converters) >= 3
+    assert len(grid.dc_grid.stations) >= 3
     for kind in ("json", "matpower"):
         assert_same_dc_grid(parse_case(case_bytes(grid, kind), "again").dc_grid, grid.dc_grid)
