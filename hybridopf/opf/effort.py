@@ -27,6 +27,7 @@ _SDP_BUSES_IN_ALL = 4000  # of several small states
 
 _LOOP_TOLERANCE = 1e-5  # with loops the cones' bound is loose, and further digits cost a third more
 _LARGE_TOLERANCE = 1e-7  # on a large tree, QOCO often stalls just beyond this
+_NEARLY_ALL = 0.99  # of the gap that is allowed, so that rounding cannot tip a bound over it
 _FREE_ROUNDS = 3
 _COLUMNS, _BLOCK_BUSES = (2, 3, 4, 6), (3, 4, 6, 9)
 # A solver cannot be stopped within a step, so blocks start only if they are likely to fit.
@@ -202,7 +203,14 @@ class Effort:
     def enough(self, value: float) -> float:
         """A bound that meets the gap. Unless that is the user's, the cheap last steps go on."""
         share = 0.1 if self._buses <= _SMALL else 0.5
-        return value - self.gap * (share if self.method.gap is None else 0.99) * abs(value)
+        return value - self.gap * (share if self.method.gap is None else _NEARLY_ALL) * abs(value)
+
+    def cutoff(self, value: float) -> float:
+        """Tightening may pass over points that cost more, since they cannot break the target.
+
+        Its boxes then collapse as the bound nears the target, and not only as it nears the value.
+        """
+        return value - _NEARLY_ALL * self.gap * abs(value) if self.method.is_asked else value
 
     def seconds_left(self) -> float:
         return self.method.deadline(self.started) - time.monotonic()

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hybridopf.arrays import Bools, Floats
+from hybridopf.opf.bounds.cuts import rating_blame
 from hybridopf.opf.bounds.low_rank import Found, LowRank, Wanted
 from hybridopf.opf.bounds.multipliers import psi_entries
 from hybridopf.opf.bounds.subtrees import with_tree_cuts
@@ -57,7 +58,7 @@ class ConeBoxes:
         tolerance = _ENOUGH if is_rough else _FINE
         return solve_conic(self.program(box), tolerance=tolerance, may_fall_short=is_rough)
 
-    def solve(self, box: Box, best: Candidate) -> Box:
+    def solve(self, box: Box, cutoff: float) -> Box:
         return self.with_answer(box, self.answer(box))
 
     @staticmethod
@@ -65,8 +66,8 @@ class ConeBoxes:
         bound = np.inf if answer.outcome is Outcome.INFEASIBLE else max(answer.bound, box.bound)
         return replace(box, bound=bound, iterate=answer.iterate or box.iterate)
 
-    def least(self, box: Box, variable: int, sign: int, best: Candidate) -> float:
-        program = _no_worse_than(self.program(box), best.value)
+    def least(self, box: Box, variable: int, sign: int, cutoff: float) -> float:
+        program = _no_worse_than(self.program(box), cutoff)
         direction = np.zeros(program.size)
         direction[variable] = sign
         return solve_conic(program.minimising(direction), tolerance=_ROUGH).bound
@@ -83,10 +84,10 @@ class SdpBoxes:
     fatigue: float = 0.2  # with loops it is a guess, and the next corridors may do better
     are_sides_apart: bool = True
 
-    def solve(self, box: Box, best: Candidate) -> Box:
+    def solve(self, box: Box, cutoff: float) -> Box:
         program = self.sdp.program(box.lower, box.upper)
-        found = self.sdp.solve(program, self.columns, Wanted(box.bound, best.value, _SOLVED_SHARE))
-        if found.value - found.bound > _LAG_SHARE * (best.value - found.bound):
+        found = self.sdp.solve(program, self.columns, Wanted(box.bound, cutoff, _SOLVED_SHARE))
+        if found.value - found.bound > _LAG_SHARE * (cutoff - found.bound):
             self.columns = min(self.columns + 1, _MOST_COLUMNS)
         return self.with_found(box, program, found)
 
@@ -95,14 +96,15 @@ class SdpBoxes:
             return replace(box, bound=found.bound)
         self.sdp.keep_limits_near(relaxed.x)
         own, currents = slice(len(box.lower)), self.sdp.currents
-        at_buses = currents.blame(program, relaxed) * program.unit if currents else None
+        worth = rating_blame(self.sdp.model, program, relaxed)
+        worth += currents.blame(program, relaxed) if currents else 0
         relaxed = replace(relaxed, x=relaxed.x[own], bounds=relaxed.bounds[own])
         return replace(
-            box, bound=found.bound, iterate=relaxed, at_buses=at_buses, tilted=found.tilted
+            box, bound=found.bound, iterate=relaxed, worth=worth * program.unit, tilted=found.tilted
         )
 
-    def least(self, box: Box, variable: int, sign: int, best: Candidate) -> float:
-        """For any t > 0, a bound B on cost + t·x gives x ≥ (B − best) / t."""
+    def least(self, box: Box, variable: int, sign: int, cutoff: float) -> float:
+        """For any t > 0, a bound B on cost + t·x gives x ≥ (B − cutoff) / t."""
         x, cones = sign * box.iterate.x[variable], self.sdp.model.program.cones
         side = min(sign * box.lower[variable], sign * box.upper[variable])
         # An envelope bites where the box is narrower than the root of its corridor's slack.
@@ -113,11 +115,11 @@ class SdpBoxes:
         reach = min(x - side, np.sqrt(abs(slack[0])) if len(slack) else usual)
         if box.tilted is None or not reach > _LEAST_REACH:
             return -np.inf
-        t = _PULL * (best.value - box.bound) / reach
-        useless = best.value + t * max(side, x - _MOST_REACHES * reach)
-        wanted = Wanted(useless, best.value + t * x, _ROUGH_SHARE, _ROUGH_VIOLATION)
+        t = _PULL * (cutoff - box.bound) / reach
+        useless = cutoff + t * max(side, x - _MOST_REACHES * reach)
+        wanted = Wanted(useless, cutoff + t * x, _ROUGH_SHARE, _ROUGH_VIOLATION)
         bound = box.tilted(variable, sign * t, t * reach, wanted)
-        return (bound - best.value) / t if bound > useless else -np.inf
+        return (bound - cutoff) / t if bound > useless else -np.inf
 
     def slack_prices(self, best: Candidate) -> Floats:
         """From Ψ at the best point. Its entry, seen from that point's voltages, is negative where

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from hybridopf.arrays import Floats
+from hybridopf.arrays import Floats, summed_at
 from hybridopf.grid.admittance import branch_admittances
 from hybridopf.opf.bounds.injections import Injections
 from hybridopf.opf.model.build import Model
@@ -48,13 +48,18 @@ class BusCurrents:
         return replace(wider, inequalities=Affine.stack([program.inequalities, *cuts]))
 
     def blame(self, program: Program, relaxed: Iterate) -> Floats:
-        """For each bus, what the slack in its m is worth by the multipliers of its cuts."""
+        """For each variable, what the slack in m that its range allows is worth."""
         injections, w = Injections.of(self.model, program), self.model.variables.w[self.has_cut]
         box, power, m = injections.box[self.has_cut], injections.power[self.has_cut], self.network.m
-        count = len(m) + (box.reach != 0).sum()
+        x, count = relaxed.x, len(m) + (box.reach != 0).sum()
         on_rows = relaxed.inequalities.copy()
         on_rows[: len(on_rows) - count] = 0
         price = program.inequalities.gradient(on_rows, program.size)[m]
-        worth = np.zeros(len(self.has_cut))
-        worth[self.has_cut] = price * (relaxed.x[m] - abs(power.at(relaxed.x)) ** 2 / relaxed.x[w])
+        slack = x[m] - abs(power.at(x)) ** 2 / x[w]
+        # The secant of x² errs by (x − x̲)·(x̄ − x). The rest of the slack is due to w.
+        own = power.columns
+        error = (x[own] - program.lower[own]) * (program.upper[own] - x[own])
+        by_power = abs(power.values) ** 2 * error / x[w][power.rows]
+        worth = summed_at(own, price[power.rows] * by_power, self.model.program.size)
+        worth[w] = price * (slack - summed_at(power.rows, by_power, len(w)))
         return worth

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from hybridopf.arrays import Bools, Complexes, Floats
+from hybridopf.arrays import Bools, Complexes, Floats, Ints, summed_at
 from hybridopf.grid import limits
 from hybridopf.opf.model.build import Model
 from hybridopf.solvers.affine import Affine
-from hybridopf.solvers.program import Program
+from hybridopf.solvers.program import Iterate, Program
 
 _TURNS = np.exp(2j * np.pi * np.arange(24) / 24)  # of the tangents, which leaves 1% between two
 _SHARES = (0.2, 0.4, 0.6, 0.8, 1.0)  # of its largest current
@@ -67,15 +67,27 @@ def _converter_cuts(
 
 def _rated_currents(model: Model, lower: Floats, upper: Floats) -> Affine:
     """|I|² ≤ S̄²/w, with the secant of 1/w. The plain limit S̄²/w̲ is right at w̲ alone."""
-    ac, flows, cuts = model.grid.ac, model.flows, []
+    current, w, rating = _rated_ends(model)
+    # |I|²·w̲/S̄² ≤ (w̲ + w̄ − w) / w̄
+    secant = (lower[w] + upper[w] - Affine.of(w)) * (1 / upper[w])
+    return current * (lower[w] / rating**2) - secant
+
+
+def rating_blame(model: Model, program: Program, relaxed: Iterate) -> Floats:
+    """For each variable, what the error of those secants is worth."""
+    w, x = _rated_ends(model)[1], relaxed.x
+    error = (x[w] - program.lower[w]) * (program.upper[w] - x[w]) / (x[w] * program.upper[w])
+    return summed_at(w, relaxed.inequalities[model.implied_rows] * error, model.program.size)
+
+
+def _rated_ends(model: Model) -> tuple[Affine, Ints, Floats]:
+    """|I|², the place of w, and S̄, for each end of a branch that is rated in MVA."""
+    ac, flows = model.grid.ac, model.flows
     is_in_mva = np.isfinite(ac.rating) & ~limits.is_rated_by_current(model.grid)
-    for bus, current in ((ac.from_bus, flows.current_from), (ac.to_bus, flows.current_to)):
-        rated = is_in_mva & (model.grid.buses.v_min[bus] > 0)
-        w = model.variables.w[bus[rated]]
-        # |I|²·w̲/S̄² ≤ (w̲ + w̄ − w) / w̄
-        secant = (lower[w] + upper[w] - Affine.of(w)) * (1 / upper[w])
-        cuts.append(current[rated] * (lower[w] / ac.rating[rated] ** 2) - secant)
-    return Affine.stack(cuts)
+    bus = np.r_[ac.from_bus, ac.to_bus]
+    rated = np.tile(is_in_mva, 2) & (model.grid.buses.v_min[bus] > 0)
+    current = Affine.stack([flows.current_from, flows.current_to])
+    return current[rated], model.variables.w[bus[rated]], np.tile(ac.rating, 2)[rated]
 
 
 def _envelopes(program: Program, lower: Floats, upper: Floats) -> list[Affine]:

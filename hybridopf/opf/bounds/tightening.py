@@ -2,7 +2,7 @@
 
 Inside a box on its P, Q and w, a corridor's w·l = P² + Q² has a linear upper envelope, which
 limits what the relaxation can invent there. A bus's cut, too, is as tight as its box. Boxes shrink
-by optimising each side over the points that could beat the best one, and are split when that no
+by optimising each side over the points that are cheap enough to matter, and are split when that no
 longer helps.
 """
 
@@ -28,12 +28,11 @@ from hybridopf.solvers.second_core import beside
 from hybridopf.stopwatch import timed
 
 _CORRIDORS_A_ROUND = 4
-_BUSES_A_ROUND = 12
+_BUS_SIDES_A_ROUND = 12
 # What a corridor's side is taken to gain, as a share of the gap: before any is tried, and at least.
 _FIRST_GAIN, _LEAST_GAIN = 0.004, 0.001
 _BUS_FATIGUE = 0.3
 _MINOR_BLAME = 0.05  # of the worst corridor's; less is not worth five solves
-_MINOR_ERROR = 0.3  # of a bus's worst variable's
 _GOOD_SHRINK = 0.1  # of the gap; a box that gains less by shrinking is split
 _EXHAUSTED = 0.01  # of a corridor's promise
 _NARROWEST = 1e-4  # p.u.; a solver needs an interior
@@ -52,7 +51,7 @@ class Box:
     promise: Floats | float = 1.0  # for each corridor; it falls where shrinking has gained little
     # From the SDP
     tilted: Tilted | None = None
-    at_buses: Floats | None = None  # what the slack in each bus's current is worth, in $/h
+    worth: Floats | None = None  # what each variable's range costs the cuts at its bus, in $/h
     bus_promise: Floats | float = 1.0
     gain: float = _FIRST_GAIN  # of each side of the last corridors that were shrunk
 
@@ -70,11 +69,11 @@ class BoxSolver(Protocol):
     def are_sides_apart(self) -> bool:
         """Whether `least` gains nothing from the sides before it, so that cores can share them."""
 
-    def solve(self, box: Box, best: Candidate) -> Box:
+    def solve(self, box: Box, cutoff: float) -> Box:
         """The box with the bound and point of its own ranges, where it had its parent's."""
 
-    def least(self, box: Box, variable: int, sign: int, best: Candidate) -> float:
-        """A lower bound on sign·variable over the box's points that are no worse than the best."""
+    def least(self, box: Box, variable: int, sign: int, cutoff: float) -> float:
+        """A lower bound on sign·variable over the box's points that cost at most the cutoff."""
 
     def slack_prices(self, best: Candidate) -> Floats:
         """What a unit of slack in each corridor's l is roughly worth to the relaxation."""
@@ -97,8 +96,8 @@ def close_gap(
 ) -> tuple[Candidate, float]:
     """The best valid point and lower bound when the gap is met or the effort is spent.
 
-    The bound holds for the points that are no worse than the best. That one lies in some box, so
-    a bound far above it shows an error, and is left for the caller to see. The root took `seconds`.
+    The boxes hold every point that costs at most the cutoff. If the best point is one of those, a
+    bound far above it shows an error, and is left for the caller to see. The root took `seconds`.
     """
     order, clock = itertools.count(), _Clock(effort, for_a_box=seconds)
     queue = [(root.bound, next(order), root)]
@@ -114,7 +113,8 @@ def close_gap(
             if queue[0][0] < best.value and not effort.is_late():
                 # The first point is mostly the best, so a repair is tried ever more rarely.
                 best = _better_point(model, queue[0][2], best, step.bit_count() <= 1)
-    return best, queue[0][0]
+    bound, cutoff = queue[0][0], effort.cutoff(best.value)
+    return best, min(bound, cutoff) if cutoff < best.value else bound
 
 
 def _better_point(model: Model, box: Box, best: Candidate, always_repair: bool) -> Candidate:
@@ -146,17 +146,18 @@ def _blame(model: Model, solver: BoxSolver, box: Box, best: Candidate) -> Floats
 def _improve(
     model: Model, solver: BoxSolver, box: Box, blame: Floats, best: Candidate, clock: _Clock
 ) -> list[Box]:
-    """Boxes that together hold every point of this one that could beat the best."""
-    if (at_buses := _improve_buses(model, solver, box, best, clock)) is not None:
+    """Boxes that together hold every point of this one that costs at most the cutoff."""
+    cutoff = clock.effort.cutoff(best.value)
+    if (at_buses := _improve_buses(model, solver, box, cutoff, clock)) is not None:
         return [at_buses]
     count, worst = len(blame) - len(model.grid.dc), int(blame.argmax())
     if worst >= count:
-        return [solver.solve(half, best) for half in _one_way(model, box, worst - count)]
+        return [solver.solve(half, cutoff) for half in _one_way(model, box, worst - count)]
     guilty = np.argsort(-blame[:count])[:_CORRIDORS_A_ROUND]
     guilty = guilty[blame[guilty] > _MINOR_BLAME * blame[worst]]
     sides = [side for k in guilty.tolist() for side in _sides(model, k)]
-    shrunk = solver.solve(_shrink(solver, box, sides, best, clock), best)
-    share = (shrunk.bound - box.bound) / (best.value - box.bound)
+    shrunk = solver.solve(_shrink(solver, box, sides, cutoff, clock), cutoff)
+    share = (shrunk.bound - box.bound) / (cutoff - box.bound)
     shrunk, has_gained = replace(shrunk, gain=share / len(sides)), share > _GOOD_SHRINK
     if not has_gained:
         is_tried = np.isin(np.arange(count), guilty)
@@ -166,26 +167,27 @@ def _improve(
     if has_gained or clock.is_late() or (has_moved_on and not is_exhausted):
         return [shrunk]
     two_sided = [variable for variable, sign in _sides(model, worst)[:-1] if sign < 0]
-    return [solver.solve(half, best) for half in _halves(shrunk, np.array(two_sided, int))] or [
+    return [solver.solve(half, cutoff) for half in _halves(shrunk, np.array(two_sided, int))] or [
         shrunk
     ]
 
 
 def _improve_buses(
-    model: Model, solver: BoxSolver, box: Box, best: Candidate, clock: _Clock
+    model: Model, solver: BoxSolver, box: Box, cutoff: float, clock: _Clock
 ) -> Box | None:
     """The box after a round on the worst buses, or None if corridors promise more for each side."""
-    if box.at_buses is None:
+    if box.worth is None:
         return None
-    share = box.at_buses * box.bus_promise / (best.value - box.bound)
-    worst = np.argsort(-share)[:_BUSES_A_ROUND]
+    share = box.worth * box.bus_promise / (cutoff - box.bound)
+    worst = np.argsort(-share)[:_BUS_SIDES_A_ROUND]
     if not len(worst := worst[share[worst] > max(box.gain, _LEAST_GAIN)]) > 1:
         return None
-    sides = [side for bus in worst.tolist() for side in _bus_sides(model, box, bus)]
+    # A secant errs by (x − x̲)·(x̄ − x), so the far end gains the most.
+    is_high = 2 * box.iterate.x[worst] > box.lower[worst] + box.upper[worst]
+    sides = list(zip(worst.tolist(), np.where(is_high, 1, -1).tolist(), strict=True))
     promise = box.bus_promise * np.where(np.isin(np.arange(len(share)), worst), _BUS_FATIGUE, 1)
-    return replace(
-        solver.solve(_shrink(solver, box, sides, best, clock), best), bus_promise=promise
-    )
+    shrunk = solver.solve(_shrink(solver, box, sides, cutoff, clock), cutoff)
+    return replace(shrunk, bus_promise=promise)
 
 
 def _sides(model: Model, k: int) -> list[tuple[int, int]]:
@@ -195,16 +197,6 @@ def _sides(model: Model, k: int) -> list[tuple[int, int]]:
         return [(v[k], sign) for v in (cones.q, cones.p) for sign in (1, -1)] + [(cones.w[k], 1)]
     current, w = x.station_current[k - len(cones)], x.w[model.grid.converters.bus[k - len(cones)]]
     return [(current, 1), (current, -1), (w, -1)]
-
-
-def _bus_sides(model: Model, box: Box, bus: int) -> list[tuple[int, int]]:
-    """A secant errs by (x − x̲)·(x̄ − x), so the far ends of the worst variables gain the most."""
-    x, w, taken = box.iterate.x, model.variables.w[bus], model.taken
-    own = np.unique(np.append(taken.columns[taken.rows == bus], w))
-    below, above = x[own] - box.lower[own], box.upper[own] - x[own]
-    error = below * above * np.where(own == w, abs(model.flows.sent.at(x)[bus]) ** 2, 1)
-    worst = np.argsort(-error)[: (error > _MINOR_ERROR * error.max()).sum()]
-    return [(own[j], 1 if below[j] > above[j] else -1) for j in worst]
 
 
 def _one_way(model: Model, box: Box, link: int) -> list[Box]:
@@ -234,9 +226,9 @@ def _changed(values: Floats, index: Ints, new: Floats) -> Floats:
 
 
 def _shrink(
-    solver: BoxSolver, box: Box, sides: list[tuple[int, int]], best: Candidate, clock: _Clock
+    solver: BoxSolver, box: Box, sides: list[tuple[int, int]], cutoff: float, clock: _Clock
 ) -> Box:
-    in_turn = partial(_shrink_in_turn, solver, box, best=best, clock=clock)
+    in_turn = partial(_shrink_in_turn, solver, box, cutoff=cutoff, clock=clock)
     if not solver.are_sides_apart:
         return in_turn(sides)
     with beside(lambda: in_turn(sides[1::2]).ranges) as other:
@@ -245,7 +237,7 @@ def _shrink(
 
 
 def _shrink_in_turn(
-    solver: BoxSolver, box: Box, sides: list[tuple[int, int]], best: Candidate, clock: _Clock
+    solver: BoxSolver, box: Box, sides: list[tuple[int, int]], cutoff: float, clock: _Clock
 ) -> Box:
     lower, upper = box.lower.copy(), box.upper.copy()
     box = replace(box, lower=lower, upper=upper)
@@ -253,7 +245,7 @@ def _shrink_in_turn(
         if clock.is_late():
             break
         started = time.monotonic()
-        reach = solver.least(box, variable, sign, best) - _NARROWEST
+        reach = solver.least(box, variable, sign, cutoff) - _NARROWEST
         clock.longest = max(clock.longest, time.monotonic() - started)
         if sign > 0:
             lower[variable] = max(min(reach, upper[variable] - _NARROWEST), lower[variable])

@@ -79,12 +79,12 @@ def test_no_cut_and_no_side_of_a_box_excludes_a_valid_point(hostile):
         assert with_cuts(model, lower, upper).inequalities.at(x).max(initial=0) < 1e-5
     relaxed = relax(model).answer
     boxes = SdpBoxes(LowRank(model, best.iterate, never), 3)
-    box = boxes.solve(Box(program.lower, program.upper, -np.inf, relaxed.iterate), best)
+    box = boxes.solve(Box(program.lower, program.upper, -np.inf, relaxed.iterate), best.value)
     assert box.tilted is not None
     box = replace(box, bound=min(box.bound, best.value - 1))
     k = program.cones.excess(relaxed.iterate.x).argmax()
     for variable, sign in ((program.cones.p[k], 1), (program.cones.q[k], -1)):
-        assert boxes.least(box, variable, sign, best) <= sign * x[variable] + 1e-4
+        assert boxes.least(box, variable, sign, best.value) <= sign * x[variable] + 1e-4
 
 
 @pytest.mark.parametrize("seed", range(320, 326))
@@ -137,6 +137,27 @@ def test_tightening_closes_a_gap_that_the_sdp_leaves_and_shows_it_falling():
     gaps = [float(name[4:].split("%")[0]) for name in stages if name.startswith("gap ")]
     assert gaps == sorted(gaps, reverse=True)
     assert gaps[0] > 10 > 0.1 > gaps[-1]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_boxes_that_leave_out_the_optimum_prove_no_more_than_their_cutoff(seed):
+    """Without the SDP's cut on currents the gap is wide, so the boxes end far from the optimum."""
+    rng = np.random.default_rng(seed)
+    grid = hybridopf.convert(pglib("case5_pjm"), flow_limit="mva", load_scale=rng.uniform(0.95, 1))
+    gap = rng.uniform(1e-4, 3e-4)
+    result = solve_model(prepare_model(grid), Method(gap=gap, time_limit=600, is_convex=True))
+    assert result.bound_by == "branching"
+    assert result.objective * (1 - gap) <= result.lower_bound
+    assert result.lower_bound <= result.objective * (1 - 0.98 * gap)
+
+
+def test_the_blame_for_a_rated_current_falls_on_the_voltages_at_its_ends():
+    model = prepare_model(hybridopf.convert(pglib("case5_pjm"), flow_limit="mva"))
+    best = first_local_optimum(model, never)
+    boxes = SdpBoxes(LowRank(model, best.iterate, never, is_convex=True), 3)
+    root = Box(model.program.lower, model.program.upper, -np.inf, best.iterate)
+    worth = boxes.solve(root, best.value).worth
+    assert worth.argmax() in model.variables.w[[3, 4]]  # line 4-5 is the one at its rating
 
 
 def test_a_time_that_is_up_leaves_the_point_and_the_cones():
