@@ -23,7 +23,7 @@ from hybridopf.solvers.local.substitution import Start
 from hybridopf.solvers.program import Iterate, Program
 
 _FIRST_MU = 0.01  # far enough from the local optimum's limits to leave them
-_MOST_STEPS = 120  # most solves take 20 to 70
+_MOST_STEPS = 120  # most solves take 15 to 50
 _MOST_STALLS = 1  # with two columns, which are only a quick first try
 _MOST_TILTED_STEPS = 30
 _CLOSED = 1e-5  # between that value and the bound, a tenth of the gap that counts as optimal

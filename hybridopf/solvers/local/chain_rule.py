@@ -75,7 +75,7 @@ class ComposedForms:
         """The entries of G = M·dx/du, at `rows` and `columns`."""
         return self._chain @ dx_du
 
-    @property
+    @cached_property
     def square_pattern(self) -> tuple[Ints, Ints]:
         first, second = self._pairs
         return self.columns[first], self.columns[second]

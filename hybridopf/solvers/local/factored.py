@@ -1,7 +1,7 @@
 """A semidefinite program in X = U·Uᴴ, for a U of a few columns, after Burer and Monteiro.
 
 This is the local method on a quadratic φ, and it is the multipliers that are wanted. They prove a
-bound where the dual matrix is ⪰ 0, so the method follows the central path closely, on which it is.
+bound where the dual matrix is ⪰ 0, so the method follows the central path, on which it is.
 Nothing here is trusted: the caller judges each promising set of multipliers.
 """
 
@@ -16,18 +16,18 @@ from hybridopf.solvers.interior_point import Pace, Residuals, State
 from hybridopf.solvers.local.substitution import Lifting, Start, Substituted
 from hybridopf.solvers.program import Iterate, Program, dot
 
-# μ falls by a fixed share, and only near the path.
+# μ falls by a fixed share, and only near the path. Keeping closer costs steps and proves no more.
 _MU_DECAY = 0.15
-_CENTRED = 3  # s·z within this factor of μ
-_NEARLY_CONVEX, _SETTLED_MU = 3e-3, 1e-6
-_NEARLY_FEASIBLE = 0.1
+_CENTRED = 6  # s·z within this factor of μ
+_NEARLY_CONVEX = 0.2  # rounding at stiff buses can keep the Hessian from looking more so
+_NEARLY_FEASIBLE, _WORTH_A_PROOF = 1.0, 0.1  # p.u. of violation
 # Below this μ it also waits a few steps for the bound to keep up, since a saddle is left slowly.
 _LATE_MU, _MOST_WAIT, _KEEPING_UP = 1e-4, 8, 5
 _OVERSHOOT = 1e4  # beyond the local method's last μ, since the push and margin fall only as √μ
 _EARLY_PROOFS = 10  # steps between two
-_START_CONVEXITY = 1.0  # a local optimum is a saddle here
+_START_CONVEXITY = 0.3  # a local optimum is a saddle here
 _TO_BOUNDARY = 0.995
-_MOST_CORRECTION = 0.7  # of a step; a larger second-order correction is no correction
+_MOST_CORRECTION = 1.5  # steps; a larger second-order correction is no correction
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class Referee(Protocol):
 
 
 class Factored(Substituted):
-    FIRST_CONVEXITY, CONVEXITY_GROWTH, CONVEXITY_DECAY = 1e-5, 3.0, 3.0
+    FIRST_CONVEXITY, CONVEXITY_GROWTH, CONVEXITY_DECAY = 1e-3, 3.0, 2.0
 
     def __init__(
         self, program: Program, lifting: Lifting, nudges: Nudges, referee: Referee
@@ -80,10 +80,7 @@ class Factored(Substituted):
 
     def pace(self, state: State, residuals: Residuals) -> Pace:
         rows, self.waited = len(state.s), self.waited + 1
-        # Late on, rounding at stiff buses can keep the Hessian from ever looking convex.
-        is_settled = self.mu < _SETTLED_MU and self.waited > _MOST_WAIT // 2
-        is_convex = self.convexity <= _NEARLY_CONVEX or is_settled
-        is_near_path = is_convex and self.error < _NEARLY_FEASIBLE
+        is_near_path = self.convexity <= _NEARLY_CONVEX and self.error < _NEARLY_FEASIBLE
         if is_near_path and state.gap < _CENTRED * self.mu * rows and not self._should_wait(rows):
             self.stalls += self.waited > _MOST_WAIT and self._lags(rows)
             if self.resumed is None:
@@ -102,7 +99,7 @@ class Factored(Substituted):
     def _has_converged(self, state: State, residuals: Residuals) -> bool:
         # A proof costs several factorisations, so early on there are just a few, in case time ends.
         is_due = self.mu < _LATE_MU or self.resumed is not None or not self.steps % _EARLY_PROOFS
-        is_promising = is_due and self.error < _NEARLY_FEASIBLE
+        is_promising = is_due and self.error < _WORTH_A_PROOF
         return is_promising and self.referee.is_finished(self.iterate(state), self.error)
 
     def _lagrangian_gradient(self, state: State) -> Floats:
@@ -112,7 +109,9 @@ class Factored(Substituted):
 
     def _newton(self, state: State, residuals: Residuals, target: Floats | float) -> State:
         """φ(u + α·du) = φ(u) + α·J·du + α²·φ(du), so the corrector can allow for the last term."""
-        step, unknowns = super()._newton(state, residuals, target), slice(self.lifting.size)
+        # Only the step that is taken in the end is worth refining.
+        step = self._step(self.system.solve, state, residuals, target)
+        unknowns = slice(self.lifting.size)
         if np.isscalar(target):  # the predictor
             return step
         length = min(interior_point.length(state.s, step.s), self.longest_step(step))

@@ -271,9 +271,18 @@ class Substituted:
         return summed_at(self.by_unknown, self.dx_du * gradient[self.by_variable], self.size)
 
     def _newton(self, state: State, residuals: Residuals, target: Floats | float) -> State:
+        return self._step(self.system.solve_refined, state, residuals, target)
+
+    def _step(
+        self,
+        solve: Callable[[Floats], Floats],
+        state: State,
+        residuals: Residuals,
+        target: Floats | float,
+    ) -> State:
         pull = interior_point.folded_pull(state, residuals, target)
         on_x = residuals.dual + self._by_unknowns(self._limits_gradient(pull))
-        step = self.system.solve_refined(-np.r_[on_x, residuals.equalities])
+        step = solve(-np.r_[on_x, residuals.equalities])
         dx = summed_at(self.by_variable, self.dx_du * step[self.by_unknown], len(self.x))
         change = self._limits_change(dx)
         ds, dz = -residuals.slacks - change, pull + state.z / state.s * change
