@@ -12,6 +12,7 @@ from hybridopf.grid.demand import Scenario
 from hybridopf.opf import large_cones, tree_choice
 from hybridopf.opf.effort import Depth, Method
 from hybridopf.opf.model.carrying import Carried
+from hybridopf.opf.points.repair import first_local_optimum
 from hybridopf.opf.relaxation import solve_relaxed
 from hybridopf.opf.solve import prepare_model, solve_model
 from hybridopf.solvers import conic, warm_relaxation
@@ -80,7 +81,10 @@ def test_a_warm_bound_is_the_cold_one_and_below_a_valid_point(seed):
             changed = under(model, Scenario(load_scale=scale))
             warm, cold = solve_from(changed.program, near, mu), solve_model(changed)
             assert warm.bound == approx(solve_conic(changed.program).bound, rel=2e-6)
-            assert warm.bound <= cold.objective * (1 + 1e-9)
+            # A point that misses its limits by 1e-7 can gain more than this test allows.
+            points = cold.iterate.x, first_local_optimum(changed, lambda: False).iterate.x
+            exact = min(points, key=changed.program.violation)
+            assert warm.bound <= changed.program.value(exact) * changed.program.unit * (1 + 1e-9)
 
 
 def test_a_warm_start_gives_nothing_where_there_is_no_solution():
