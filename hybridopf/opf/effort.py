@@ -30,6 +30,7 @@ _LARGE_TOLERANCE = 1e-7  # on a large tree, QOCO often stalls just beyond this
 _NEARLY_ALL = 0.99  # of the gap that is allowed, so that rounding cannot tip a bound over it
 _FREE_ROUNDS = 3
 _COLUMNS, _BLOCK_BUSES = (2, 3, 4, 6), (3, 4, 6, 9)
+_MOST_SDP_ENTRIES = 400_000  # buses·columns², each of which takes up to 14 kB
 # A solver cannot be stopped within a step, so blocks start only if they are likely to fit.
 _SECONDS_A_TRIANGLE = 2e-3  # for each loop
 _BLOCK_GROWTH = 2.5  # of the time, from one size to the next
@@ -179,7 +180,8 @@ class Effort:
     def columns(self) -> tuple[int, ...]:
         """Of U in V = U·Uᴴ, in the order tried."""
         columns = _COLUMNS if self.method.is_asked else _COLUMNS[:2]
-        return columns[1:] if self._buses <= _TINY else columns
+        fitting = tuple(k for k in columns if k == 2 or self._buses * k**2 <= _MOST_SDP_ENTRIES)
+        return fitting[1:] if self._buses <= _TINY else fitting
 
     def block_sizes(self) -> Iterator[int]:
         """Each size in turn, while the time that the last one took leaves room for the next."""
