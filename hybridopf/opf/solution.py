@@ -59,6 +59,7 @@ class Solution:
     bound_slack: float = 0.0  # how far a true bound can lie above this point, for its tolerances
     evidence: Evidence | None = None  # of the best bound that one set of multipliers proves
     had_time_limit: bool = False
+    target: float | None = None  # the gap that was worked towards, if the user asked for work
     notes: tuple[str, ...] = ()  # what the user should hear about this solve
 
     @property

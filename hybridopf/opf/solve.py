@@ -107,7 +107,8 @@ def conclude(
     effort, by = Effort(method, model, started), "cones" if relaxation.form == "soc" else "sdp"
     loops, had_time_limit = len(ac_chords(model.grid, model.forest)), method.time_limit is not None
     blank = Solution(model.grid, Status.FAILED, relaxation.form, loops, notes=relaxation.notes)
-    blank = replace(blank, had_time_limit=had_time_limit)
+    target = effort.gap if method.is_asked else None
+    blank = replace(blank, had_time_limit=had_time_limit, target=target)
     if answer.outcome is Outcome.INFEASIBLE:
         return replace(blank, status=Status.INFEASIBLE, bound_by=by)
     if traders := unlimited_traders(model, answer.ray):

@@ -1,5 +1,6 @@
 """The record and the page of `invest`, and what other commands say of converters' cost."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
@@ -10,10 +11,16 @@ from hybridopf.grid.sizes import Links
 from hybridopf.opf.gap import OPTIMAL_GAP, Status, relative_gap
 from hybridopf.opf.measures.unbounded import unbounded_remark
 from hybridopf.output.assumed import assumed_table, write_assumed
-from hybridopf.output.page import Column, Page, money, percent, shortened
+from hybridopf.output.page import Column, Page, counted, money, percent, shortened
 from hybridopf.output.record import Columns, Record, columns, from_rows, rows
 from hybridopf.output.solution_record import labels, settings_fields
-from hybridopf.output.summary import SHORT_LIST, objective_name, supply_remark, write_header
+from hybridopf.output.summary import (
+    SHORT_LIST,
+    objective_name,
+    proof_text,
+    supply_remark,
+    write_header,
+)
 from hybridopf.studies.investment.invest import Investment, Upgrade
 from hybridopf.studies.investment.money import Returns, Terms
 
@@ -182,7 +189,7 @@ def investment_page(found: Investment, record: Record, everything: bool = False)
             "`plan --invest --allow-opening` searches for them.",
             "dim",
         )
-    proof = f", by {upgrade.bound_by}" if upgrade.bound_by else ""
+    proof = proof_text(upgrade.bound_by)
     facts = [
         ("Operating cost", upgrade.operating_cost, ""),
         ("Capital charge", upgrade.capital_charge, ""),
@@ -324,14 +331,21 @@ def converter_fields(grid: Grid | None) -> dict[str, float | None]:
     """The converters that a study takes as free, at the default price."""
     keys = ("converter_mw", "converter_investment", "converter_charge")
     if grid is None:
-        return dict.fromkeys(keys)
-    mw, terms = float(Links.of(grid).full.sum() * grid.base_mva), Terms()
+        return dict.fromkeys((*keys, "converter_unrated"))
+    sizes, terms = Links.of(grid).most, Terms()
+    mw, unrated = float(sizes.sum() * grid.base_mva), sizes.tolist().count(math.inf)
     cost = terms.investment(mw, 0)
-    return dict(zip(keys, (mw, cost, terms.hourly(cost)), strict=True))
+    figures = (None,) * len(keys) if unrated else (mw, cost, terms.hourly(cost))
+    return {**dict(zip(keys, figures, strict=True)), "converter_unrated": unrated}
 
 
 def write_converters(page: Page, grid: Grid, fields: Mapping[str, Any], command: str) -> None:
-    if fields["converter_mw"]:
+    if unrated := fields["converter_unrated"]:
+        page.say(
+            f"That assumes free converters, of any size on {counted(unrated, 'corridor')} with no "
+            f"rating; `{command}` sizes them."
+        )
+    elif fields["converter_mw"]:
         page.say(
             f"That assumes {fields['converter_mw']:,.0f} MW of free converters, which at "
             f"{Terms.cost_per_kw:g} $/kW would cost {fields['converter_investment'] / 1e6:,.1f} "

@@ -103,7 +103,7 @@ def write_summary(
         if objective_name(grid) == "objective":
             facts.append(("Objective", money(fields["objective"])))
     if solution.lower_bound is not None:
-        proof = _PROOFS.get(solution.bound_by or "", "")
+        proof = proof_text(solution.bound_by)
         facts.append(("Lower bound", objective_text(grid, solution.lower_bound) + proof))
     if solution.gap is not None:
         facts.append(("Gap", f"at most {percent(solution.gap)}"))
@@ -122,10 +122,17 @@ def write_summary(
     page.say(text, _STYLES.get(solution.status, "bold red"))
     write_assumed(page, record.tables["assumed"])
     if proving_command:
-        page.say("The point is probably far better than its bound. To prove it, run:")
+        page.say(
+            "The point is probably far better than its bound suggests. To try to prove it, run:"
+        )
         page.lines.append((f"  {proving_command}", ""))  # unbroken, to be pasted
     write_diagnosis(page, record.tables, most)
     write_below_minimum(page, record.tables["below_minimum"], most)
+
+
+def proof_text(bound_by: str | None) -> str:
+    """What follows a bound. The cones go without saying."""
+    return _PROOFS.get(bound_by or "", "")
 
 
 def verdict(solution: Solution, advises: bool = True) -> str:
@@ -141,8 +148,10 @@ def verdict(solution: Solution, advises: bool = True) -> str:
             "This point satisfies the AC equations and every limit, and is proven to be within "
             f"{percent(solution.gap)} of the global optimum."
         )
-        if status is Status.OPTIMAL or not advises:
+        if status is Status.OPTIMAL or not advises or (solution.gap or 0) <= (solution.target or 0):
             return text
+        if solution.target is not None:
+            return f"{text} A longer --time-limit may narrow that."
         return f"{text} Give --gap or --time-limit to spend more time on narrowing that."
     if status is Status.INFEASIBLE:
         return (
@@ -160,8 +169,9 @@ def verdict(solution: Solution, advises: bool = True) -> str:
             "This point solves the paper's problem but breaks real minima, so only the lower "
             "bound holds. Leave out --no-lower-bounds for a valid point."
         )
-    remedy = "a longer time limit" if solution.had_time_limit else "--time-limit"
-    hint = f"{remedy} may prove that there is none" if solution.loops else "there may be none"
+    hint = "--time-limit may prove that there is none" if solution.loops else "there may be none"
+    if solution.had_time_limit:
+        hint = "a longer time limit may find one, or prove that there is none"
     return (
         f"No valid operating point was found, and {hint}.{supply_remark(grid)} Any that exists is "
         "above the lower bound. check-exactness shows where the relaxation is not physical."

@@ -11,8 +11,10 @@ import hybridopf
 from hybridopf.grid.dc_grids.lowering import lower
 from hybridopf.grid.limits import Limit
 from hybridopf.opf.assumptions import diagnosis_notes
+from hybridopf.opf.effort import QUICK
 from hybridopf.opf.gap import Status
 from hybridopf.opf.solution import Diagnosis, Solution
+from hybridopf.opf.solve import solve
 from hybridopf.output.assumed import assumed_table
 from tests.grids import edited, edited_dc, small_grid, with_rows
 
@@ -148,7 +150,7 @@ def test_every_kind_of_assumed_limit_is_listed_with_its_value():
     assert listed("") == expected | {"reactive range": (pytest.approx(20), "MVAr")}
 
 
-def test_a_bound_holds_beyond_a_first_optimum_within_50_degrees():
+def two_optima():
     """The cheap unit's reactive minimum allows a small transfer or a very wide one."""
     far = [line(2, 4, r_pu=0.77, x_pu=1.09), line(3, 5, r_pu=0.85, x_pu=1.25)]
     far = [
@@ -157,11 +159,35 @@ def test_a_bound_holds_beyond_a_first_optimum_within_50_degrees():
     ]
     near = [line(a, b, r_pu=0.055, x_pu=0.085) for a, b in ((1, 2), (1, 3), (2, 3), (4, 5))]
     loads = [(0, 0), (96, 20), (96, 24), (49, 10), (0, 0)]
-    grid = small_grid(
+    return small_grid(
         [{"load_mw": p, "load_mvar": q, "v_min_pu": 0.95, "v_max_pu": 1.05} for p, q in loads],
         generators=[unit(1, 37, 800, q_min_mvar=-42), unit(5, 8, 800, q_min_mvar=-21)],
         ac_branches=near + far,
     )
+
+
+def test_the_sdps_point_leads_from_the_first_optimum_to_the_cheaper_one():
+    grid = two_optima()
+    wide = hybridopf.solve(edited(grid, "generators", 1, p_min=1.5)).cost
+    assert solve(grid, QUICK).cost > 1.1 * wide
+    assert hybridopf.solve(grid).cost == pytest.approx(wide, rel=1e-5)
+
+
+def test_invest_under_a_time_limit_counts_its_savings_from_that_cheaper_one():
+    options = {"convert": "3-5", "q_percent": 50, "jobs": 1}
+    free, timed = (hybridopf.invest(two_optima(), **options, time_limit=t) for t in (None, 600))
+    for key in ("ac_cost", "net_benefit", "best_opening_benefit"):
+        assert timed[key] == pytest.approx(free[key], rel=1e-4, abs=0.01)
+
+
+def test_a_link_with_no_rating_is_given_no_size_in_a_comparison():
+    found = hybridopf.compare(two_optima(), convert="3-5", skip="ac_ots", jobs=1)
+    assert (found.converter_mw, found.converter_unrated) == (None, 1)
+    assert "of any size on 1 corridor with no rating" in words(found)
+
+
+def test_a_bound_holds_beyond_a_first_optimum_within_50_degrees():
+    grid = two_optima()
     wide = hybridopf.solve(edited(grid, "generators", 1, p_min=1.5))
     assert max(abs(row["angle_deg"]) for row in wide.ac_branches) > 50
     assert wide.cost < 0.9 * hybridopf.solve(grid, max_angle_deg=50).cost

@@ -12,15 +12,17 @@ from hybridopf.arrays import Floats
 from hybridopf.opf.bounds.box_solvers import ConeBoxes, SdpBoxes
 from hybridopf.opf.bounds.cuts import with_cuts
 from hybridopf.opf.bounds.low_rank import Found, LowRank, Wanted
-from hybridopf.opf.bounds.tightening import Box, BoxSolver, close_gap
+from hybridopf.opf.bounds.tightening import Box, BoxSolver, better_point, close_gap
 from hybridopf.opf.bounds.work import Work
 from hybridopf.opf.effort import is_large
+from hybridopf.opf.gap import relative_gap
 from hybridopf.solvers.lagrangian import Multipliers
 from hybridopf.solvers.program import Program
 from hybridopf.solvers.second_core import beside
 
 # The SDP counts as solved within a fifth of the gap that counts as optimal, or a share of its own.
 _CLOSED, _CLOSED_SHARE, _FAILED_SHARE = 2e-5, 0.1, 0.5
+_WORTH_A_RESTART = 1e-3  # a gap; a better point could gain no more
 _WORTH_CUTS = 1e-5  # of the load
 
 Stages = Sequence[Callable[[], None]]
@@ -56,7 +58,8 @@ def tree_stages(work: Work) -> Iterator[Stages]:
 @contextmanager
 def loop_stages(work: Work) -> Iterator[Stages]:
     sdp = _Sdp(work)
-    yield [sdp.in_low_rank, sdp.in_blocks, sdp.tightening] if work.effort.uses_sdp else []
+    stages = [sdp.in_low_rank, sdp.restart, sdp.in_blocks, sdp.tightening]
+    yield stages if work.effort.uses_sdp else []
 
 
 def own_multipliers(work: Work) -> None:
@@ -129,6 +132,14 @@ class _Sdp:
                     return
             if work.is_over:
                 return
+
+    def restart(self) -> None:
+        """A wide gap may be the point's fault, and the SDP's own point lies nearer the optimum."""
+        work = self.work
+        if self.last is not None and relative_gap(work.point.value, work.bound) > _WORTH_A_RESTART:
+            relaxed = self.last[2].iterate or work.start
+            with work.stage("a local solve from the SDP's point"):
+                work.best = better_point(work.model, relaxed, work.point, always_repair=True)
 
     def in_blocks(self) -> None:
         """They lack the cut on the currents, so they help only where the low rank has failed."""

@@ -112,22 +112,24 @@ def close_gap(
                 heapq.heappush(queue, (child.bound, next(order), child))
             if queue[0][0] < best.value and not effort.is_late():
                 # The first point is mostly the best, so a repair is tried ever more rarely.
-                best = _better_point(model, queue[0][2], best, step.bit_count() <= 1)
+                best = better_point(model, queue[0][2].iterate, best, step.bit_count() <= 1)
     bound, cutoff = queue[0][0], effort.cutoff(best.value)
     return best, min(bound, cutoff) if cutoff < best.value else bound
 
 
-def _better_point(model: Model, box: Box, best: Candidate, always_repair: bool) -> Candidate:
-    """The best of the point so far, the box's own, and the local optimum near that."""
-    rows = len(model.program.inequalities)  # without the envelopes
-    near = replace(box.iterate, inequalities=box.iterate.inequalities[:rows])
+def better_point(model: Model, relaxed: Iterate, best: Candidate, always_repair: bool) -> Candidate:
+    """The best of the point so far, a relaxation's own, and the local optimum near that."""
+    own_rows, size = relaxed.inequalities[: len(model.program.inequalities)], model.program.size
+    near = replace(relaxed, x=relaxed.x[:size], bounds=relaxed.bounds[:size], inequalities=own_rows)
     own = examine(model, near, "relaxation", stationary=False)
     is_better = own.audit.valid and relative_gap(best.value, own.value) > _IMPROVEMENT
     repaired = warm_repair(model, near) if is_better or always_repair else None
-    # The box's own point can gain a little from the audit's tolerance, and has no true prices.
+    # Its own point can gain a little from the audit's tolerance, and has no true prices.
     if is_better and not (repaired and relative_gap(repaired.value, own.value) <= OPTIMAL_GAP):
         return own
-    return repaired if repaired and repaired.value < best.value else best
+    if repaired and relative_gap(best.value, repaired.value) > _IMPROVEMENT:
+        return repaired
+    return best
 
 
 def _blame(model: Model, solver: BoxSolver, box: Box, best: Candidate) -> Floats:

@@ -19,7 +19,7 @@ from hybridopf.opf.gap import OPTIMAL_GAP, Status, accepted, relative_gap, statu
 from hybridopf.studies.ac_grid import notes_of_both
 from hybridopf.studies.investment.money import Returns, Terms
 from hybridopf.studies.investment.opening import MOST_TRIED_ALONE, Openings, try_openings
-from hybridopf.studies.investment.operation import Operation, bound_of, holds_for_rows, operate
+from hybridopf.studies.investment.operation import Operation, holds_for_rows, improved, operate
 from hybridopf.studies.investment.representatives import Table
 from hybridopf.studies.investment.sizing import LEAST_MW, Sizing, pose_sizes, size_links
 from hybridopf.studies.workers.workers import Workers
@@ -151,9 +151,15 @@ def invest(
     openings, for_openings = _with_seconds(
         lambda: openings_of(upgrade, ac, table, workers, deadline=deadline)
     )
-    if method.time_limit is not None and (left := deadline - time.monotonic()) > 2 * for_ac:
+    left, first_cost = deadline - time.monotonic(), ac.cost
+    if method.time_limit is not None and left > 2 * for_ac and first_cost is not None:
         for_a_row = left / 2 / math.ceil(len(table) / workers.count)
-        ac = _with_tighter_bound(ac, grid, table, method.unasked(for_a_row), workers)
+        if relative_gap(first_cost, ac.lower_bound or -np.inf) > OPTIMAL_GAP:
+            longer = method.unasked(for_a_row).for_baseline(len(table))
+            ac = improved(
+                ac, without_conversions(grid), table, longer, workers, "the AC grid's bound"
+            )
+            openings = openings.less(first_cost - (first_cost if ac.cost is None else ac.cost))
     # The costs of any new sizes must fit in too.
     left = method.deadline(started) - time.monotonic() - for_sizes - for_openings
     target = OPTIMAL_GAP if method.gap is None else method.gap
@@ -172,17 +178,6 @@ def invest(
 def _with_seconds(work: Callable[[], _Found]) -> tuple[_Found, float]:
     before = time.monotonic()
     return work(), time.monotonic() - before
-
-
-def _with_tighter_bound(
-    ac: Operation, grid: Grid, table: Table, method: Method, workers: Workers
-) -> Operation:
-    if ac.cost is None or relative_gap(ac.cost, ac.lower_bound or -np.inf) <= OPTIMAL_GAP:
-        return ac
-    method = method.for_baseline(len(table))
-    bound = bound_of(without_conversions(grid), table, method, workers, "the AC grid's bound")
-    known = [each for each in (ac.lower_bound, bound) if each is not None]
-    return replace(ac, lower_bound=max(known, default=None))
 
 
 def group_scenarios(grid: Grid, scenarios: Sequence[Scenario]) -> Table:

@@ -28,6 +28,13 @@ class Openings:
     best_corridors: tuple[Corridor, ...] = ()
     is_cut_short: bool = False
 
+    def less(self, saving: float) -> "Openings":
+        """Against an AC grid that has turned out to be cheaper by this much."""
+        of_unbuilt = self.of_unbuilt - saving if self.of_unbuilt else self.of_unbuilt
+        if self.best is None or self.best > saving:
+            return replace(self, of_unbuilt=of_unbuilt, best=self.best and self.best - saving)
+        return replace(self, of_unbuilt=of_unbuilt, best=0.0, best_corridors=())
+
     @property
     def notes(self) -> tuple[str, ...]:
         note = (

@@ -1,7 +1,7 @@
 """What a grid costs to run over a table of scenarios, with an audited point for every row."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -62,9 +62,18 @@ def operate(grid: Grid, table: Table, method: Method, workers: Workers, task: st
     return Operation(cost, _mean_bound(table, solved), failed, is_infeasible, notes)
 
 
-def bound_of(grid: Grid, table: Table, method: Method, workers: Workers, task: str) -> float | None:
-    """The lower bound of `operate`, without the cost of each row."""
-    return _mean_bound(table, _solve_means(prepare_model(grid), table, method, workers, task))
+def improved(
+    known: Operation, grid: Grid, table: Table, method: Method, workers: Workers, task: str
+) -> Operation:
+    """After more work on the groups' means. Those give a cost only if they are the rows."""
+    solved = _solve_means(prepare_model(grid), table, method, workers, task)
+    bounds, cost = (known.lower_bound, _mean_bound(table, solved)), known.cost
+    if cost is not None and not table.is_grouped:
+        costs = np.array([np.inf if s.objective is None else s.objective for s in solved])
+        if np.isfinite(costs).all():
+            cost = min(cost, float(table.weights @ costs[table.group]))
+    bound = max((each for each in bounds if each is not None), default=None)
+    return replace(known, cost=cost, lower_bound=bound)
 
 
 def _solve_means(

@@ -16,7 +16,7 @@ from hybridopf.opf.bounds.cuts import with_cuts
 from hybridopf.opf.bounds.low_rank import LowRank, Wanted
 from hybridopf.opf.bounds.multipliers import MultiplierProof
 from hybridopf.opf.bounds.tightening import Box
-from hybridopf.opf.effort import Method
+from hybridopf.opf.effort import Effort, Method
 from hybridopf.opf.model.voltages import Network
 from hybridopf.opf.points.repair import first_local_optimum
 from hybridopf.opf.relaxation import relax
@@ -158,6 +158,13 @@ def test_the_blame_for_a_rated_current_falls_on_the_voltages_at_its_ends():
     root = Box(model.program.lower, model.program.upper, -np.inf, best.iterate)
     worth = boxes.solve(root, best.value).worth
     assert worth.argmax() in model.variables.w[[3, 4]]  # line 4-5 is the one at its rating
+
+
+def test_ranks_that_would_take_too_much_memory_are_not_tried(monkeypatch):
+    model = prepare_model(hybridopf.convert(pglib("case300_ieee")))
+    for entries, columns in ((300 * 36, (2, 3, 4, 6)), (300 * 9, (2, 3)), (1, (2,))):
+        monkeypatch.setattr("hybridopf.opf.effort._MOST_SDP_ENTRIES", entries)
+        assert Effort(Method(gap=1e-4), model, 0).columns == columns
 
 
 def test_a_time_that_is_up_leaves_the_point_and_the_cones():
