@@ -56,6 +56,10 @@ class Result:
     def __dir__(self) -> list[str]:
         return ["notes", "table", "to_dict", *self._record.head(), *self._record.tables]
 
+    def __bool__(self) -> bool:
+        """So that `if verify(...)` cannot pass a refuted certificate."""
+        return bool(self._record.fields.get("verified", True))
+
     def __str__(self) -> str:
         return str(self._page())
 

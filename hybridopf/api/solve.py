@@ -87,7 +87,7 @@ def _certify(
     from hybridopf.certificates.writing import certificate_of
 
     if not found.status.is_valid:
-        return ["There is no valid point, so no certificate was written."]
+        return ["There is no valid point, so no certificate was written. Any older one is kept."]
     with timed("certificate"):
         data, notes = certificate_of(case, chosen, posed, found)
     if isinstance(target, io.BytesIO):

@@ -27,7 +27,7 @@ def certificate_of(
 ) -> tuple[bytes, list[str]]:
     """Of a valid point, with notes. The case is lowered, and has no option applied yet."""
     assert solution.point is not None and solution.audit is not None
-    objective, bound, proof = solution.audit.objective, None, None
+    objective, proven, bound, proof = solution.audit.objective, None, None, None
     if solution.evidence is not None:
         model = build_model(solution.grid)
         proven, _ = accepted(solution.evidence.bound(model), objective, solution.bound_slack)
@@ -43,11 +43,11 @@ def certificate_of(
         "point": point_json(solution.point.updated(load_growth=np.zeros(1))),
         "proof": proof,
     }
-    return document_bytes(content), _shortfall(solution, objective, bound)
+    return document_bytes(content), _shortfall(solution, objective, proven)
 
 
 def _shortfall(solution: Solution, objective: float, bound: float | None) -> list[str]:
-    if bound is None:
+    if bound is None or bound == -np.inf:
         return [
             "No single set of multipliers proves a bound, so the certificate claims only the point."
         ]
@@ -55,6 +55,6 @@ def _shortfall(solution: Solution, objective: float, bound: float | None) -> lis
         return []
     prover = "Branching" if solution.bound_by == "branching" else "The solve"
     return [
-        f"{prover} proved more than one set of multipliers can. The certificate claims a lower "
+        f"{prover} proved more than a certificate can hold. The certificate claims a lower "
         f"bound of {objective_text(solution.grid, bound)}, which is a gap of {percent(gap)}."
     ]

@@ -118,7 +118,7 @@ def case_options(convert: str = "none", q_percent: str = "0; 50 with auto") -> D
         number(
             "--max-angle-deg",
             "Limit in degrees on the angle across AC branches, around their phase shift.",
-            "the case's, else 50",
+            "the case's, else 89.9",
         ),
         option(
             "--no-lower-bounds/--lower-bounds",
@@ -150,7 +150,7 @@ method_options = together(
         "--relaxation",
         type=click.Choice(RELAXATIONS, case_sensitive=False),
         default="soc",
-        help="The cone program, or the paper's semidefinite one, which is tighter on loops.",
+        help="The cone program, or the paper's semidefinite one, which is slow and has no cuts.",
         default_text="soc",
     ),
     option(
@@ -168,7 +168,8 @@ gap_options = together(
         default_text="0.01% with --time-limit",
     ),
     time_limit_option(
-        "Work on the gap for this long. The first relaxation always finishes.", "60 with --gap"
+        "Work on the point and its gap for this long. The first relaxation always finishes.",
+        "60 with --gap",
     ),
 )
 worker_options = together(

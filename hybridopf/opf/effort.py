@@ -67,7 +67,7 @@ class Method:
         if (self.solver or "").lower() == "qoco" and not conic.has_qoco():
             raise InputError("--solver qoco is not installed on this platform. Use clarabel.")
         if self.gap is not None and not 0 <= self.gap < 1:
-            raise InputError(f"--gap is {self.gap:g}. Give a fraction below 1, or a value like 1%.")
+            raise InputError(f"--gap is {self.gap:g}. Give a fraction below 1: 0.01 is 1%.")
         if self.time_limit is not None and not 0 < self.time_limit <= math.inf:
             raise InputError(f"--time-limit is {self.time_limit:g}. Give seconds above 0.")
 

@@ -36,7 +36,7 @@ posix = pytest.mark.skipif(os.name != "posix", reason="needs signals and a pseud
         ("solve pjm5 --load 2=1,200", "ambiguous"),
         ("solve pjm5 --load 2=1,2=3", "two loads"),
         ("solve pjm5 --load-scale -1", "0 or more"),
-        ("solve pjm5 --gap 5", "a value like 1%"),
+        ("solve pjm5 --gap 5", "0.01 is 1%"),
         ("solve pjm5 --time-limit 0", "above 0"),
         ("solve pjm5 --solver scs", "--relaxation sdp"),
         ("solve pjm5 --relaxation sdp --solver nosuch", "not an installed solver"),

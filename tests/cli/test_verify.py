@@ -128,6 +128,27 @@ def test_a_note_says_that_branching_proved_more(run):
     assert hybridopf.verify("offshore", "proof.json").gap > result.gap
 
 
+def test_the_margin_for_rounding_alone_gets_no_such_note(run):
+    notes = hybridopf.solve("pjm5", load_scale=0, certificate="proof.json").notes
+    assert not any("proved more" in note for note in notes)
+
+
+def test_a_refuted_certificate_is_false_in_python(proof):
+    assert hybridopf.verify("pjm5", proof)
+    content = json.loads(proof.read_text())
+    content["claims"]["cost"] -= 100
+    proof.write_text(json.dumps(content))
+    assert not hybridopf.verify("pjm5", proof)
+
+
+def test_the_advice_on_a_gap_fits_what_was_asked(run):
+    def page(*effort):
+        return " ".join(run("solve", "pjm5", "--flow-limit", "mva", *effort).stdout.split())
+
+    assert "--time-limit" not in page("--gap", "50%")
+    assert "A longer --time-limit may narrow that." in page("--time-limit", "0.001")
+
+
 def test_no_input_is_overwritten(run, proof):
     run("convert", "pjm5", "-o", "case.json")
     before = Path("case.json").read_bytes(), proof.read_bytes()
