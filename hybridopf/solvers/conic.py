@@ -101,7 +101,7 @@ def solve_conic(
         value, magnitude = reduced.value(x), reduced.magnitude(x)
         enough = value - max(10 * tolerance, _CLOSE_ENOUGH) * magnitude
         multipliers = multipliers_of(reduced, y, z)
-        bound = cone_bound(reduced, multipliers, value - _NO_LOSS * magnitude)
+        bound = cone_bound(reduced, multipliers, value - max(3 * tolerance, _NO_LOSS) * magnitude)
         if not is_feasible or (violation <= allowed and bound * program.unit > best.bound):
             iterate = with_fixed_variables(program, free, iterate_of(reduced, x, y, z))
             best = Answer(outcome, iterate, bound * program.unit, pull=multipliers.pull)

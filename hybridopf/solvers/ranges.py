@@ -9,11 +9,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
-from hybridopf.arrays import Floats, summed_at
+from hybridopf.arrays import Floats, Ints, summed_at
 from hybridopf.solvers.affine import Affine
 from hybridopf.solvers.program import Program
 
 _PASSES = 5  # each carries a limit one row further; more would only tighten a true range
+_TOKEN = 1e3  # a range as wide stands for none
 _ROUNDING = 1e-12  # of the terms of a row
 
 
@@ -27,6 +28,13 @@ _known: WeakKeyDictionary[Program, Ranges] = WeakKeyDictionary()  # a solve asks
 
 def stated_ranges(program: Program) -> Ranges:
     return Ranges(np.fmax(program.lower, -program.reach), np.fmin(program.upper, program.reach))
+
+
+def cheap_ranges(program: Program, joint: Ints) -> Ranges:
+    """The stated ones, unless a variable that is not among the `joint` has no real limit."""
+    stated = stated_ranges(program)
+    is_wide = np.delete(stated.upper - stated.lower, joint) > _TOKEN
+    return implied_ranges(program) if is_wide.any() else stated
 
 
 def implied_ranges(program: Program) -> Ranges:

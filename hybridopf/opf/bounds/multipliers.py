@@ -10,6 +10,7 @@ from hybridopf.opf.model.voltages import Network, Stacked
 from hybridopf.solvers.kkt import SymmetricSystem
 from hybridopf.solvers.lagrangian import ROUNDING, Multipliers, split_lagrangian
 from hybridopf.solvers.program import LEAST_MAGNITUDE, Iterate, Program
+from hybridopf.solvers.ranges import Ranges
 
 _LEAST_LOSS = 1e-8  # of the bound; no verdict sees less
 _ROUGHLY, _CLOSELY = 1.2, 1.002  # times the least loss that would do
@@ -31,11 +32,16 @@ class MultiplierProof:
         self.system = SymmetricSystem(*self.form.hessian_pattern, self.form.size)
 
     def bound(
-        self, program: Program, multipliers: Multipliers, to_beat: float, closely: bool = False
+        self,
+        program: Program,
+        multipliers: Multipliers,
+        to_beat: float,
+        closely: bool = False,
+        ranges: Ranges | None = None,
     ) -> float:
         """The bound in $/h, or −∞ if it is no higher than `to_beat`."""
         net = self.network
-        lagrangian = split_lagrangian(program, multipliers, net.variables)
+        lagrangian = split_lagrangian(program, multipliers, net.variables, ranges)
         if lagrangian.rest == -np.inf:
             return -np.inf
         least = _LEAST_LOSS * max(abs(lagrangian.rest), LEAST_MAGNITUDE)

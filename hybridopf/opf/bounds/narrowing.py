@@ -18,6 +18,7 @@ from hybridopf.opf.effort import is_large
 from hybridopf.opf.gap import relative_gap
 from hybridopf.solvers.lagrangian import Multipliers
 from hybridopf.solvers.program import Program
+from hybridopf.solvers.ranges import cheap_ranges
 from hybridopf.solvers.second_core import beside
 
 # The SDP counts as solved within a fifth of the gap that counts as optimal, or a share of its own.
@@ -66,7 +67,8 @@ def own_multipliers(work: Work) -> None:
     """Ψ at the point itself, which is quick enough to need no time."""
     with work.stage("the point's own multipliers"):
         given = Multipliers.of(work.model.program, work.point.iterate)
-        bound = work.proof.bound(work.model.program, given, work.bound)
+        ranges = cheap_ranges(work.model.program, work.proof.network.variables)
+        bound = work.proof.bound(work.model.program, given, work.bound, ranges=ranges)
         work.prove("multipliers", bound, given, test="matrix")
 
 
