@@ -70,6 +70,11 @@ def apply_voltage_control(buses: Sheet, units: Sheet) -> None:
     fixed, holds = on & units["FIXES_V"], on & units["HOLDS_V"]
     buses["v_min_pu"][place[fixed]] = buses["v_max_pu"][place[fixed]] = units["v_set_pu"][fixed]
     buses["holds_voltage"][place[holds]] = True
+    # In a power flow, any unit at such a bus may give the set point.
+    held = np.full(len(buses["bus"]), np.nan)
+    held[place[holds]] = units["v_set_pu"][holds]
+    joins = ~units["HOLDS_V"] & ~np.isnan(held[place])
+    units["v_set_pu"][joins] = held[place[joins]]
     buses["reference"][place[on & units["SLACK"]]] = True
     angled = on & ~np.isnan(units["VA"])
     buses["va_deg"][place[angled]] = units["VA"][angled]

@@ -90,17 +90,35 @@ def transformer_sheets(context: Context) -> tuple[Sheet, Sheet]:
         "tap_to": rows(np.where(has_star, 1, second.ratio)),
         **context.limits(of_windings("rating_mva"), "xfrrat"),
     }
+    vm, va = records.numbers("vmstar", 1), records.numbers("anstar", 0)
+    # 1∠0° is what a file holds when nobody has solved for it, and can mislead a power flow.
+    owner = rows(np.arange(len(star)))
+    implied = _star_voltages(buses, of_windings("bus"), branches, owner)
+    is_stale = (
+        (vm == 1) & (va == 0) & (abs(implied) > _STAR_RANGE[0]) & (abs(implied) < _STAR_RANGE[1])
+    )
     stars = {
         "bus": star,
         "name": AUXILIARY + "star point of transformer " + labels,
         "in_service": status != 0,
-        "vm_pu": records.numbers("vmstar", 1),
-        "va_deg": records.numbers("anstar", 0),
+        "vm_pu": np.where(is_stale, abs(implied), vm),
+        "va_deg": np.where(is_stale, np.angle(implied, deg=True), va),
         **{key: buses[key][first.bus] for key in ("area", "zone")},
     }
     limits = {"v_min_pu": _STAR_RANGE[0], "v_max_pu": _STAR_RANGE[1]}
     limits |= {"v_min_is_assumed": True, "v_max_is_assumed": True}
     return branches, {key: values[has_star] for key, values in stars.items()} | limits
+
+
+def _star_voltages(buses: Sheet, bus: Ints, windings: Sheet, owner: Ints) -> Complexes:
+    """Where the windings' currents add up to 0: V = Σ y·V_k/t_k / Σ y. NaN with no winding."""
+    angle = np.radians(buses["va_deg"][bus] - windings["shift_deg"])
+    current, total = np.zeros((2, owner.max(initial=-1) + 1), complex)
+    with np.errstate(all="ignore"):
+        y = windings["in_service"] / (windings["r_pu"] + 1j * windings["x_pu"])
+        np.add.at(current, owner, y * buses["vm_pu"][bus] / windings["tap"] * np.exp(1j * angle))
+        np.add.at(total, owner, y)
+        return current / total
 
 
 def _labels(context: Context, windings: list[_Winding], has_star: Bools) -> np.ndarray:
