@@ -12,7 +12,7 @@ from hybridopf.grid.conversion import without_conversions
 from hybridopf.grid.islands import find_parts
 from hybridopf.grid.model import Generators, Grid
 from hybridopf.grid.table import Role
-from hybridopf.grid.topology import join_buses
+from hybridopf.grid.topology import bridges, join_buses
 
 GROUPS = {
     "branches": ("line", "transformer", "link", "dc_line"),
@@ -248,15 +248,7 @@ def _radial_rows(live: Grid) -> list[set[int]]:
     """The rows whose loss cuts buses off: of AC branches, links' first branches and stations."""
     ac, stations = live.ac, live.converters
     links = live.dc.take(np.array([branches[0] for branches in _links(live)], int))
-    tails = np.r_[ac.from_bus, links.from_bus, stations.bus].tolist()
-    heads = np.r_[ac.to_bus, links.to_bus, stations.dc_bus].tolist()
-    parts = np.split(_bridges(tails, heads), np.cumsum([len(ac), len(links)]))
+    tails = np.r_[ac.from_bus, links.from_bus, stations.bus]
+    heads = np.r_[ac.to_bus, links.to_bus, stations.dc_bus]
+    parts = np.split(bridges(len(live.buses), tails, heads), np.cumsum([len(ac), len(links)]))
     return [set(t.row[part].tolist()) for t, part in zip((ac, links, stations), parts, strict=True)]
-
-
-def _bridges(tails: list[int], heads: list[int]) -> Bools:
-    import networkx
-
-    graph = networkx.MultiGraph(zip(tails, heads, strict=True))
-    bridges = set(map(frozenset, networkx.bridges(graph)))
-    return np.array([frozenset(ends) in bridges for ends in zip(tails, heads, strict=True)], bool)

@@ -1,6 +1,6 @@
 """Corridors, islands, spanning trees and loops of an energised grid's AC part.
 
-The two graph walks here are plain loops: they take a millisecond for each thousand buses,
+The graph walks here are plain loops: they take a millisecond for each thousand buses,
 where importing `scipy.sparse.csgraph` takes eighty.
 """
 
@@ -71,6 +71,33 @@ def join_buses(bus_count: int, from_bus: Ints, to_bus: Ints) -> tuple[Ints, Bool
     for bus, first in enumerate(leader):
         leader[bus] = leader[first]  # a leader comes before its bus, so it is settled already
     return np.array(leader, int), np.array(joined, bool)
+
+
+def bridges(bus_count: int, from_bus: Ints, to_bus: Ints) -> Bools:
+    """The pairs that lie on no loop, by Tarjan's depth-first search."""
+    neighbours: list[list[tuple[int, int]]] = [[] for _ in range(bus_count)]
+    for pair, (a, b) in enumerate(zip(from_bus.tolist(), to_bus.tolist(), strict=True)):
+        neighbours[a].append((b, pair))
+        neighbours[b].append((a, pair))
+    # `reach` is the least depth that a bus's subtree reaches without the pair that led to it.
+    depth, reach, found = [-1] * bus_count, [0] * bus_count, np.zeros(len(from_bus), bool)
+    for root in (bus for bus in range(bus_count) if depth[bus] < 0):
+        depth[root], path = 0, [(root, -1)]
+        while path:
+            bus, uplink = path[-1]
+            if not neighbours[bus]:
+                path.pop()
+                if path:
+                    found[uplink] = reach[bus] == depth[bus]
+                    reach[path[-1][0]] = min(reach[path[-1][0]], reach[bus])
+                continue
+            other, pair = neighbours[bus].pop()
+            if depth[other] < 0:
+                depth[other] = reach[other] = len(path)
+                path.append((other, pair))
+            elif pair != uplink:
+                reach[bus] = min(reach[bus], depth[other])
+    return found
 
 
 def spanning_tree(bus_count: int, corridors: Corridors, preference: Ints) -> Bools:
