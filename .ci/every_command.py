@@ -102,6 +102,13 @@ def test_verify():
     assert "<svg" in Path("point.svg").read_text(encoding="utf-8")
 
 
+def test_flow_and_its_outages():
+    run("solve pjm5 --flow-limit mva --write-case solved.json")
+    result = run_json("flow solved.json --outages branches,generators --jobs 1 --plot flow.svg")
+    assert (result["status"], result["cost"], len(result["outages"])) == ("valid", AC_COST, 9)
+    assert "line 6" in Path("flow.svg").read_text(encoding="utf-8")
+
+
 def test_check_exactness():
     result = run_json("check-exactness pjm5_hybrid")
     assert (result["exact"], result["cost"]) == (True, HYBRID_COST)

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from hybridopf.api.check import check
     from hybridopf.api.compare import compare
     from hybridopf.api.convert import convert, write
+    from hybridopf.api.flow import flow
     from hybridopf.api.inputs import read
     from hybridopf.api.invest import invest
     from hybridopf.api.outages import outages
@@ -30,6 +31,7 @@ __all__ = [
     "check",
     "compare",
     "convert",
+    "flow",
     "invest",
     "outages",
     "plan",

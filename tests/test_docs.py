@@ -21,6 +21,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
         "README.md",
         "docs/tutorial.md",
         "docs/python.md",
+        "docs/flow.md",
         "docs/outages.md",
         "docs/dc_grids.md",
         "docs/certificates.md",

@@ -72,10 +72,16 @@ class Result:
 
 
 def result_of(
-    grid: Grid, found: Any, record: Record, layout: Callable[..., Page], notes: Iterable[str]
+    grid: Grid,
+    found: Any,
+    record: Record,
+    layout: Callable[..., Page],
+    notes: Iterable[str],
+    *,
+    optimises: bool = True,
 ) -> Result:
     """A result with the notes on the grid and these, each once."""
-    told = tuple(dict.fromkeys((*notes_on(grid), *notes)))
+    told = tuple(dict.fromkeys((*(notes_on(grid) if optimises else grid.notes), *notes)))
     return Result(record, partial(layout, record), told, Outcome(grid, found, record, layout))
 
 

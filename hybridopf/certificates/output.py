@@ -1,9 +1,6 @@
 """The record, the page and the picture of a verification."""
 
-import numpy as np
-
 from hybridopf.certificates.checking import Verification
-from hybridopf.grid.limits import Limit
 from hybridopf.opf.gap import status_of_valid
 from hybridopf.opf.measures.prices import Prices
 from hybridopf.opf.solution import Solution
@@ -91,8 +88,7 @@ def _changes(found: Verification, everything: bool) -> list[str]:
 
 def as_solution(found: Verification) -> Solution:
     """To draw a verified point. It has no prices, since nothing here checks them."""
-    audit, unknown = found.audit, np.full(len(found.live.buses), complex(np.nan, np.nan))
-    shadow = {limit: np.full(len(audit.margins[limit].value), np.nan) for limit in Limit}
+    audit = found.audit
     return Solution(
         found.live,
         status_of_valid(audit.objective, found.lower_bound),
@@ -100,5 +96,5 @@ def as_solution(found: Verification) -> Solution:
         lower_bound=found.lower_bound,
         point=found.point,
         audit=audit,
-        prices=Prices(unknown, shadow, approximate=False),
+        prices=Prices.unknown(audit),
     )

@@ -20,7 +20,9 @@ from hybridopf.output.record import Record, csv_text, json_text
 from hybridopf.problem import notes_on
 from hybridopf.stopwatch import listening, timed
 
-EXIT_CODES = {Status.INFEASIBLE: 3, Status.BOUND_ONLY: 4, Status.FAILED: 4}
+EXIT_CODES = {Status.INFEASIBLE: 3} | dict.fromkeys(
+    (Status.BOUND_ONLY, Status.FAILED, Status.NOT_CONVERGED), 4
+)
 
 # For a stream that cannot hold the symbols. Each takes one column, so tables stay aligned.
 _PLAIN = str.maketrans("κνδσλΨ₁₂─–−…×°", "kvdslY12---.xd")

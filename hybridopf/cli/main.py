@@ -19,6 +19,7 @@ from hybridopf.solvers.second_core import allow_second_core
 # Listed here so that the overview loads none of them.
 _COMMANDS = {
     "solve": "Optimal power flow, with a certified gap to the global optimum.",
+    "flow": "The power flow at the stored set points, and after each outage.",
     "verify": "Check the certificate of a solve, with no solver.",
     "check-exactness": "Does the theorem apply, and was the relaxation exact?",
     "convert": "Write the grid after conversion.",

@@ -1,4 +1,4 @@
-"""The options of `outages`, which `--secure` shares."""
+"""The options of `outages`, which `--secure` and `flow` share."""
 
 from typing import Any
 
@@ -6,22 +6,28 @@ from hybridopf.cli import options
 
 _NAMES = ("redispatch_percent", "emergency_percent")
 
-outage_options = options.together(
-    options.option(
+
+def outages_option(default: str) -> options.Decorator:
+    return options.option(
         "--outages",
         metavar="WHICH",
         multiple=True,
         help="Any of branches, generators and stations, or @FILE with lines such as: line 7.",
-        default_text="branches",
-    ),
+        default_text=default,
+    )
+
+
+emergency_option = options.number(
+    "--emergency-percent", "Ratings after an outage, as a share of the normal ones.", "100"
+)
+outage_options = options.together(
+    outages_option("branches"),
     options.number(
         "--redispatch-percent",
         "How far each unit may move after an outage, as a share of its maximum.",
         "10",
     ),
-    options.number(
-        "--emergency-percent", "Ratings after an outage, as a share of the normal ones.", "100"
-    ),
+    emergency_option,
 )
 
 

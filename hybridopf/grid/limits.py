@@ -53,6 +53,7 @@ class Limit(StrEnum):
         return self.endswith("_min")
 
 
+FLOW_LIMITS = (Limit.RATING, Limit.CURRENT_FROM, Limit.CURRENT_TO)
 _TABLE_OF = {
     **dict.fromkeys(("v", "converter"), "buses"),
     **dict.fromkeys(("p", "q", "capability"), "generators"),

@@ -16,12 +16,15 @@ class Status(StrEnum):
     INFEASIBLE = auto()
     BOUND_ONLY = auto()
     FAILED = auto()
-    VIOLATES_LIMITS = auto()  # only in the rows of a study
-    SKIPPED = auto()
+    SKIPPED = auto()  # only in the rows of a study
+    # Of a power flow
+    VALID = auto()
+    VIOLATES_LIMITS = auto()
+    NOT_CONVERGED = auto()
 
     @property
     def is_valid(self) -> bool:
-        return self in (Status.OPTIMAL, Status.FEASIBLE)
+        return self in (Status.OPTIMAL, Status.FEASIBLE, Status.VALID)
 
 
 def relative_gap(objective: float, bound: float) -> float:

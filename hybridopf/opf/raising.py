@@ -6,7 +6,13 @@ from typing import Any
 import numpy as np
 
 from hybridopf.arrays import Bools, Complexes, Floats, Ints
-from hybridopf.grid.dc_grids.lowering import NO_CAPACITY_MW, as_stated, dc_part, lower
+from hybridopf.grid.dc_grids.lowering import (
+    NO_CAPACITY_MW,
+    as_stated,
+    dc_part,
+    lower,
+    station_intake,
+)
 from hybridopf.grid.dc_grids.tables import DcGrid
 from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
@@ -73,11 +79,6 @@ def dc_results(solution: Solution) -> DcResults:
     is_full[~has_resistance] = solution.binds("dc_max")[links].reshape(-1, 2).any(axis=1)
     rating = np.where(stated.lines.rating_mw > 2 * NO_CAPACITY_MW, stated.lines.rating_mw, 0)
 
-    # A station takes its converter's power, and all that is lost on the way there.
-    taken = point.station_power + vm[stations.filter_bus] ** 2 * stations.filter_shunt.conj()
-    inner = (grid.ac.role == Role.STATION) & np.isin(grid.ac.origin, stations.row)
-    owner = np.searchsorted(stations.row, grid.ac.origin[inner])
-    np.add.at(taken, owner, (audit.power_from + audit.power_to)[inner])
     current = audit.margins[Limit.STATION_CURRENT]
     return DcResults(
         stated,
@@ -85,7 +86,7 @@ def dc_results(solution: Solution) -> DcResults:
         price=prices.nodal.real[buses],
         line_power=power,
         line_loading=_loading(abs(power).max(axis=0), rating / grid.base_mva),
-        to_ac=-taken,
+        to_ac=-station_intake(grid, point.voltage, point.station_power),
         to_dc=-point.station_dc,
         terminal_voltage=vm[stations.bus],
         station_loading=_loading(current.value, current.limit),
@@ -132,7 +133,7 @@ def with_operating_point(grid: Grid, solution: Solution) -> Grid:
 
 
 def _with_set_points(stated: DcGrid, solution: Solution) -> DcGrid:
-    """They play no part here, and are kept under the names that PowerModelsACDC gives them."""
+    """Under the names that PowerModelsACDC gives them."""
     assert solution.point is not None
 
     def stored(table: Any, solved: Any, **columns: Floats) -> Any:

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from hybridopf.grid.conversion import converted_corridors
-from hybridopf.grid.dc_grids.lowering import as_stated, dc_part, place_fields
-from hybridopf.grid.limits import Limit
+from hybridopf.grid.dc_grids.lowering import as_stated, dc_part
 from hybridopf.grid.model import Grid
 from hybridopf.opf.gap import Status
 from hybridopf.opf.raising import ac_part
@@ -20,8 +19,8 @@ from hybridopf.output.solution_record import (
     binding_table,
     generation_by_bus,
     generator_table,
-    limit_terms,
     settings_fields,
+    violations,
 )
 from hybridopf.output.summary import (
     AC_TERMS,
@@ -98,23 +97,8 @@ def _method(comparison: Comparison, result: MethodResult) -> dict[str, Any]:
     if cost is not None and solution.point is not None and solution.audit is not None:
         row["losses_mw"] = solution.audit.losses * grid.base_mva
         row["generators"] = list(rows(generator_table(ac_part(solution))))
-        row["violations"] = list(rows(from_rows(_VIOLATION_COLUMNS, _violations(solution))))
+        row["violations"] = list(rows(from_rows(_VIOLATION_COLUMNS, violations(solution))))
     return row
-
-
-def _violations(solution: Solution) -> list[dict[str, Any]]:
-    assert solution.audit is not None
-    grid, audit, found = solution.grid, solution.audit, []
-    for limit in Limit:
-        table, unit, scale = limit_terms(grid, limit)
-        margin = audit.margins[limit]
-        for k in sorted(np.flatnonzero(margin.broken), key=lambda k: -margin.excess[k]):
-            terms = {"limit": limit, "amount": margin.excess[k] * scale, "unit": unit}
-            found.append(terms | place_fields(grid, table, int(k)))
-    if "power balance" in audit.faults:  # an island with no unit to take up its losses
-        terms = {"limit": "power_balance", "amount": audit.mismatch * grid.base_mva, "unit": "MVA"}
-        found.append(terms | place_fields(grid, grid.buses, int(audit.imbalance.argmax())))
-    return sorted(found, key=lambda row: row["limit"] != Limit.RATING)
 
 
 def comparison_page(comparison: Comparison, record: Record, everything: bool = False) -> Page:
@@ -176,11 +160,11 @@ def _write_remarks(page: Page, result: MethodResult, row: dict[str, Any], everyt
     title, status, switching = METHOD_TITLES[result.name], result.solution.status, result.switching
     if result.note:
         page.say(f"{title}: {result.note.rstrip('.')}.")
-    if violations := row["violations"]:
-        page.say(f"{title} breaks {counted(len(violations), 'limit')}:")
+    if broken := row["violations"]:
+        page.say(f"{title} breaks {counted(len(broken), 'limit')}:")
         texts = [
             f"{where}: {limit} by {_excess_text(amount, unit)}"
-            for limit, where, _, _, amount, unit in (v.values() for v in violations)
+            for limit, where, _, _, amount, unit in (v.values() for v in broken)
         ]
         page.items(texts, None if everything else SHORT_LIST // 2)
     if switching is not None:

@@ -38,7 +38,7 @@ def solution_page(
         if not solution.status.is_valid:
             page.gap()
             page.say("NOT A VALID OPERATING POINT: the tables break real minima.", "bold red")
-        for name in _tables_to_print(record.tables, prices or everything):
+        for name in tables_to_print(record.tables, prices or everything):
             write_view(page, solution, record.tables, name)
         page.gap()
         page.say("* at a limit", "dim")
@@ -80,7 +80,7 @@ def write_binding(
         page.table(from_rows(list(table), found), layout, most)
 
 
-def _tables_to_print(tables: _Tables, prices: bool) -> list[str]:
+def tables_to_print(tables: _Tables, prices: bool) -> list[str]:
     at_bus = tables["generators"]["bus"]
     wanted = {
         "buses": True,

@@ -31,7 +31,8 @@ _POINT_COLUMNS = {
     "below_minimum": "bus p_mw q_mvar",
     **DC_COLUMNS,
 }
-SOLVE_TABLES = (*_POINT_COLUMNS, "diagnosis", "obstacles", "remedies", "assumed")
+POINT_TABLES = tuple(_POINT_COLUMNS)
+SOLVE_TABLES = (*POINT_TABLES, "diagnosis", "obstacles", "remedies", "assumed")
 _DIAGNOSIS_COLUMNS = ("kind", "where", "amount", "unit", "limit", "bus", "row", "message")
 
 
@@ -133,12 +134,9 @@ def _ac_tables(solution: Solution) -> dict[str, Columns]:
     buses, ac, dc, base, number = grid.buses, grid.ac, grid.dc, grid.base_mva, grid.buses.number
     at_bus, price = generation_by_bus(solution) * base, solution.prices.nodal / base
     s_from, s_to = audit.power_from * base, audit.power_to * base
-    flow_limits = (Limit.RATING, Limit.CURRENT_FROM, Limit.CURRENT_TO)
     with np.errstate(divide="ignore", invalid="ignore"):
         # PF = Re S / |S| means nothing on a branch at rest.
         pf_from, pf_to = (np.where(abs(s) > 1e-6, s.real / abs(s), np.nan) for s in (s_from, s_to))
-        most = np.array([audit.margins[limit].limit for limit in flow_limits])
-        loading = (np.array([audit.margins[limit].value for limit in flow_limits]) / most).max(0)
     low, high = (audit.margins[k].limit for k in (Limit.CONVERTER_Q_MIN, Limit.CONVERTER_Q_MAX))
     terminals, unknown = np.flatnonzero((low != 0) | (high != 0)), np.full(len(ac), np.nan)
     return {
@@ -170,7 +168,7 @@ def _ac_tables(solution: Solution) -> dict[str, Columns]:
             q_from_mvar=s_from.imag,
             p_to_mw=s_to.real,
             q_to_mvar=s_to.imag,
-            loading_percent=np.where(np.isfinite(most).any(axis=0), 100 * loading, np.nan),
+            loading_percent=100 * audit.use,
             circuit=ac.circuit,
         ),
         "dc_branches": columns(
@@ -199,6 +197,24 @@ def binding_table(solution: Solution) -> Columns:
             found.append((shadow[k], {"limit": limit, **place_fields(grid, table, k), **terms}))
     found.sort(key=lambda pair: -pair[0])
     return from_rows(_POINT_COLUMNS["limits"].split(), (row for _, row in found))
+
+
+def violations(solution: Solution) -> list[dict[str, Any]]:
+    """The limits that a power flow breaks: ratings first, and of each kind the worst first."""
+    assert solution.audit is not None
+    grid, audit, found = solution.grid, solution.audit, []
+    for limit in Limit:
+        table, unit, scale = limit_terms(grid, limit)
+        margin = audit.margins[limit]
+        for k in sorted(np.flatnonzero(margin.broken).tolist(), key=lambda k: -margin.excess[k]):
+            terms = {"value": margin.value[k], "bound": margin.limit[k], "amount": margin.excess[k]}
+            row = {name: value * scale for name, value in terms.items()}
+            found.append({"limit": limit, **row, "unit": unit, **place_fields(grid, table, k)})
+    if "power balance" in audit.faults:  # an island with no unit to take up its losses
+        row = dict.fromkeys(("value", "amount"), audit.mismatch * grid.base_mva) | {"bound": 0.0}
+        place = place_fields(grid, grid.buses, int(audit.imbalance.argmax()))
+        found.append({"limit": "power_balance", **row, "unit": "MVA", **place})
+    return sorted(found, key=lambda row: row["limit"] != Limit.RATING)
 
 
 def _below_minimum(solution: Solution) -> Columns:

@@ -47,7 +47,7 @@ def objective_text(grid: Grid, value: float | None) -> str:
     return BLANK if value is None else f"{value / grid.settings.loss_weight:z,.4f} MW"
 
 
-def write_header(page: Page, grid: Grid, *, converts: bool = False) -> None:
+def write_header(page: Page, grid: Grid, *, converts: bool = False, optimises: bool = True) -> None:
     """The grid and the settings in force. `converts` shows converter settings in any case."""
     s, stated = settings_fields(grid), as_stated(grid)
     sizes = [counted(len(stated.buses), "bus", "buses")]
@@ -80,7 +80,7 @@ def write_header(page: Page, grid: Grid, *, converts: bool = False) -> None:
         limits[-1] += f" or ±{ASSUMED_ANGLE_DEG:g}°"
     limits += [] if s["lower_bounds"] else ["no lower bounds on injections"]
     facts.append(("Limits", ", ".join(limits)))
-    if (name := objective_name(grid)) != "cost":
+    if optimises and (name := objective_name(grid)) != "cost":
         weighted = f"{s['cost_weight']:g} × cost + {s['loss_weight']:g} $/MWh × losses"
         facts.append(("Objective", name if name == "losses" else weighted))
     page.facts(facts)

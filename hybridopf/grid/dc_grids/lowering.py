@@ -7,11 +7,12 @@ buses have negative numbers, which no user can name.
 """
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hybridopf.arrays import Bools, Complexes, Floats, Ints
+from hybridopf.grid.admittance import terminal_currents
 from hybridopf.grid.costs import Costs
 from hybridopf.grid.dc_grids.tables import DcBuses, DcGrid, DcLines, Stations
 from hybridopf.grid.model import Converters, Grid
@@ -52,6 +53,7 @@ def lower(grid: Grid) -> Grid:
         p_max=units.p_max_mw / base,
         q_min=0,
         q_max=0,
+        p=units.extra.get("pgdcset", 0) / base,
         cost=Costs.of_mw(units.cost_quadratic, units.cost_linear, units.cost_constant, base),
     )
     ends = dc_places(grid, stated, np.array([stated.lines.from_bus, stated.lines.to_bus]))
@@ -100,6 +102,49 @@ def dc_part(grid: Grid) -> DcGrid:
 
 def _dc_rows(table: Table) -> Any:
     return table.take(table.role == Role.DC)
+
+
+class SetPoints(NamedTuple):
+    """Of each station in a power flow, per unit."""
+
+    to_ac: Complexes  # at its AC bus
+    holds_dc_voltage: Bools
+    has_droop: Bools
+    holds_ac_voltage: Bools
+    ac_voltage: Floats
+    dc_voltage: Floats
+
+
+def station_set_points(grid: Grid) -> SetPoints:
+    """From the columns of PowerModelsACDC. Without them a station is idle."""
+    own, stated = (
+        grid.converters,
+        grid.lowered_from.stations if grid.lowered_from else Stations.of(0),
+    )
+    stated = stated.take(np.isin(stated.row, own.row))
+
+    def column(name: str, default: Any) -> Any:
+        values = np.asarray(stated.extra.get(name, np.full(len(own), np.nan)), float)
+        return np.where(np.isfinite(values), values, default)
+
+    return SetPoints(
+        to_ac=(column("P_g", 0) + 1j * column("Q_g", 0)) / grid.base_mva,
+        holds_dc_voltage=column("type_dc", 1) == 2,
+        has_droop=column("type_dc", 1) > 2,
+        holds_ac_voltage=column("type_ac", 1) == 2,
+        ac_voltage=column("Vtar", grid.buses.vm[own.ac_bus]),
+        dc_voltage=column("Vdcset", grid.buses.vm[own.dc_bus]),
+    )
+
+
+def station_intake(grid: Grid, voltage: Complexes, power: Complexes) -> Complexes:
+    """What each takes from its AC bus: its converter's power, and all that is lost on the way."""
+    own = grid.converters
+    taken = power + abs(voltage[own.filter_bus]) ** 2 * own.filter_shunt.conj()
+    inner = grid.ac.take((grid.ac.role == Role.STATION) & np.isin(grid.ac.origin, own.row))
+    entering = voltage[[inner.from_bus, inner.to_bus]] * np.conj(terminal_currents(inner, voltage))
+    np.add.at(taken, np.searchsorted(own.row, inner.origin), entering.sum(axis=0))
+    return taken
 
 
 def name_lines(lines: DcLines) -> list[str]:

@@ -1,6 +1,6 @@
 """DC grids and converter stations as a case states them: by bus numbers, and in its units.
 
-Each table's `extra` keeps the columns that play no part. `lowering.py` turns them into the model.
+Each table's `extra` keeps its other columns. `lowering.py` turns them into the model.
 """
 
 from dataclasses import dataclass, field

@@ -8,6 +8,7 @@ import numpy as np
 from hybridopf.arrays import Complexes, Floats
 from hybridopf.grid.limits import Limit, is_rated_by_current
 from hybridopf.opf.model.build import Model
+from hybridopf.opf.points.audit import Audit
 from hybridopf.opf.points.repair import Candidate
 from hybridopf.solvers.program import Iterate
 
@@ -22,6 +23,13 @@ class Prices:
     nodal: Complexes  # of more active and reactive load at each bus
     shadow: Mapping[Limit, Floats]  # of easing each limit
     approximate: bool  # the point is valid but not shown to be stationary
+
+    @staticmethod
+    def unknown(verdict: Audit) -> "Prices":
+        """Of a point that no solver's multipliers come with."""
+        nodal = np.full(len(verdict.imbalance), complex(np.nan, np.nan))
+        shadow = {limit: np.full(len(verdict.margins[limit].value), np.nan) for limit in Limit}
+        return Prices(nodal, shadow, approximate=False)
 
 
 def prices_at(model: Model, found: Candidate) -> Prices:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hybridopf.arrays import Complexes, Floats
-from hybridopf.grid.limits import Limit
+from hybridopf.grid.limits import FLOW_LIMITS, Limit
 from hybridopf.grid.model import Grid
 from hybridopf.opf.model.build import parts_of
 from hybridopf.opf.model.parts.part import Checker, Margin
@@ -36,6 +36,15 @@ class Audit:
     @property
     def mismatch(self) -> float:
         return float(self.imbalance.max())
+
+    @property
+    def use(self) -> Floats:
+        """Each branch's flow as a share of its tightest limit, or NaN if it has none."""
+        own = [self.margins[k] for k in FLOW_LIMITS]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.fmax.reduce(
+                [np.where(np.isfinite(m.limit), m.value / m.limit, np.nan) for m in own]
+            )
 
     @property
     def drop(self) -> Floats:

@@ -104,14 +104,14 @@ def head(
 
 
 def panels(
-    title: str, remark: str, count: int = 1, height: float = 250
+    title: str, remark: str, count: int = 1, height: float = 250, shares_axis: bool = True
 ) -> tuple[Figure, list[Axes]]:
-    """A chart of panels above each other, on one horizontal axis."""
+    """A chart of panels above each other."""
     figure = Figure()
     head(figure, 620, height, title, remark)
     free = height / (72 * figure.get_figheight())
     figure.set_layout_engine("constrained", rect=(0.015, 0.015, 0.97, free - 0.03))
-    axes = list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
+    axes = list(figure.subplots(count, sharex=shares_axis, squeeze=False)[:, 0])
     for panel in axes:
         panel.grid(axis="y")
     return figure, axes

@@ -15,6 +15,7 @@ from hybridopf.output.comparison import METHOD_TITLES
 from hybridopf.output.page import counted
 from hybridopf.output.pictures import canvas
 from hybridopf.output.pictures.canvas import BLUE, GREY, INK, ORANGE, PALE, RED, floats
+from hybridopf.output.pictures.flow_chart import flow_chart
 from hybridopf.output.pictures.money_charts import by_lines_chart, cash_flow_chart
 from hybridopf.output.planning import option_names
 from hybridopf.output.record import Record, rows
@@ -192,6 +193,7 @@ def _mark_not_valid(axes: Axes, statuses: list[str]) -> None:
 
 
 CHARTS: dict[str, Callable[[Record], Figure]] = {
+    "flow": flow_chart,
     "compare": compare_chart,
     "invest": cash_flow_chart,
     "plan": plan_chart,

@@ -1,0 +1,1 @@
+"""The AC power flow at the stored set points, and after outages."""
