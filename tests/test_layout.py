@@ -19,6 +19,8 @@ BORROWED = {
     "powermodels": {"matpower"},
     # A message about a table names its columns as MATPOWER does.
     "sheets": {"matpower"},
+    # A change table is a MATLAB file, with MATPOWER's constants.
+    "study_files": {"matpower"},
 }
 
 

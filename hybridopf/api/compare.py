@@ -7,7 +7,7 @@ from hybridopf.api.host import workers_for
 from hybridopf.api.inputs import Case, Options, read_request
 from hybridopf.api.result import Result, result_of
 from hybridopf.api.security import Outages, read_if_secure
-from hybridopf.grid.outages import resolved
+from hybridopf.grid.outages.listing import resolved
 from hybridopf.output.comparison import comparison_page, comparison_record
 from hybridopf.output.page import Page
 from hybridopf.output.record import Record

@@ -6,7 +6,7 @@ from hybridopf.api.inputs import Case, GridOptions, read_request
 from hybridopf.api.result import Result, result_of
 from hybridopf.api.security import Outages, read_security
 from hybridopf.errors import InputError
-from hybridopf.grid.outages import list_outages, resolved
+from hybridopf.grid.outages.listing import list_outages, resolved
 from hybridopf.output.flow.page import flow_page
 from hybridopf.output.flow.record import flow_record
 from hybridopf.problem import pose

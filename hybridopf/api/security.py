@@ -7,7 +7,8 @@ from hybridopf.api.inputs import given_numbers
 from hybridopf.errors import InputError
 
 if TYPE_CHECKING:
-    from hybridopf.grid.outages import Rules, Selection
+    from hybridopf.grid.outages.names import Selection
+    from hybridopf.grid.outages.states import Rules
 
 # Groups or "@FILE" as text, or a list of those and of elements such as ("line", 7).
 Outages = str | Iterable[str | tuple[str, int]]
@@ -17,7 +18,8 @@ def read_security(
     outages: Outages | None, redispatch_percent: float | None, emergency_percent: float | None
 ) -> "tuple[Selection, Rules]":
     from hybridopf.formats.study_files.outage_lists import read_selection
-    from hybridopf.grid.outages import Rules, Selection
+    from hybridopf.grid.outages.names import Selection
+    from hybridopf.grid.outages.states import Rules
 
     numbers = given_numbers(
         redispatch_percent=redispatch_percent, emergency_percent=emergency_percent

@@ -21,7 +21,8 @@ from hybridopf.problem import pose
 from hybridopf.stopwatch import timed
 
 if TYPE_CHECKING:
-    from hybridopf.grid.outages import Rules, Selection
+    from hybridopf.grid.outages.names import Selection
+    from hybridopf.grid.outages.states import Rules
 
 
 def solve(

@@ -12,7 +12,8 @@ def outages_option(default: str) -> options.Decorator:
         "--outages",
         metavar="WHICH",
         multiple=True,
-        help="Any of branches, generators and stations, or @FILE with lines such as: line 7.",
+        help="Any of branches, generators and stations, or @FILE with lines such as: line 7 + "
+        "line 8. The file may also be a MATPOWER change table or a PSS/E .con file.",
         default_text=default,
     )
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from hybridopf.grid.model import Grid
-from hybridopf.grid.outages import Rules
+from hybridopf.grid.outages.states import Rules
 from hybridopf.output.assumed import assumed_table, write_assumed
 from hybridopf.output.page import BLANK, Column, Page, counted, money
 from hybridopf.output.record import Columns, Record, csv_rows, csv_text, from_rows, json_rows, plain

@@ -7,7 +7,7 @@ from hybridopf.output.page import Column, Page, counted, percent, shortened
 from hybridopf.output.record import from_rows
 
 if TYPE_CHECKING:
-    from hybridopf.grid.outages import Outage, Rules
+    from hybridopf.grid.outages.states import Outage, Rules
     from hybridopf.studies.security.compare import SecureComparison
     from hybridopf.studies.security.secure import Security
 

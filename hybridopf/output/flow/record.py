@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hybridopf.grid.dc_grids.lowering import place_fields
-from hybridopf.grid.outages import Rules
+from hybridopf.grid.outages.states import Rules
 from hybridopf.opf.gap import Status
 from hybridopf.output.assumed import assumed_table
 from hybridopf.output.record import Columns, Record, from_rows

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from hybridopf.arrays import Complexes
 from hybridopf.grid.model import Grid
-from hybridopf.grid.outages import Outage
+from hybridopf.grid.outages.states import Outage
 from hybridopf.output.pictures import canvas
 from hybridopf.output.pictures.canvas import BLUE, GREY, INK, ORANGE, PALE, RED, VIOLET
 from hybridopf.output.pictures.drawn import Scene

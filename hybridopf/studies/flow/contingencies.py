@@ -9,7 +9,7 @@ import numpy as np
 from hybridopf.arrays import Bools, Floats, Ints
 from hybridopf.grid.islands import find_parts
 from hybridopf.grid.model import Grid
-from hybridopf.grid.outages import Outage, Rules, with_emergency_ratings, without
+from hybridopf.grid.outages.states import Outage, Rules, with_emergency_ratings, without
 from hybridopf.opf.gap import Status
 from hybridopf.opf.points.audit import Audit, audit
 from hybridopf.opf.raising import ac_part
@@ -42,7 +42,7 @@ class Contingency:
 
     @staticmethod
     def of(outage: Outage) -> "Contingency":
-        name = f"{outage.kind} {outage.row}"
+        name = outage.name or f"{outage.kind} {outage.row}"
         return Contingency(name, outage.kind, outage.row, outage.where, outage.is_radial)
 
 
@@ -96,7 +96,8 @@ def _screenable(flow: Flow, outages: Sequence[Outage], cut_off: dict[int, Ints])
         is_simple[k] = not is_special[buses].any() and 2 * len(buses) < island_size[buses[0]]
     first_bus = np.minimum(live.ac.from_bus, live.ac.to_bus)
     place = dict(zip(live.ac.row[is_simple].tolist(), first_bus[is_simple].tolist(), strict=True))
-    simple = [each for each in outages if len(each.ac_rows) == 1 and each.ac_rows[0] in place]
+    simple = [each for each in outages if not (each.dc_rows or each.unit_rows)]
+    simple = [each for each in simple if len(each.ac_rows) == 1 and each.ac_rows[0] in place]
     return sorted(simple, key=lambda each: place[each.ac_rows[0]])
 
 

@@ -9,7 +9,7 @@ from hybridopf.errors import InputError
 from hybridopf.grid.admittance import terminal_currents
 from hybridopf.grid.dc_grids.lowering import name_buses, station_set_points
 from hybridopf.grid.model import Grid
-from hybridopf.grid.outages import in_operation
+from hybridopf.grid.outages.states import in_operation
 from hybridopf.opf.gap import Status
 from hybridopf.opf.measures.prices import Prices
 from hybridopf.opf.points.audit import audit

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 from hybridopf.grid.conversion import original_ac_grid
 from hybridopf.grid.model import Grid
-from hybridopf.grid.outages import Outage, Rules, Selection, list_outages, resolved
+from hybridopf.grid.outages.listing import list_outages, resolved
+from hybridopf.grid.outages.names import Selection
+from hybridopf.grid.outages.states import Outage, Rules
 from hybridopf.opf.effort import Method
 from hybridopf.studies.ac_grid import notes_of_both
 from hybridopf.studies.security.secure import Security, secure_against

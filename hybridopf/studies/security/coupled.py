@@ -8,7 +8,7 @@ import numpy as np
 from hybridopf.arrays import Bools, Floats
 from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
-from hybridopf.grid.outages import (
+from hybridopf.grid.outages.states import (
     Outage,
     Rules,
     least_output,

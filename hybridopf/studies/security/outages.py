@@ -10,14 +10,13 @@ import numpy as np
 from hybridopf.grid.conversion import converted_corridors, without_conversions
 from hybridopf.grid.islands import find_parts
 from hybridopf.grid.model import Grid
-from hybridopf.grid.outages import (
+from hybridopf.grid.outages.listing import list_outages, resolved
+from hybridopf.grid.outages.names import Selection
+from hybridopf.grid.outages.states import (
     Outage,
     Rules,
-    Selection,
     in_operation,
     leaves_an_island_on_links,
-    list_outages,
-    resolved,
     survivors,
     without,
 )

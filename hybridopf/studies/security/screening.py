@@ -8,14 +8,13 @@ from hybridopf.arrays import Bools, Floats
 from hybridopf.grid import limits
 from hybridopf.grid.islands import find_parts
 from hybridopf.grid.model import Generators, Grid
-from hybridopf.grid.outages import (
+from hybridopf.grid.outages.states import (
     Outage,
     Rules,
     reach_after,
     survivors,
     with_emergency_ratings,
     within_reach,
-    without,
 )
 from hybridopf.opf.model.after_outage import program_after
 from hybridopf.opf.model.build import build_model
@@ -108,7 +107,8 @@ class Screen:
     def _without_station(self, outage: Outage) -> "Screen":
         grid, point = self.dispatch.grid, self.dispatch.point
         left = ~np.isin(grid.converters.row, outage.station_rows)
-        return Screen(Dispatch(without(grid, outage), point.take({"converters": left})), self.rules)
+        grid = replace(grid, converters=grid.converters.take(left))
+        return Screen(Dispatch(grid, point.take({"converters": left})), self.rules)
 
     def _one_way(self, program: Program, x: Floats) -> tuple[Program, Iterate]:
         """The program with a price on each link's lesser direction, and x netted, as a start."""

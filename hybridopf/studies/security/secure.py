@@ -12,15 +12,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hybridopf.grid.model import Grid
-from hybridopf.grid.outages import (
-    Outage,
-    Rules,
-    Selection,
-    in_operation,
-    leaves_an_island_on_links,
-    list_outages,
-    resolved,
-)
+from hybridopf.grid.outages.listing import list_outages, resolved
+from hybridopf.grid.outages.names import Selection
+from hybridopf.grid.outages.states import Outage, Rules, in_operation, leaves_an_island_on_links
 from hybridopf.opf.effort import Depth, Method
 from hybridopf.opf.gap import Status
 from hybridopf.opf.model.build import Model

@@ -13,7 +13,7 @@ from hybridopf.arrays import Bools, Complexes, Floats, Ints
 from hybridopf.grid.islands import find_parts, has_load
 from hybridopf.grid.limits import Limit
 from hybridopf.grid.model import Grid
-from hybridopf.grid.outages import least_output, needed_buses
+from hybridopf.grid.outages.states import least_output, needed_buses
 from hybridopf.opf.effort import Depth, Method
 from hybridopf.opf.gap import Status
 from hybridopf.opf.model.parts.part import power_tolerance

@@ -8,9 +8,11 @@ import pytest
 from scipy.optimize import minimize_scalar
 
 import hybridopf
+from hybridopf.formats.study_files.outage_lists import read_selection
 from hybridopf.grid.costs import Costs
 from hybridopf.grid.demand import Scenario, state_under
-from hybridopf.grid.outages import Rules, Selection, list_outages
+from hybridopf.grid.outages.listing import list_outages
+from hybridopf.grid.outages.states import Rules
 from hybridopf.grid.sizes import resize
 from hybridopf.grid.table import Table, column
 from hybridopf.opf.effort import Depth, Method
@@ -86,7 +88,7 @@ def test_sizes_and_outages_meet_in_one_problem():
     grid = hybridopf.convert("pjm5", "3-4", flow_limit="mva", q_percent=50, load_scale=0.8)
     price, rules = 657.6, Rules(redispatch_percent=20)
     sizes, whole = Sizes.of(grid, price)
-    outages = list_outages(whole, Selection((), [("line", 2), ("line", 6)]))
+    outages = list_outages(whole, read_selection(["line 2, line 6"]))
 
     def secured(grid, *ties):
         states = Secured.of(grid.energised(), outages, rules, for_proof=True).states

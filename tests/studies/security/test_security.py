@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 import hybridopf
-from hybridopf.grid.outages import Rules, Selection, list_outages
+from hybridopf.grid.outages.listing import list_outages
+from hybridopf.grid.outages.names import Selection
+from hybridopf.grid.outages.states import Rules
 from hybridopf.opf.effort import Depth, Method
 from hybridopf.opf.solve import solve
 from hybridopf.studies.security.compare import compare_secure

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import hybridopf
+from hybridopf.formats.study_files.outage_lists import read_selection
 from hybridopf.grid.islands import find_parts
-from hybridopf.grid.outages import Selection
 from hybridopf.opf.effort import Method
 from hybridopf.opf.solve import solve
 from hybridopf.studies.security import coupled, screening, secure, shedding
@@ -129,7 +129,7 @@ def has_a_point(state):
 @pytest.mark.parametrize("seed", range(6))
 def test_no_verdict_on_odd_stubs_is_contradicted_by_a_plain_solve(seed):
     grid = odd(seed)
-    stubs = Selection((), [("line", row) for row in grid.ac.row[-6:].tolist()])
+    stubs = read_selection([f"line {row}" for row in grid.ac.row[-6:].tolist()])
     output = pose_sides(grid, stubs, Method())[0].base.point.generation.real
     units = grid.generators
     reach = 0.1 * np.where(units.p_max > 0, units.p_max, -units.p_min)

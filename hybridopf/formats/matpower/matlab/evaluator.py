@@ -105,7 +105,7 @@ class _Machine:
         return bool(truth.size and truth.all())
 
     def _define_constants(self, _: str) -> None:
-        for constants in functions.INDEX_FUNCTIONS.values():
+        for constants in functions.ALL_CONSTANTS:
             for name, number in constants.items():
                 self.budget.step()
                 self.variables[name] = scalar(number)
@@ -260,7 +260,7 @@ class _Machine:
             if kind == "var":
                 return scalar(float(wanted in self.variables))
         if name not in functions.FUNCTIONS:
-            is_constant = any(name in constants for constants in functions.INDEX_FUNCTIONS.values())
+            is_constant = any(name in constants for constants in functions.ALL_CONSTANTS)
             near = suggestion(name, list(self.variables)[:1000])
             raise InputError(
                 f"{name} is not defined. Add the line define_constants above it."
