@@ -167,7 +167,7 @@ def test_no_solver_is_loaded(run):
         "print(*sys.modules)"
     )
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
-    solvers = {"qoco", "clarabel", "cvxpy", "casadi", "hybridopf.opf.solve"}
+    solvers = {"qoco", "clarabel", "cvxpy", "casadi", "hybridopf.opf.points.repair"}
     assert not solvers & set(done.stdout.decode().split())
 
 

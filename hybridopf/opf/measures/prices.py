@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,8 +10,10 @@ from hybridopf.arrays import Complexes, Floats
 from hybridopf.grid.limits import Limit, is_rated_by_current
 from hybridopf.opf.model.build import Model
 from hybridopf.opf.points.audit import Audit
-from hybridopf.opf.points.repair import Candidate
 from hybridopf.solvers.program import Iterate
+
+if TYPE_CHECKING:  # `verify` loads no solver
+    from hybridopf.opf.points.repair import Candidate
 
 _PRICE_SPREAD = 10  # a bound's own multipliers can be this much above the point's prices
 _LAST_DIGITS = 1e-6  # of the money that changes hands; the solvers' tolerances are finer
@@ -32,7 +35,7 @@ class Prices:
         return Prices(nodal, shadow, approximate=False)
 
 
-def prices_at(model: Model, found: Candidate) -> Prices:
+def prices_at(model: Model, found: "Candidate") -> Prices:
     iterate, unit = found.iterate, model.program.unit
     active, reactive = (iterate.equalities[rows] * unit for rows in model.balance_rows)
     shadow = {limit: np.zeros(len(found.audit.margins[limit].value)) for limit in Limit}
@@ -68,7 +71,7 @@ def _when_tightened(model: Model, iterate: Iterate) -> Floats:
     return multipliers
 
 
-def bound_slack(model: Model, found: Candidate, prices: Prices) -> float:
+def bound_slack(model: Model, found: "Candidate", prices: Prices) -> float:
     """What the point gains from missing its constraints, and a solver from its last digits."""
     typical, verdict = model.program.unit, found.audit
     gain = float((np.maximum(abs(prices.nodal), typical) * verdict.imbalance).sum())
