@@ -14,7 +14,7 @@ from hybridopf.solvers.affine import Affine
 from hybridopf.solvers.program import Program
 
 _PASSES = 5  # each carries a limit one row further; more would only tighten a true range
-_TOKEN = 1e3  # a range as wide stands for none
+_TOKEN = 1e5  # a range as wide stands for none
 _ROUNDING = 1e-12  # of the terms of a row
 
 

@@ -53,7 +53,9 @@ def tree_stages(work: Work) -> Iterator[Stages]:
             _tighten(work, solver, solver.with_answer(root, with_first_cuts.result()))
 
         sdp = [_Sdp(work).in_low_rank] if work.effort.uses_sdp else []
-        yield [cuts, *sdp, tightening] if work.effort.narrows else []
+        # On a large tree the SDP can take all the time and gain nothing.
+        later = [tightening, *sdp] if is_large(model.grid) else [*sdp, tightening]
+        yield [cuts, *later] if work.effort.narrows else []
 
 
 @contextmanager
