@@ -19,7 +19,8 @@ class ComposedForms:
     ) -> None:
         # The matrix's pattern, by rows
         self._width = variables
-        self._keys = np.unique(self._keys_of(forms))
+        keys = np.sort(self._keys_of(forms))  # np.unique hashes, which is much slower here
+        self._keys = keys[np.diff(keys, prepend=-1) > 0]
         row, variable = np.divmod(self._keys, variables)
         starts = np.searchsorted(row, np.arange(len(forms) + 1))
         data = np.zeros(len(row), np.result_type(forms.values, float))
