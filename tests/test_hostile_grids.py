@@ -18,5 +18,5 @@ def test_no_claim_is_refuted(seed):
 
 
 def test_a_bound_that_is_too_high_would_be_caught(monkeypatch):
-    monkeypatch.setattr(MultiplierProof, "bound", lambda *_: 1e9)
+    monkeypatch.setattr(MultiplierProof, "bound", lambda *_, **__: 1e9)
     assert any(false_claims(seed) for seed in range(6))

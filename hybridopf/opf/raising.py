@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from hybridopf.arrays import Bools, Complexes, Floats, Ints
+from hybridopf.grid.admittance import terminal_currents
 from hybridopf.grid.dc_grids.lowering import (
     NO_CAPACITY_MW,
     as_stated,
     dc_part,
     lower,
-    station_intake,
 )
 from hybridopf.grid.dc_grids.tables import DcGrid
 from hybridopf.grid.limits import Limit
@@ -99,6 +99,16 @@ def dc_results(solution: Solution) -> DcResults:
             "output": solution.binds("p_")[units],
         },
     )
+
+
+def station_intake(grid: Grid, voltage: Complexes, power: Complexes) -> Complexes:
+    """What each takes from its AC bus: its converter's power, and all that is lost on the way."""
+    own = grid.converters
+    taken = power + abs(voltage[own.filter_bus]) ** 2 * own.filter_shunt.conj()
+    inner = grid.ac.take((grid.ac.role == Role.STATION) & np.isin(grid.ac.origin, own.row))
+    entering = voltage[[inner.from_bus, inner.to_bus]] * np.conj(terminal_currents(inner, voltage))
+    np.add.at(taken, np.searchsorted(own.row, inner.origin), entering.sum(axis=0))
+    return taken
 
 
 def _loading(value: Floats, limit: Floats) -> Floats:

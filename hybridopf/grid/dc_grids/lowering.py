@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hybridopf.arrays import Bools, Complexes, Floats, Ints
-from hybridopf.grid.admittance import terminal_currents
 from hybridopf.grid.costs import Costs
 from hybridopf.grid.dc_grids.tables import DcBuses, DcGrid, DcLines, Stations
 from hybridopf.grid.model import Converters, Grid
@@ -135,16 +134,6 @@ def station_set_points(grid: Grid) -> SetPoints:
         ac_voltage=column("Vtar", grid.buses.vm[own.ac_bus]),
         dc_voltage=column("Vdcset", grid.buses.vm[own.dc_bus]),
     )
-
-
-def station_intake(grid: Grid, voltage: Complexes, power: Complexes) -> Complexes:
-    """What each takes from its AC bus: its converter's power, and all that is lost on the way."""
-    own = grid.converters
-    taken = power + abs(voltage[own.filter_bus]) ** 2 * own.filter_shunt.conj()
-    inner = grid.ac.take((grid.ac.role == Role.STATION) & np.isin(grid.ac.origin, own.row))
-    entering = voltage[[inner.from_bus, inner.to_bus]] * np.conj(terminal_currents(inner, voltage))
-    np.add.at(taken, np.searchsorted(own.row, inner.origin), entering.sum(axis=0))
-    return taken
 
 
 def name_lines(lines: DcLines) -> list[str]:

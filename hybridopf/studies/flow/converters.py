@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hybridopf.arrays import Complexes, Floats
-from hybridopf.grid.dc_grids.lowering import station_intake, station_set_points
+from hybridopf.grid.dc_grids.lowering import station_set_points
 from hybridopf.grid.model import Grid
 from hybridopf.opf.model.parts.stations import true_losses
+from hybridopf.opf.raising import station_intake
 from hybridopf.studies.flow.controls import Controls
 
 
