@@ -17,7 +17,7 @@ _KINDS = {
 
 
 def is_change_table(text: str) -> bool:
-    return bool(re.search(r"^[ \t]*+(function\b|\w++[ \t]*+=[ \t]*+\[)", text, re.MULTILINE))
+    return bool(re.search(r"^[ \t]*+\w++[ \t]*+=[ \t]*+\[", text, re.MULTILINE))
 
 
 def read_change_table(text: str, path: str) -> list[Listed]:

@@ -18,9 +18,9 @@ _CODE = re.compile(r"""(?:'[^']*+'|"[^"]*+"|[^/])*+""")  # a slash outside quote
 
 
 def is_contingency_file(text: str) -> bool:
-    """By a line that no other list can have: END alone, or a command on a bus."""
-    pattern = r"^[ \t]*+(END[ \t\r]*+$|(OPEN|TRIP|DISCONNECT|REMOVE) [^\n#]{0,40}BUS )"
-    return bool(re.search(pattern, text, re.IGNORECASE | re.MULTILINE))
+    """By both kinds of line, since a table may start a row with a remark such as one of them."""
+    pattern = r"^[ \t]*+CONTINGENCY[ \t]", r"^[ \t]*+(END|OPEN|TRIP|DISCONNECT|REMOVE)\b"
+    return all(re.search(each, text, re.IGNORECASE | re.MULTILINE) for each in pattern)
 
 
 def read_contingencies(text: str, path: str) -> list[Listed]:
