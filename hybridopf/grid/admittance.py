@@ -16,9 +16,9 @@ def branch_admittances(ac: AcBranches) -> tuple[Complexes, Complexes, Complexes,
 
 
 def terminal_currents(ac: AcBranches, voltage: Complexes) -> tuple[Complexes, Complexes]:
-    """Î and Ǐ, the currents into each branch at its two ends."""
+    """Î and Ǐ, the currents into each branch at its two ends, for one point or a row of each."""
     alpha_from, beta_from, alpha_to, beta_to = branch_admittances(ac)
-    v_from, v_to = voltage[ac.from_bus], voltage[ac.to_bus]
+    v_from, v_to = voltage[..., ac.from_bus], voltage[..., ac.to_bus]
     return alpha_from * v_from + beta_from * v_to, alpha_to * v_to + beta_to * v_from
 
 

@@ -98,18 +98,18 @@ def _joined(original: Grid, members: list[Outage], first: Element, name: str) ->
     if len(members) == 1:
         return replace(members[0], name=name)
 
-    def together(field: str, chosen: list[Outage]) -> tuple[int, ...]:
-        return tuple(row for each in chosen for row in getattr(each, field))
+    def together(field: str) -> tuple[int, ...]:
+        return tuple(row for each in members for row in getattr(each, field))
 
     whole = Outage(
         members[0].kind,
         members[0].row,
         " + ".join(each.where for each in members),
         is_radial=False,
-        ac_rows=together("ac_rows", members),
-        dc_rows=together("dc_rows", members),
-        unit_rows=together("unit_rows", members),
-        station_rows=together("station_rows", members),
+        ac_rows=together("ac_rows"),
+        dc_rows=together("dc_rows"),
+        unit_rows=together("unit_rows"),
+        station_rows=together("station_rows"),
         name=name,
     )
     as_lines = (*whole.ac_rows, *(each.row for each in members if each.is_converted))

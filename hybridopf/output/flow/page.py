@@ -1,12 +1,12 @@
 """The page of a power flow, and of its outages."""
 
 from collections.abc import Sequence
-from dataclasses import fields
 
 from hybridopf.opf.gap import Status
 from hybridopf.output.assumed import write_assumed
+from hybridopf.output.flow.record import outage_table
 from hybridopf.output.page import Column, Page, counted, money, shortened
-from hybridopf.output.record import Columns, Record, from_rows
+from hybridopf.output.record import Columns, Record
 from hybridopf.output.solution_page import LARGE_GRID, tables_to_print, write_view
 from hybridopf.output.summary import SHORT_LIST, write_header
 from hybridopf.studies.flow.contingencies import Contingency
@@ -54,16 +54,14 @@ def flow_verdict(record: Record) -> str:
 
 
 def outages_verdict(outages: Sequence[Contingency]) -> str:
-    def count(verb: str, number: int) -> list[str]:
-        first, *rest = verb.split(" ", 1)
-        one = " ".join([{"do": "does"}.get(first, f"{first}s"), *rest])
-        return [f"{number:,} {one if number == 1 else verb}"] * bool(number)
-
-    parts = [
-        *count("break a new limit", sum(bool(each.new_violations) for each in outages)),
-        *count("cut off load", sum(bool(each.lost_load_mw) for each in outages)),
-        *count("do not converge", sum(each.status is Status.NOT_CONVERGED for each in outages)),
-    ]
+    counts = {
+        ("breaks a new limit", "break a new limit"): sum(bool(o.new_violations) for o in outages),
+        ("cuts off load", "cut off load"): sum(bool(o.lost_load_mw) for o in outages),
+        ("does not converge", "do not converge"): sum(
+            o.status is Status.NOT_CONVERGED for o in outages
+        ),
+    }
+    parts = [counted(count, one, many) for (one, many), count in counts.items() if count]
     found = ", ".join(parts) or "none breaks a new limit or cuts off load"
     return f"Of {counted(len(outages), 'outage')} with no redispatch, {found}."
 
@@ -124,7 +122,7 @@ def _write_violations(page: Page, table: Columns, most: int | None) -> None:
 
 def _write_outages(page: Page, outages: Sequence[Contingency], most: int | None) -> None:
     page.heading(outages_verdict(outages))
-    table = from_rows([spec.name for spec in fields(Contingency)], map(vars, outages))
+    table = outage_table(outages)
     table["new_violations"] = ["diverges" if n is None else n for n in table["new_violations"]]
     layout = [
         Column("where", "outage", digits="<"),

@@ -30,7 +30,7 @@ def flow_record(flow: Flow, outages: Sequence[Contingency] | None, rules: Rules)
         "valid": solution.status is Status.VALID,
         "cost": audit.cost if audit and grid.has_costs else None,
         "losses_mw": audit and audit.losses * base,
-        "lost_load_mw": flow.lost_load * base,
+        "lost_load_mw": flow.lost_load_mw,
         "mismatch_mva": (audit.mismatch if audit else abs(flow.found.mismatch).max()) * base,
         "slack_buses": [
             place["bus"]
@@ -43,10 +43,14 @@ def flow_record(flow: Flow, outages: Sequence[Contingency] | None, rules: Rules)
     tables = point_tables(solution) | {
         "violations": from_rows(_VIOLATION_COLUMNS, _violations(flow)),
         "mismatches": _mismatches(flow),
-        "outages": from_rows([spec.name for spec in fields(Contingency)], map(vars, outages or ())),
+        "outages": outage_table(outages or ()),
         "assumed": assumed_table(grid),
     }
     return Record("flow", head, tables)
+
+
+def outage_table(outages: Sequence[Contingency]) -> Columns:
+    return from_rows([spec.name for spec in fields(Contingency)], map(vars, outages))
 
 
 def _violations(flow: Flow) -> list[dict[str, Any]]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from hybridopf.arrays import Floats, Ints
 from hybridopf.grid import limits
-from hybridopf.grid.admittance import branch_admittances
+from hybridopf.grid.admittance import terminal_currents
 from hybridopf.grid.limits import FLOW_LIMITS, Limit
 from hybridopf.opf.points.audit import Audit
 from hybridopf.studies.flow.power_flow import PowerFlow
@@ -19,11 +19,7 @@ def against_limits(
     ac, units, vm = live.ac, live.generators, abs(found.voltage)
     v_from, v_to = found.voltage[:, ac.from_bus], found.voltage[:, ac.to_bus]
     vm_from, vm_to = vm[:, ac.from_bus], vm[:, ac.to_bus]
-    alpha_from, beta_from, alpha_to, beta_to = branch_admittances(ac)
-    i_from, i_to = (
-        abs(alpha_from * v_from + beta_from * v_to),
-        abs(alpha_to * v_to + beta_to * v_from),
-    )
+    i_from, i_to = map(abs, terminal_currents(ac, found.voltage))
     by_current, v_max = limits.is_rated_by_current(live), live.buses.v_max
     p, q = flow.outputs(found.needed, found.added)
     q, converter_q = q[:, : len(units)], q[:, len(units) :]

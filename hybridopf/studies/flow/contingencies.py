@@ -14,9 +14,10 @@ from hybridopf.opf.gap import Status
 from hybridopf.opf.points.audit import Audit, audit
 from hybridopf.opf.raising import ac_part
 from hybridopf.studies.flow.batch_limits import against_limits
+from hybridopf.studies.flow.controls import first_of_each
 from hybridopf.studies.flow.power_flow import has_collapsed, power_flow
 from hybridopf.studies.flow.screening import Screen, cut_off_buses
-from hybridopf.studies.flow.study import Flow, judged
+from hybridopf.studies.flow.study import Flow, judged, lost_mw
 from hybridopf.studies.workers.workers import Workers
 
 _BATCH = 16  # outages that share each sparse product; more would not stay in the cache
@@ -111,7 +112,7 @@ def by_newton(before: Before, outage: Outage) -> Contingency:
     stays = _stays_lit(live, state, flow.found.controls.is_slack)
     found = power_flow(state.only(stays), flow.options, flow.found.state.voltage[stays])
     if found is None:
-        lost = float(np.maximum(live.buses.load.real, 0).sum() * live.base_mva)
+        lost = lost_mw(live, live.buses.load)
         return replace(row, status=Status.VIOLATES_LIMITS, lost_load_mw=lost, new_violations=0)
     after = judged(state, flow.options, found)
     if (verdict := after.solution.audit) is None:
@@ -123,7 +124,7 @@ def by_newton(before: Before, outage: Outage) -> Contingency:
     own = ac_part(after.solution)
     assert own.audit is not None and own.point is not None
     row = replace(row, status=own.status, new_violations=new)
-    lost = after.lost_load * live.base_mva
+    lost = after.lost_load_mw
     return _with_figures(row, own.grid, own.audit.use, abs(own.point.voltage), lost)
 
 
@@ -131,16 +132,16 @@ def _stays_lit(live: Grid, state: Grid, is_slack: Bools) -> Bools:
     """Of each former part the largest piece, and those that have both a slack bus and a load."""
     former, piece = find_parts(live), find_parts(state)
     by_size = np.argsort(-np.bincount(piece)[piece], kind="stable")
-    largest = piece[by_size[np.unique(former[by_size], return_index=True)[1]]]
+    largest = piece[first_of_each(by_size, former)]
     return np.isin(
         piece, np.r_[largest, np.intersect1d(piece[is_slack], piece[state.buses.load != 0])]
     )
 
 
 def _with_figures(
-    row: Contingency, grid: Grid, use: Floats, vm: Floats, lost_mw: float
+    row: Contingency, grid: Grid, use: Floats, vm: Floats, lost: float
 ) -> Contingency:
-    row = replace(row, lost_load_mw=lost_mw, vm_min_pu=float(vm.min()), vm_max_pu=float(vm.max()))
+    row = replace(row, lost_load_mw=lost, vm_min_pu=float(vm.min()), vm_max_pu=float(vm.max()))
     if np.isnan(use).all():
         return row
     worst = np.nanargmax(use)
@@ -164,8 +165,6 @@ def _screened(
             is_lit, lost = found.is_lit[k], live.buses.load[~found.is_lit[k]]
             status = Status.VIOLATES_LIMITS if broken[k] or lost.any() else Status.VALID
             row = replace(Contingency.of(batch[k]), status=status, new_violations=int(new[k]))
-            lost_mw = float(np.maximum(lost.real, 0).sum() * live.base_mva)
-            rows.append(
-                (batch[k], _with_figures(row, live, use[k], abs(found.voltage[k, is_lit]), lost_mw))
-            )
+            vm = abs(found.voltage[k, is_lit])
+            rows.append((batch[k], _with_figures(row, live, use[k], vm, lost_mw(live, lost))))
     return rows

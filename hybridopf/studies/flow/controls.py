@@ -82,7 +82,7 @@ class Controls:
         reactive = Reactive.of(live, holds, [each.bus for each in followers if each.table == "dc"])
         taken = np.r_[reactive.bus[reactive.holds], [each.bus for each in followers]]
         is_wanted = station_set_points(live).holds_ac_voltage & ~np.isin(stations.ac_bus, taken)
-        holding = _first_of_each(np.flatnonzero(is_wanted), stations.ac_bus)
+        holding = first_of_each(np.flatnonzero(is_wanted), stations.ac_bus)
         v_set = _voltage_set_points(live, holds, followers, holding)
         return Controls(
             island, units.p, reactive, v_set, is_slack, followers, holding, is_distributed
@@ -94,7 +94,7 @@ class Controls:
         is_fixed = self.is_slack.copy()
         if self.is_distributed:
             is_fixed[:] = False
-            is_fixed[_first_of_each(np.flatnonzero(self.is_slack), self.island)] = True
+            is_fixed[first_of_each(np.flatnonzero(self.is_slack), self.island)] = True
         is_fixed[[each.bus for each in self.followers]] = True
         return is_fixed
 
@@ -129,7 +129,7 @@ class Controls:
         units, takes = live.generators, np.zeros(len(live.generators), bool)
         in_turn = np.argsort(units.p_min >= units.p_max, kind="stable")
         in_turn = in_turn[self.is_slack[units.bus[in_turn]]]
-        takes[_first_of_each(in_turn, units.bus)] = True
+        takes[first_of_each(in_turn, units.bus)] = True
         return takes
 
     def within_reactive_limits(
@@ -163,7 +163,7 @@ class Controls:
         )
 
 
-def _first_of_each(chosen: Ints, group: Ints) -> Ints:
+def first_of_each(chosen: Ints, group: Ints) -> Ints:
     return chosen[np.unique(group[chosen], return_index=True)[1]]
 
 
@@ -172,7 +172,7 @@ def _slack_buses(island: Ints, is_preferred: Bools, held: Ints) -> Bools:
     is_slack, held = np.zeros(len(island), bool), np.unique(held)
     is_slack[held] = is_preferred[held]
     others = held[~np.isin(island[held], island[is_slack])]
-    is_slack[_first_of_each(others, island)] = True
+    is_slack[first_of_each(others, island)] = True
     return is_slack
 
 

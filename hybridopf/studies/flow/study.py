@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hybridopf.arrays import Bools
+from hybridopf.arrays import Bools, Complexes
 from hybridopf.errors import InputError
 from hybridopf.grid.admittance import terminal_currents
 from hybridopf.grid.dc_grids.lowering import name_buses, station_set_points
@@ -34,8 +34,13 @@ class Flow:
         return ~np.isin(self.live.buses.row, self.found.grid.buses.row)
 
     @property
-    def lost_load(self) -> float:
-        return float(np.maximum(self.live.buses.load.real[self.is_dark], 0).sum())
+    def lost_load_mw(self) -> float:
+        return lost_mw(self.live, self.live.buses.load[self.is_dark])
+
+
+def lost_mw(live: Grid, loads: Complexes) -> float:
+    """A negative load is a source, and does not offset the others."""
+    return float(np.maximum(loads.real, 0).sum() * live.base_mva)
 
 
 def flow_of(grid: Grid, options: FlowOptions) -> Flow:
